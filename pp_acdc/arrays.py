@@ -1,0 +1,93 @@
+"""Array helpers. Elements run along the last axis; a batch adds a leading axis for its steps."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+Array = NDArray[Any]
+Triplets = tuple[Any, Any, Any]  # rows, columns and values of a sparse matrix; they broadcast against each other
+
+
+def lookup(values: Array, positions: Array, missing: Any = np.nan) -> Array:
+    """`values` at `positions`, and `missing` where the position is -1."""
+    return np.concatenate([values, np.full((*values.shape[:-1], 1), missing)], axis=-1)[..., positions]
+
+
+def scatter(values: Array, positions: Array, length: int, missing: Any = 0.0) -> Array:
+    """An array of `length` elements with `values` at `positions`, and `missing` elsewhere."""
+    full = np.full((*values.shape[:-1], length), missing, dtype=values.dtype)
+    full[..., positions] = values
+    return full
+
+
+def join_rows(parts: Sequence[Array]) -> Array:
+    """Concatenate; a part without the leading axes of the others is repeated along them."""
+    leads = {part.shape[:-1] for part in parts}
+    if len(leads) > 1:
+        lead = np.broadcast_shapes(*leads)
+        parts = [np.broadcast_to(part, (*lead, part.shape[-1])) for part in parts]
+    return np.concatenate(parts, axis=-1)
+
+
+def row_slices(lengths: dict[str, int]) -> dict[str, slice]:
+    """Where each part lies in the concatenation of all."""
+    ends = np.cumsum(list(lengths.values())).tolist()
+    return {name: slice(end - length, end) for (name, length), end in zip(lengths.items(), ends, strict=True)}
+
+
+def times(matrix: sparse.csr_array, values: Array) -> Array:
+    """The matrix applied along the last axis."""
+    if values.ndim == 1:
+        return matrix @ values
+    flat = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
+    return (matrix @ flat.T).T.reshape(*values.shape[:-1], matrix.shape[0])
+
+
+def sum_at(values: Array, positions: Array, length: int) -> Array:
+    """The sum of the values at each position; those at -1 are left out."""
+    lead = values.shape[:-1]
+    count = int(np.prod(lead))
+    bins = (np.where(positions < 0, length, positions) + (length + 1) * np.arange(count)[:, None]).ravel()
+
+    def total(part: Array) -> Array:
+        sums = np.bincount(bins, part.ravel(), count * (length + 1)).astype(float, copy=False)
+        return sums.reshape(*lead, length + 1)[..., :length]
+
+    return total(values.real) + 1j * total(values.imag) if np.iscomplexobj(values) else total(values)
+
+
+def flatten(triplets: Sequence[Triplets]) -> tuple[Array, Array, Array]:
+    spread = [np.broadcast_arrays(*triplet) for triplet in triplets]
+    rows, columns, values = (np.concatenate([triplet[k].ravel() for triplet in spread]) for k in range(3))
+    return rows.astype(np.int64), columns.astype(np.int64), values
+
+
+def assemble(triplets: Sequence[Triplets], shape: tuple[int, int]) -> sparse.csr_array:
+    """The sum of the entries; those that are zero are left out."""
+    rows, columns, values = flatten(triplets)
+    kept = values != 0
+    return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=shape)
+
+
+def components(count: int, start: Array, end: Array) -> Array:
+    """A label, counted from 0, for each connected part of a graph."""
+    if not len(start):
+        return np.arange(count)
+    graph = sparse.csr_array((np.ones(len(start), dtype=bool), (start, end)), shape=(count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def renumber(kept: Array) -> Array:
+    """New consecutive numbers for the kept elements, and -1 for the others."""
+    return np.where(kept, np.cumsum(kept) - 1, -1)
+
+
+def marked(positions: Array, length: int) -> Array:
+    """A mask that is true at the positions; -1 marks nothing."""
+    mask = np.zeros(length + 1, dtype=bool)
+    mask[positions] = True
+    return mask[:length]

@@ -1,0 +1,1 @@
+"""The net's tables: one declaration each, from which reading, checking and creating follow."""

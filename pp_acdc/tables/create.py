@@ -1,0 +1,171 @@
+"""The `create_*` functions, made from the table declarations."""
+
+import json
+from collections.abc import Callable, Mapping
+from inspect import Parameter, Signature
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_acdc.errors import Finding, NetworkError, raise_if_any
+from pp_acdc.arrays import Array
+from pp_acdc.names import Names
+from pp_acdc.tables import ours
+from pp_acdc.tables.columns import read_column
+from pp_acdc.tables.spec import Column, Spec
+
+# What pandapower's own columns hold in our rows of `net.vsc`. Without control modes `pp.runpp` raises, as it must;
+# `bus_dc` stays small, because pandapower indexes with it before it checks it.
+_NATIVE_VSC_CELLS = {"bus_dc": 0, "ref_bus": 0, "controllable": True}
+
+
+def add_rows(net: pandapowerNet, spec: Spec, count: int, given: Mapping[str, Any]) -> Array:
+    """Append `count` rows. A value in `given` is one for all rows, or a sequence with one for each."""
+    given = {name: value for name, value in given.items() if value is not None}
+    old = net.get(spec.name)
+    old = old if isinstance(old, pd.DataFrame) else pd.DataFrame(index=pd.Index([], dtype=np.int64))
+    index = _new_index(spec.name, old.index, given.pop("index", None), count)
+    if spec is ours.DC_BUS:
+        points = _spread(spec, "geodata", given.pop("geodata", None), count, item_ndim=1)
+        given.setdefault("geo", [_geojson(point) for point in points])
+
+    cells = {"name": _spread(spec, "name", given.pop("name", None), count)}
+    findings: list[Finding] = []
+    for column in spec.columns:
+        raw = _spread(spec, column.name, given.pop(column.name, None), count, item_ndim=2 * (column.kind == "matrix"))
+        cells[column.name] = _stored(net, column, raw, Names.of(spec.name, index), findings)
+    raise_if_any(findings)
+    if spec is ours.VSC:
+        given = {**{name: value for name, value in _NATIVE_VSC_CELLS.items() if name in old}, **given}
+    for name, value in given.items():
+        cells[name] = pd.Series(_spread(spec, name, value, count)).infer_objects().to_numpy()
+
+    net[spec.name] = append_rows(old, pd.DataFrame(cells, index=index))
+    net[ours.FORMAT_KEY] = net.get(ours.FORMAT_KEY, ours.FORMAT_VERSION)
+    return index
+
+
+def append_rows(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Both frames' rows, with blanks where one lacks a column. A column keeps its dtype where the values allow."""
+
+    def cells(frame: pd.DataFrame, other: pd.DataFrame, name: str) -> Array:
+        if name in frame:
+            return frame[name].to_numpy()
+        like = other[name].to_numpy()
+        return like[:0] if not len(frame) else np.full(len(frame), np.nan if like.dtype.kind in "fiu" else None)
+
+    columns = {}
+    for name in dict.fromkeys([*old.columns, *new.columns]):
+        values = np.concatenate([cells(old, new, name), cells(new, old, name)])
+        if name in old and old[name].dtype == np.uint32 and values.dtype.kind == "i":
+            values = values.astype(np.uint32)
+        columns[name] = values
+    return pd.DataFrame(columns, index=old.index.append(new.index) if len(old) else new.index)
+
+
+def _stored(net: pandapowerNet, column: Column, raw: Array, names: Names, findings: list[Finding]) -> Array:
+    """The cells as they are kept. Ranges are left to the run, so that a row can be completed later."""
+    indices = {name: net[name].index if name in net else pd.Index([]) for name in ("bus", "dc_bus")}
+    values, problems = read_column(raw, len(raw), column, indices)
+    for message, rows in problems.items():
+        if not message.startswith("must"):
+            findings += names.findings(rows, column.name, message)
+    if column.kind == "reference":
+        return np.append(indices[column.target].to_numpy(), 0)[values].astype(np.int64)
+    if column.kind == "matrix":  # plain lists survive JSON and Excel
+        return _objects([None if matrix is None else matrix.tolist() for matrix in values])
+    return values
+
+
+def _spread(spec: Spec, name: str, value: Any, count: int, item_ndim: int = 0) -> Array:
+    if _depth(value) <= item_ndim:
+        return _objects([value] * count)
+    if len(value) != count:
+        raise NetworkError([Finding(spec.name, (), name, f"{len(value)} values are given for {count} rows")])
+    return _objects(list(value))
+
+
+def _depth(value: Any) -> int:
+    if not pd.api.types.is_list_like(value) or isinstance(value, dict):
+        return 0
+    return 1 + max((_depth(item) for item in value), default=0)
+
+
+def _objects(items: list[Any]) -> Array:
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+def _geojson(point: Any) -> str | None:
+    """pandapower's format for `geo`."""
+    return None if point is None else json.dumps({"coordinates": [float(x) for x in point], "type": "Point"})
+
+
+def _new_index(table: str, used: pd.Index, index: Any, count: int) -> Array:
+    if index is None:
+        return np.arange(count) + (int(used.max()) + 1 if len(used) else 0)
+    labels = np.atleast_1d(index)
+    if len(labels) != count or labels.dtype.kind not in "iuf" or (labels != labels.astype(np.int64)).any():
+        raise NetworkError([Finding(table, (), "index", f"needs {count} whole number(s), not {index!r}")])
+    taken = np.isin(labels, used) | pd.Index(labels).duplicated()
+    raise_if_any(Names.of(table, labels).findings(taken, "", "this index is already in use"))
+    return labels.astype(np.int64)
+
+
+def _signature(spec: Spec, first: list[str]) -> Signature:
+    extra = ["geodata"] if spec is ours.DC_BUS else []
+    defaults = {**dict.fromkeys(first), **{column.name: column.default for column in spec.columns}}
+    defaults.update(dict.fromkeys(["name", "index", *extra]))
+    named = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD, default=value) for name, value in defaults.items()]
+    return Signature([Parameter("net", Parameter.POSITIONAL_OR_KEYWORD), *named, Parameter("extra", Parameter.VAR_KEYWORD)])
+
+
+def _describe(function: Any, name: str, spec: Spec, signature: Signature, summary: str) -> Any:
+    lines = [f"{c.name}: {c.doc}" + (" (required)" if c.required else "") for c in spec.columns]
+    function.__name__ = function.__qualname__ = name
+    function.__signature__ = signature
+    function.__doc__ = "\n".join([summary, "", "Units are in the names. Other keywords become extra columns.", "", *lines])
+    return function
+
+
+def _creators(spec: Spec, plural: str) -> tuple[Callable[..., int], Callable[..., Array]]:
+    one_signature = _signature(spec, [])
+    many_signature = _signature(spec, ["nr_buses"] if spec is ours.DC_BUS else [])
+
+    def arguments(signature: Signature, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
+        given = signature.bind(*args, **kwargs).arguments
+        return {**given.pop("extra", {}), **given}
+
+    def create_one(*args: Any, **kwargs: Any) -> int:
+        given = arguments(one_signature, args, kwargs)
+        net = given.pop("net")
+        return int(add_rows(net, spec, 1, {name: None if value is None else [value] for name, value in given.items()})[0])
+
+    def create_many(*args: Any, **kwargs: Any) -> Array:
+        # pandapower's plural functions say `buses` for `bus`.
+        references = {f"{column.name}es": column.name for column in spec.columns if column.kind == "reference"}
+        given = arguments(many_signature, args, {references.get(name, name): value for name, value in kwargs.items()})
+        net, count = given.pop("net"), given.pop("nr_buses", None)
+        if _depth(count):
+            given["vn_kv"], count = count, None
+        if count is None:
+            flat = [value for name, value in given.items() if name not in ("v_ce_curve", "geodata")]
+            count = next((len(value) for value in flat if _depth(value)), 1)
+        return add_rows(net, spec, count, given)
+
+    one = f"Add {spec.doc} to `net.{spec.name}`, and return its index."
+    many = f"Add rows to `net.{spec.name}`, and return their indices. An argument is one value, or one for each row."
+    return (
+        _describe(create_one, f"create_{spec.name}", spec, one_signature, one),
+        _describe(create_many, f"create_{plural}", spec, many_signature, many),
+    )
+
+
+create_dc_bus, create_dc_buses = _creators(ours.DC_BUS, "dc_buses")
+create_dc_line, create_dc_lines = _creators(ours.DC_LINE, "dc_lines")
+create_dc_load, create_dc_loads = _creators(ours.DC_LOAD, "dc_loads")
+create_dc_sgen, create_dc_sgens = _creators(ours.DC_SGEN, "dc_sgens")
+create_dc_source, create_dc_sources = _creators(ours.DC_SOURCE, "dc_sources")
+create_dc_trafo, create_dc_trafos = _creators(ours.DC_TRAFO, "dc_trafos")
+create_vsc, create_vscs = _creators(ours.VSC, "vscs")

@@ -1,0 +1,1 @@
+"""Tables to a model of per-unit arrays."""

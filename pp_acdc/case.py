@@ -1,0 +1,87 @@
+"""A net made ready to solve: read, checked and converted. It is kept for as long as only set points change."""
+
+import weakref
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pp_acdc.convert.build import build_model
+from pp_acdc.convert.characteristics import apply_characteristics, uses_characteristics
+from pp_acdc.convert.phase_branches import check_three_phase
+from pp_acdc.convert.setpoints import build_setpoints, check_setpoints
+from pp_acdc.errors import Finding, raise_if_any
+from pp_acdc.model import Model, Setpoints
+from pp_acdc.options import Options
+from pp_acdc.solver.solve import Solver
+from pp_acdc.tables.checks import check_tables
+from pp_acdc.tables.native import merge_native
+from pp_acdc.tables.read import Reading, read_tables
+from pp_acdc.tables.table import Tables
+
+_KEPT_NETS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    reading: Reading
+    f_hz: Any
+    options: Options
+    tables: Tables  # with characteristics applied and pandapower's DC rows merged in
+    model: Model
+    setpoints: Setpoints
+    solver: Solver
+
+
+# Kept here and not in the net, so that it reaches no file. What decides reuse is the tables' content, not the key.
+_kept: dict[int, tuple[Case, Any]] = {}
+
+
+@contextmanager
+def open_case(net: pandapowerNet, options: Options) -> Iterator[Case]:
+    """The net's case. It is out of the store while in use, so that threads never share a solver."""
+    key = id(net)
+    case = build_case(net, options, _kept.pop(key, (None, None))[0])
+    try:
+        yield case
+    finally:
+        _kept[key] = case, weakref.ref(net, lambda _, store=_kept: store.pop(key, None))  # type: ignore[misc]
+        for oldest in list(_kept)[:-_KEPT_NETS]:
+            _kept.pop(oldest, None)
+
+
+def build_case(net: Mapping[str, Any], options: Options, previous: Case | None = None) -> Case:
+    """Raises a NetworkError with all findings in the tables; if there are none, with all in the grid they describe."""
+    reading = read_tables(net, previous.reading if previous else None)
+    findings, f_hz = list(reading.findings), net.get("f_hz")
+    if previous is not None and (
+        (previous.options, previous.f_hz, previous.reading.structure) != (options, f_hz, reading.structure)
+        or uses_characteristics(reading.tables, options)
+    ):
+        previous = None
+
+    tables = reading.tables
+    if previous is None:
+        if not isinstance(f_hz, int | float | np.number) or not 0 < f_hz < np.inf:
+            raise_if_any([*findings, Finding("net", (), "f_hz", f"{f_hz!r} is not a positive number")])
+        findings += check_tables(tables, net["f_hz"], options)
+        findings += check_three_phase(tables, options) if options.phases == 3 else []
+        tables = apply_characteristics(tables, net, options, findings)
+    raise_if_any(findings)
+
+    tables, effective = merge_native(tables), _resolve_angles(tables, options)
+    model = previous.model if previous else build_model(tables, net, effective, findings)
+    setpoints = build_setpoints(tables, model, effective)
+    raise_if_any(findings + check_setpoints(tables, model, setpoints))
+    return Case(reading, f_hz, options, tables, model, setpoints, previous.solver if previous else Solver(model, effective))
+
+
+def _resolve_angles(tables: Tables, options: Options) -> Options:
+    """pandapower's meaning of calculate_voltage_angles="auto": only if lines run through a bus above 70 kV."""
+    if options.calculate_voltage_angles != "auto":
+        return options
+    through = np.intersect1d(tables["line"].from_bus, tables["line"].to_bus)
+    return replace(options, calculate_voltage_angles=bool((tables["bus"].vn_kv[through] > 70).any()))

@@ -1,0 +1,1 @@
+"""Mismatches and their derivatives. Arrays only: no pandas, no pandapower."""

@@ -1,0 +1,1 @@
+"""An operating point to the `res_*` tables."""

@@ -30,7 +30,8 @@ class Case:
     reading: Reading
     f_hz: Any
     options: Options
-    tables: Tables  # with characteristics applied and pandapower's DC rows merged in
+    tables: Tables  # with characteristics applied
+    merged: Tables  # and with pandapower's DC rows after ours
     model: Model
     setpoints: Setpoints
     solver: Solver
@@ -72,11 +73,12 @@ def build_case(net: Mapping[str, Any], options: Options, previous: Case | None =
         tables = apply_characteristics(tables, net, options, findings)
     raise_if_any(findings)
 
-    tables, effective = merge_native(tables), _resolve_angles(tables, options)
-    model = previous.model if previous else build_model(tables, net, effective, findings)
-    setpoints = build_setpoints(tables, model, effective)
-    raise_if_any(findings + check_setpoints(tables, model, setpoints))
-    return Case(reading, f_hz, options, tables, model, setpoints, previous.solver if previous else Solver(model, effective))
+    merged, effective = merge_native(tables), _resolve_angles(tables, options)
+    model = previous.model if previous else build_model(merged, net, effective, findings)
+    setpoints = build_setpoints(merged, model, effective)
+    raise_if_any(findings + check_setpoints(merged, model, setpoints))
+    solver = previous.solver if previous else Solver(model, effective)
+    return Case(reading, f_hz, options, tables, merged, model, setpoints, solver)
 
 
 def _resolve_angles(tables: Tables, options: Options) -> Options:

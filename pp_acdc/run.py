@@ -78,7 +78,7 @@ def _power_flow(net: pandapowerNet, options: Options) -> Report:
         started = perf_counter()
         point = case.solver.solve(case.setpoints, guess)
         report = Report(len(case.solver.history) - 1, case.solver.history, perf_counter() - started)
-        write_results(net, Flows(point, case.tables, options), case.reading.indices)
+        write_results(net, Flows(point, case.merged, options), case.reading.indices)
     return report
 
 

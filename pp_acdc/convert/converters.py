@@ -28,7 +28,7 @@ def build_converters(tables: Tables, topology: Topology, supply: Supply, f_hz: f
         holds_vac=np.char.endswith(mode, "vac") | forms_grid,
         forms_grid=forms_grid,
         dc_side=((vsc.p_side == "dc") | holds_vdc) & ~forms_grid,
-        droop=np.where(droops, vsc.droop_mw_per_pu, 0),
+        droop=np.where(droops, vsc.droop_mw_per_pu, 0) * np.where(vsc.reverse_droop, -1, 1),
         deadband=np.where(droops, vsc.deadband_pu, 0),
         chain=_chain(vsc, vn_kv**2),
         r_dc=vsc.r_dc_ohm / vn_dc_kv**2,

@@ -64,5 +64,7 @@ def _rigid_ratio_findings(trafos: DcTrafos, held: Array, nodes: int) -> list[Fin
     part = components(nodes, *trafos.ends[:, rigid])
     equations = sum_at(np.ones(rigid.sum() + len(held)), part[np.append(trafos.ends[0, rigid], held)], nodes)
     too_many = equations > np.bincount(part, minlength=nodes)
-    message = "its lv voltage is already fixed, by a parallel transformer or by holders on both sides; give it a resistance"
+    message = (
+        "its lv voltage is already fixed, by a parallel transformer or by holders on both sides; give it a resistance"
+    )
     return trafos.names.findings(rigid & too_many[part[trafos.ends[0]]], "r_ohm", message)

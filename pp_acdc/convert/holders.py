@@ -57,7 +57,9 @@ def build_ac_holders(
     names = Names.join([machines.names, converters.names])
 
     def holders(machine_holds: Array, converter_holds: Array, weight: Array) -> tuple[Holders, Array]:
-        node = np.where(np.concatenate([machine_holds, converter_holds]), join_rows([machines.node, converters.node]), -1)
+        node = np.where(
+            np.concatenate([machine_holds, converter_holds]), join_rows([machines.node, converters.node]), -1
+        )
         by_rating = lookup(marked(node[count:], nodes), node, False)
         weight = np.where(by_rating, shares_by_rating(node, rating), np.append(weight, np.ones(len(converters.node))))
         weighted = lookup(sum_at(weight, node, nodes) > 0, node, False)

@@ -37,7 +37,9 @@ def check_three_phase(tables: Tables, options: Options) -> list[Finding]:
 
     given = np.array([[matrix is not None for matrix in line[name]] for name in LINE_MATRICES], dtype=bool)
     for name, has in zip(LINE_MATRICES, given, strict=True):
-        found += line.findings([matrix is not None and matrix.shape != (3, 3) for matrix in line[name]], name, "must be 3x3")
+        found += line.findings(
+            [matrix is not None and matrix.shape != (3, 3) for matrix in line[name]], name, "must be 3x3"
+        )
         if name != LINE_MATRICES[2]:
             found += line.findings(given.any(axis=0) & ~has, name, "a line with matrices needs this one too")
 
@@ -155,7 +157,9 @@ def _matrix_lines(
 ) -> tuple[Array, Array]:
     """The series admittance and half the shunt admittance of these lines, each (3, 3, lines)."""
     r, x, c = (
-        np.stack([np.zeros((3, 3)) if matrix is None or matrix.shape != (3, 3) else matrix for matrix in line[name]], -1)
+        np.stack(
+            [np.zeros((3, 3)) if matrix is None or matrix.shape != (3, 3) else matrix for matrix in line[name]], -1
+        )
         for name in LINE_MATRICES
     )
     z, shunt = line_section(line, r, x, np.eye(3)[..., None] * line.g_us_per_km, c, topology, f_hz, options)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_acdc.arrays import Array, join_rows, lookup, renumber, marked, sum_at
+from pp_acdc.arrays import Array, join_rows, lookup, marked, renumber, sum_at
 from pp_acdc.convert.loads import clipped, drawn_at_rated_voltage
 from pp_acdc.errors import Finding
 from pp_acdc.model import Holders, Model, Setpoints
@@ -52,7 +52,9 @@ def build_setpoints(tables: Tables, model: Model, options: Options, steps: tuple
         s_neg=stepped(np.where(model.converters.neg_power, (vsc.p_neg_mw + 1j * vsc.q_neg_mvar)[..., running], 0)),
         dc_trafo_p=stepped(trafo.p_mw[..., model.dc_trafos.row]),
         dc_load=stepped(dc_load),
-        dc_demand=stepped(sum_at(dc_load[..., None, :] * model.dc.load_shares, model.dc.load_node, len(model.dc.grid)), 2),
+        dc_demand=stepped(
+            sum_at(dc_load[..., None, :] * model.dc.load_shares, model.dc.load_node, len(model.dc.grid)), 2
+        ),
         vm=stepped(join_rows([*machine_vm, vsc.vm_pu[..., running]])),
         va=stepped(np.deg2rad(va) * bool(options.calculate_voltage_angles)),
         vm_dc=stepped(join_rows(dc_voltages)),

@@ -54,7 +54,9 @@ def find_supply(tables: Tables, topology: Topology, options: Options, findings: 
     uncontrolled = np.flatnonzero(marked(np.concatenate(busy), count) & ~live)
     if options.uncontrolled_dc == "raise":
         for area in uncontrolled:
-            devices = " and ".join(filter(None, map(str, (vsc.names[vsc_dc == area], trafo.names[(hv == area) | (lv == area)]))))
+            devices = " and ".join(
+                filter(None, map(str, (vsc.names[vsc_dc == area], trafo.names[(hv == area) | (lv == area)])))
+            )
             message = (
                 f"nothing holds the voltage of this DC grid, though {devices} would move power through it. Put a "
                 "converter with a supplied AC side in mode vdc_q, vdc_vac, droop_q or droop_vac, or add a dc_source "

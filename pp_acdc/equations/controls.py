@@ -41,7 +41,11 @@ def voltage_targets(model: Model, regime: Regime, at: Layout, setpoints: Setpoin
     """The rows and values of the part of b that is proportional to the voltage set points."""
     slope = regime.droop_line(model.converters)[0] * (regime.limit[0] == FREE)
     vm = setpoints.vm[..., at.magnitudes.leader]
-    values = [*[vm] * model.phases, setpoints.vm_dc[..., at.dc_voltages.leader], slope * setpoints.vm_dc[..., : len(slope)]]
+    values = [
+        *[vm] * model.phases,
+        setpoints.vm_dc[..., at.dc_voltages.leader],
+        slope * setpoints.vm_dc[..., : len(slope)],
+    ]
     return np.concatenate([*at.magnitudes.unknown, at.dc_voltages.unknown[0], at.p]), np.concatenate(values, axis=-1)
 
 

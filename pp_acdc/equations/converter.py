@@ -64,13 +64,15 @@ def bridge(c: Converters, e: Value, i: Value, u: Value, p_dc: Value) -> Bridge:
     # c follows the sign of the AC power. Where the DC side sets the power, a c that is smaller when rectifying would
     # flip that sign back and leave no solution near 0; there we ask what the sign would be with the rectifier's c.
     as_rectifier = sum(map(value_of, (conduction, switching, linear))) + c.loss_c_rec * value_of(mean_square)
-    by_dc = (c.dc_side | (c.droop > 0)) & (c.loss_c_rec < c.loss_c_inv)
+    by_dc = (c.dc_side | (c.droop != 0)) & (c.loss_c_rec < c.loss_c_inv)
     rectifying = np.where(by_dc, as_rectifier - value_of(p_dc), value_of(p_ac)) > _NO_POWER
     polynomial = linear + np.where(rectifying, c.loss_c_rec, c.loss_c_inv) * mean_square
     return Bridge(e, i, u, p_ac, p_dc, conduction, switching, polynomial)
 
 
-def current_limit(rating: Array, on_q: Array | bool, side: Array | int, e: Value, other: Value, unbalance: Value) -> Value:
+def current_limit(
+    rating: Array, on_q: Array | bool, side: Array | int, e: Value, other: Value, unbalance: Value
+) -> Value:
     """The P (or Q) at which the largest phase current reaches the rating, at `other` as the Q (or P).
 
     In the P-Q plane each phase allows a circle, which the unbalance currents move off the origin. `side` is ±1.

@@ -51,7 +51,9 @@ def _converters(model: Model, at: Layout) -> Block:
     """P_ac + P_dc = losses; in three phases also what the positive sequence draws from each phase."""
     c, three_phase = model.converters, model.phases == 3
 
-    def terms(_: Setpoints, angle: Value, size: Value, p: Value, q: Value, u: Value, p_dc: Value, *ports: Value) -> list[Value]:
+    def terms(
+        _: Setpoints, angle: Value, size: Value, p: Value, q: Value, u: Value, p_dc: Value, *ports: Value
+    ) -> list[Value]:
         e = polar(angle, size)
         i = phase_currents(e, p + 1j * q)
         if not three_phase:

@@ -72,7 +72,9 @@ class DcNetwork:
 
     def pattern(self) -> tuple[Array, Array]:
         own = np.arange(self.conductance.shape[0])
-        return self.nodes.start + np.append(self._entries.row, own), self.nodes.start + np.append(self._entries.col, own)
+        return self.nodes.start + np.append(self._entries.row, own), self.nodes.start + np.append(
+            self._entries.col, own
+        )
 
     def mismatch(self, x: Array, load: Array, out: Array) -> None:
         u = x[..., self.nodes]

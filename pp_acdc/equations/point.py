@@ -60,7 +60,9 @@ class Point:
     @cached_property
     def bridge(self) -> Bridge:
         c = self.model.converters
-        return bridge(c, self.converter_e, self.converter_i, self.u[..., None, c.dc_node], self.x[..., None, self.at.p_dc])
+        return bridge(
+            c, self.converter_e, self.converter_i, self.u[..., None, c.dc_node], self.x[..., None, self.at.p_dc]
+        )
 
     @cached_property
     def machine_q(self) -> Array:

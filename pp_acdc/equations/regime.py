@@ -24,7 +24,9 @@ class Regime:
     @staticmethod
     def initial(model: Model) -> "Regime":
         count = len(model.converters.node)
-        return Regime(np.full((2, count), FREE), np.full(count, CENTRED), np.zeros(len(model.machines.node), int), False)
+        return Regime(
+            np.full((2, count), FREE), np.full(count, CENTRED), np.zeros(len(model.machines.node), int), False
+        )
 
     @property
     def key(self) -> bytes:
@@ -32,7 +34,9 @@ class Regime:
 
     def droop_line(self, converters: Converters) -> tuple[Array, Array]:
         """The slope in force, and the offset from the voltage set point at which that line meets the set power."""
-        return converters.droop * (self.band != FLAT), converters.deadband * np.where(self.band == CENTRED, 0, self.band)
+        return converters.droop * (self.band != FLAT), converters.deadband * np.where(
+            self.band == CENTRED, 0, self.band
+        )
 
 
 def resting_power(converters: Converters) -> Array:

@@ -105,14 +105,16 @@ class System:
         tolerance[np.concatenate([*voltages, at.p_hv[model.dc_trafos.mode == "ratio"]])] = _VOLTAGE_TOLERANCE
         rounding[: at.dc_nodes.start] *= 1 + np.repeat(abs(model.ac.matrix).sum(axis=1), 2)
         rounding[at.u] *= 1 + abs(model.dc.conductance).sum(axis=1)
-        rounding[at.p] *= 1 + model.converters.droop
+        rounding[at.p] *= 1 + abs(model.converters.droop)
         return np.maximum(tolerance, rounding)
 
 
 def _loads(setpoints: Setpoints) -> tuple[Array, Array]:
     """The AC and the DC loads, with the power of the voltage as the first axis."""
     wye = setpoints.wye
-    return wye.reshape(*wye.shape[:-2], wye.shape[-2] * wye.shape[-1]).swapaxes(0, -2), setpoints.dc_demand.swapaxes(0, -2)
+    return wye.reshape(*wye.shape[:-2], wye.shape[-2] * wye.shape[-1]).swapaxes(0, -2), setpoints.dc_demand.swapaxes(
+        0, -2
+    )
 
 
 def _seeds(block: Block) -> list[Array]:

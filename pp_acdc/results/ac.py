@@ -119,12 +119,16 @@ def _switch(flows: Flows) -> Columns:
     """The current of the switched line or transformer end. Powers exist only for a switch with an impedance."""
     tables, rows = flows.tables, flows.model.branches.rows
     switch, element, own = tables["switch"], switched_rows(tables), np.flatnonzero(impedance_switches(tables))
-    branch = np.select([switch.et == "l", switch.et == "t"], [rows["line"].start + element, rows["trafo"].start + element], -1)
+    branch = np.select(
+        [switch.et == "l", switch.et == "t"], [rows["line"].start + element, rows["trafo"].start + element], -1
+    )
     branch[own] = np.arange(rows["switch"].start, rows["switch"].stop)
     (_, start_power, start), (_, end_power, end) = (flows.branch_end(slice(None), k) for k in (0, 1))
     start, end = lookup(abs(start), branch), lookup(abs(end), branch)
     at_hv = lookup(tables["trafo"].hv_bus, np.where(switch.et == "t", element, -1), -1) == switch.bus
-    current = np.where(switch.closed, np.where(switch.et == "t", np.where(at_hv, start, end), np.maximum(start, end)), 0)
+    current = np.where(
+        switch.closed, np.where(switch.et == "t", np.where(at_hv, start, end), np.maximum(start, end)), 0
+    )
     columns = per_phase("i{}_ka", current) | _loading(100 * current / switch.in_ka)
     for name, power in (("_from", start_power), ("_to", end_power)):
         columns |= powers(scatter(power[..., rows["switch"]], own, len(switch), complex(np.nan, np.nan)), name)

@@ -31,7 +31,9 @@ def _source_powers(flows: Flows) -> Array:
     count, first = len(flows.tables["dc_source"]), len(flows.tables["dc_line"])
     held = flows.point.share_of(flows.point.at.dc_voltages)[..., 0, :]
     u, current = _line_currents(flows)
-    return -np.where(flows.model.dc.line_series[first:] > 0, (u * current)[..., 1, first:], held[..., held.shape[-1] - count :])
+    return -np.where(
+        flows.model.dc.line_series[first:] > 0, (u * current)[..., 1, first:], held[..., held.shape[-1] - count :]
+    )
 
 
 def _bus(flows: Flows) -> Columns:
@@ -40,7 +42,10 @@ def _bus(flows: Flows) -> Columns:
     source_bus = np.where(tables["dc_source"].names.table == "source_dc", -1, tables["dc_source"].dc_bus)
     powers = join_rows([_load_powers(flows), -_source_powers(flows), point.x[..., point.at.p_dc]])
     buses = [tables["dc_load"].dc_bus, tables["dc_sgen"].dc_bus, source_bus, tables["vsc"].dc_bus[model.converters.row]]
-    return {"vm_pu": lookup(point.u, model.dc.bus_node), "p_mw": sum_at(powers, np.concatenate(buses), len(tables["dc_bus"]))}
+    return {
+        "vm_pu": lookup(point.u, model.dc.bus_node),
+        "p_mw": sum_at(powers, np.concatenate(buses), len(tables["dc_bus"])),
+    }
 
 
 def _line(flows: Flows) -> Columns:
@@ -73,8 +78,15 @@ def _source(flows: Flows) -> Columns:
 
 def _trafo(flows: Flows) -> Columns:
     trafo, point = flows.tables["dc_trafo"], flows.point
-    hv, lv = (scatter(point.x[..., side], flows.model.dc_trafos.row, len(trafo)) for side in (point.at.p_hv, point.at.p_lv))
-    return {"p_hv_mw": hv, "p_lv_mw": lv, "pl_mw": hv + lv, "loading_percent": 100 * np.maximum(abs(hv), abs(lv)) / trafo.sn_mva}
+    hv, lv = (
+        scatter(point.x[..., side], flows.model.dc_trafos.row, len(trafo)) for side in (point.at.p_hv, point.at.p_lv)
+    )
+    return {
+        "p_hv_mw": hv,
+        "p_lv_mw": lv,
+        "pl_mw": hv + lv,
+        "loading_percent": 100 * np.maximum(abs(hv), abs(lv)) / trafo.sn_mva,
+    }
 
 
 def _vsc(flows: Flows) -> Columns:
@@ -85,7 +97,11 @@ def _vsc(flows: Flows) -> Columns:
     parts = {f"pl_{name}_mw": getattr(bridge, name)[..., 0, :] for name in ("conduction", "switching", "polynomial")}
     loss = flows.converters.real.mean(axis=-2) + p_dc
 
-    flowing = with_total(flows.converters) | {"p_dc_mw": p_dc, "pl_mw": loss, "pl_station_mw": loss - sum(parts.values())}
+    flowing = with_total(flows.converters) | {
+        "p_dc_mw": p_dc,
+        "pl_mw": loss,
+        "pl_station_mw": loss - sum(parts.values()),
+    }
     flowing |= parts | {"i_ka": current.max(axis=-2) * ka, "i_bridge_ka": abs(bridge.i).max(axis=-2) * ka}
     if flows.model.phases == 3:
         zero, negative = np.moveaxis(point.port_currents(c.ports), -2, 0)
@@ -109,7 +125,9 @@ def _vsc(flows: Flows) -> Columns:
         # The largest peak phase voltage over half the DC voltage.
         "modulation_index": abs(bridge.e).max(axis=-2) * np.sqrt(8 / 3) * vn_kv / (bridge.u[..., 0, :] * vn_dc_kv),
     }
-    columns = flowing | voltages | {"loading_percent": current.max(axis=-2), "limited": _limit_names(point.regime.limit)}
+    columns = (
+        flowing | voltages | {"loading_percent": current.max(axis=-2), "limited": _limit_names(point.regime.limit)}
+    )
     if len(c.row) < len(vsc):
         missing = dict.fromkeys(voltages, np.nan) | {"limited": ""}
         columns = {name: scatter(values, c.row, len(vsc), missing.get(name, 0.0)) for name, values in columns.items()}

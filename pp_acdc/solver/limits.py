@@ -84,7 +84,10 @@ def _converter_limits(point: Point, margin: float) -> tuple[Array, Array]:
     new = np.where((state == YIELDING) | (np.sign(state) * push < -margin), FREE, state)
     excess = np.zeros(value.shape)
     for side, bound in ((-1, c.bounds[:, 0]), (1, c.bounds[:, 1])):
-        edges = [current_limit(c.rating, q, side, point.converter_e, other[..., None, int(q), :], unbalance) for q in (False, True)]
+        edges = [
+            current_limit(c.rating, q, side, point.converter_e, other[..., None, int(q), :], unbalance)
+            for q in (False, True)
+        ]
         edge = np.concatenate(edges, axis=-2)
         by_current = side * edge < side * bound
         beyond = value - np.where(by_current, edge, bound)
@@ -127,5 +130,7 @@ def _machine_limits(point: Point, options: Options, margin: float) -> Array:
     e = lookup(point.e, machines.node)
     size = np.where(lookup(point.model.ac.positive_held, machines.node, False), abs(sequence_of(e, POSITIVE)), abs(e))
     at_limit = np.where(state > 0, machines.max_q, machines.min_q)
-    push = np.where(point.at.magnitudes.hold[own] >= 0, q - at_limit, _STIFF * (point.setpoints.vm[..., own] - size.mean(axis=-2)))
+    push = np.where(
+        point.at.magnitudes.hold[own] >= 0, q - at_limit, _STIFF * (point.setpoints.vm[..., own] - size.mean(axis=-2))
+    )
     return np.where(state * push < -margin, 0, new)

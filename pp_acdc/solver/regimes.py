@@ -34,14 +34,16 @@ def next_regime(point: Point, options: Options, seen: Container[bytes]) -> Regim
         unheld = unheld or problem
         if not problem and candidate.key not in seen:
             return candidate
-    restless = " and ".join(filter(None, map(str, (c.names[changed], point.model.machines.names[wish.machine != regime.machine]))))
+    restless = " and ".join(
+        filter(None, map(str, (c.names[changed], point.model.machines.names[wish.machine != regime.machine])))
+    )
     raise NotConverged(unheld or f"No solution within the limits: those of {restless} go on and off without settling.")
 
 
 def clip_set_powers(start: Point, options: Options) -> Regime:
     """The limits that the set powers alone run into. Solving without them first could fail for no good reason."""
     c = start.model.converters
-    set_power = np.array([~(c.holds_vdc | c.forms_grid | (c.droop > 0)), ~c.holds_vac])
+    set_power = np.array([~(c.holds_vdc | c.forms_grid | (c.droop != 0)), ~c.holds_vac])
     limit = wishes(start, options).limit
     allowed = set_power & (set_power[::-1] | (limit[::-1] != YIELDING)) & (limit != YIELDING) | set_power.all(axis=0)
     return replace(start.regime, limit=np.where(allowed, limit, FREE))
@@ -71,7 +73,7 @@ def _keep_voltages_held(point: Point, regime: Regime, excess: Array) -> tuple[Re
     voltage_error = abs(point.converter_e_positive) - point.setpoints.vm[len(machines.node) :]
     # The axis; each node's area; the converters' nodes, which of them can hold, and their drive; the other holders.
     kinds = [
-        ("DC voltage", 0, model.dc.grid, c.dc_node, c.holds_vdc | (c.droop > 0), -dc_voltage_error(point),
+        ("DC voltage", 0, model.dc.grid, c.dc_node, c.holds_vdc | (c.droop != 0), -dc_voltage_error(point),
          model.dc_holders.node[len(c.node) :], model.dc.names),
         ("AC angle", 0, model.ac.island, c.node, c.forms_grid, np.zeros(len(c.node)),
          machines.node[machines.slack], model.ac.names),

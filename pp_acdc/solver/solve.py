@@ -35,15 +35,19 @@ class Solver:
 
     def solve(self, setpoints: Setpoints, guess: Guess | None = None) -> Point:
         self.history = []
-        system = self.system(Regime.initial(self.model))[0]
-        point = Point(system, setpoints, self._starter.start(system, setpoints, self.options.init, guess))
-        regime: Regime | None = clip_set_powers(point, self.options) if self.options.enforce_vsc_limits else point.regime
+        point = self.start(self.system(Regime.initial(self.model))[0], setpoints, self.options.init, guess)
+        regime: Regime | None = (
+            clip_set_powers(point, self.options) if self.options.enforce_vsc_limits else point.regime
+        )
         seen = set()
         while regime is not None:
             seen.add(regime.key)
             point = self._solve_regime(regime, point)
             regime = next_regime(point, self.options, seen)
         return point
+
+    def start(self, system: System, setpoints: Setpoints, init: str, guess: Guess | None = None) -> Point:
+        return Point(system, setpoints, self._starter.start(system, setpoints, init, guess))
 
     def system(self, regime: Regime) -> tuple[System, LinearSolver]:
         key = regime.key
@@ -83,7 +87,9 @@ class Solver:
         plain = replace(regime, neg_power=False)
         point = self._from_scratch(plain, setpoints)
         if point is None:
-            idle = self._from_scratch(plain, setpoints.with_powers_times(0))
+            # Near a resonance the idle voltages are high, and Newton finds them only from above.
+            no_power = setpoints.with_powers_times(0)
+            idle = self._from_scratch(plain, no_power) or self._from_scratch(plain, no_power, raised=4)
             if idle is None:
                 raise NotConverged(diagnosis.no_idle_solution(mismatches)) from None
             point, reached, sensitivity = self._ramp(plain, idle, setpoints.with_powers_times)
@@ -95,9 +101,10 @@ class Solver:
                 raise NotConverged(diagnosis.negative_power_infeasible(self.model, setpoints, reached)) from None
         return point
 
-    def _from_scratch(self, regime: Regime, setpoints: Setpoints) -> Point | None:
+    def _from_scratch(self, regime: Regime, setpoints: Setpoints, raised: float = 1) -> Point | None:
         system = self.system(regime)[0]
-        start = Point(system, setpoints, self._starter.start(system, setpoints, "auto"))
+        start = self.start(system, setpoints, "auto")
+        start.x[system.at.magnitude] *= raised
         try:
             return self._newton(regime, start, setpoints, _AUTO_ITERATIONS)
         except Failed:

@@ -7,7 +7,7 @@ from pp_acdc.arrays import Array, lookup
 from pp_acdc.errors import Finding
 from pp_acdc.options import Options
 from pp_acdc.tables.table import Table, Tables
-from pp_acdc.tables.theirs import UNSUPPORTED
+from pp_acdc.tables.theirs import FACTS, MULTIPOLE
 
 SWITCHED = {
     "l": ("line", ("from_bus", "to_bus")),
@@ -17,11 +17,15 @@ SWITCHED = {
 
 
 def check_tables(tables: Tables, f_hz: float, options: Options) -> list[Finding]:
-    found = _check_dc(tables) + _check_vsc(tables["vsc"], f_hz) + _check_ac(tables, options) + _check_switches(tables)
-    for name in UNSUPPORTED:
-        found += tables[name].findings(True, "in_service", f"pp_acdc has no model of {name}; take it out of service")
-    native = tables["native_vsc"]
-    return found + native.findings(~native.controllable, "controllable", "only controllable converters are supported")
+    found = _check_dc(tables) + _check_vsc(tables["vsc"], f_hz) + check_native(tables)
+    return found + _check_ac(tables, options) + _check_switches(tables) + _unsupported(tables, FACTS)
+
+
+def check_native(tables: Tables) -> list[Finding]:
+    """The DC elements of pandapower's that have no counterpart among ours."""
+    vsc = tables["native_vsc"]
+    found = vsc.findings(~vsc.controllable, "controllable", "only controllable converters are supported")
+    return found + _unsupported(tables, MULTIPOLE)
 
 
 def switched_rows(tables: Tables) -> Array:
@@ -77,7 +81,9 @@ def _check_ac(tables: Tables, options: Options) -> list[Finding]:
         table = tables[name]
         for power in "pq" if options.voltage_depend_loads else "":
             too_much = table[f"const_z_{power}_percent"] + table[f"const_i_{power}_percent"] > 100 + 1e-9
-            found += table.findings(too_much, f"const_z_{power}_percent", f"with const_i_{power}_percent it exceeds 100")
+            found += table.findings(
+                too_much, f"const_z_{power}_percent", f"with const_i_{power}_percent it exceeds 100"
+            )
     for name, sides in (("trafo", [""]), ("trafo3w", ["_hv", "_mv", "_lv"])):
         trafo = tables[name]
         for side in sides:
@@ -109,3 +115,8 @@ def _check_switches(tables: Tables) -> list[Finding]:
         elsewhere = (known >= 0) & (switch.bus >= 0) & ~at_an_end & ~switch.closed
         found += switch.findings(elsewhere, "bus", f"the switch is open, but this bus is no end of its {name}")
     return found
+
+
+def _unsupported(tables: Tables, names: tuple[str, ...]) -> list[Finding]:
+    message = "pp_acdc has no model of this element; take it out of service"
+    return [finding for name in names for finding in tables[name].findings(True, "in_service", message)]

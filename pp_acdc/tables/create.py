@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.errors import Finding, NetworkError, raise_if_any
 from pp_acdc.arrays import Array
+from pp_acdc.errors import Finding, NetworkError, raise_if_any
 from pp_acdc.names import Names
 from pp_acdc.tables import ours
 from pp_acdc.tables.columns import read_column
@@ -118,14 +118,18 @@ def _signature(spec: Spec, first: list[str]) -> Signature:
     defaults = {**dict.fromkeys(first), **{column.name: column.default for column in spec.columns}}
     defaults.update(dict.fromkeys(["name", "index", *extra]))
     named = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD, default=value) for name, value in defaults.items()]
-    return Signature([Parameter("net", Parameter.POSITIONAL_OR_KEYWORD), *named, Parameter("extra", Parameter.VAR_KEYWORD)])
+    return Signature(
+        [Parameter("net", Parameter.POSITIONAL_OR_KEYWORD), *named, Parameter("extra", Parameter.VAR_KEYWORD)]
+    )
 
 
 def _describe(function: Any, name: str, spec: Spec, signature: Signature, summary: str) -> Any:
     lines = [f"{c.name}: {c.doc}" + (" (required)" if c.required else "") for c in spec.columns]
     function.__name__ = function.__qualname__ = name
     function.__signature__ = signature
-    function.__doc__ = "\n".join([summary, "", "Units are in the names. Other keywords become extra columns.", "", *lines])
+    function.__doc__ = "\n".join(
+        [summary, "", "Units are in the names. Other keywords become extra columns.", "", *lines]
+    )
     return function
 
 
@@ -140,7 +144,9 @@ def _creators(spec: Spec, plural: str) -> tuple[Callable[..., int], Callable[...
     def create_one(*args: Any, **kwargs: Any) -> int:
         given = arguments(one_signature, args, kwargs)
         net = given.pop("net")
-        return int(add_rows(net, spec, 1, {name: None if value is None else [value] for name, value in given.items()})[0])
+        return int(
+            add_rows(net, spec, 1, {name: None if value is None else [value] for name, value in given.items()})[0]
+        )
 
     def create_many(*args: Any, **kwargs: Any) -> Array:
         # pandapower's plural functions say `buses` for `bus`.

@@ -1,6 +1,6 @@
 """The tables that pp_acdc adds to a net."""
 
-from pp_acdc.tables.spec import BLANK, IN_SERVICE, Spec, choice, matrix, number, reference, setpoint
+from pp_acdc.tables.spec import BLANK, IN_SERVICE, Spec, choice, flag, matrix, number, reference, setpoint
 
 # Stored in the net by the create functions. Raise it, and migrate on reading, when a column changes its meaning.
 FORMAT_KEY = "pp_acdc_format_version"
@@ -79,6 +79,7 @@ VSC = Spec("vsc", doc="a voltage-source converter between an AC and a DC bus", c
     setpoint("va_degree", 0.0, "AC bus angle when grid-forming"),
     choice("p_side", ("ac", "dc"), "ac", "terminal at which `p_mw` and the droop power are measured"),
     number("droop_mw_per_pu", BLANK, "fall of the AC-to-DC power per pu of DC voltage; droop modes need it"),
+    flag("reverse_droop", False, "the power rises with the DC voltage instead, as in PowerModelsACDC files"),
     number("deadband_pu", 0.0, "half-width of the flat part of the droop line", "non-negative"),
     number("trafo_ratio", 1.0, "ideal ratio: the station sees the bus voltage divided by it", "positive"),
     number("r_trafo_ohm", 0.0, "transformer resistance", "non-negative"),

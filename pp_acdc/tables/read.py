@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.arrays import Array
+from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.names import Names
 from pp_acdc.tables.cells import is_blank, parse_number
 from pp_acdc.tables.columns import read_column

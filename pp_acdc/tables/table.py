@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pp_acdc.errors import Finding
 from pp_acdc.arrays import Array
+from pp_acdc.errors import Finding
 from pp_acdc.names import Names
 
 

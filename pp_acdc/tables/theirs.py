@@ -1,5 +1,6 @@
 """The columns of pandapower's own tables that a power flow reads. pandapower documents them."""
 
+from pp_acdc.tables.ours import VSC
 from pp_acdc.tables.spec import BLANK, IN_SERVICE, Column, Spec, choice, flag, matrix, number, reference, setpoint, text
 
 PHASES = "abc"
@@ -103,7 +104,13 @@ _ELEMENTS: dict[str, list[Column]] = {
     "source_dc": [reference("bus_dc", "bus_dc"), setpoint("vm_pu", 1.0, rule="positive")],
 }  # fmt: skip
 
-UNSUPPORTED = ("svc", "ssc", "tcsc", "vsc_stacked", "vsc_bipolar")
+FACTS, MULTIPOLE = ("svc", "ssc", "tcsc"), ("vsc_stacked", "vsc_bipolar")  # refused while in service
+
+# Columns of ours that pandapower's converters may have too. `pp.runpp` solves without them, as we do by default.
+NATIVE_VSC_EXTRAS = (
+    "sn_mva", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "priority", "neg_seq_mode", "r2_ohm", "x2_ohm",
+    "p_neg_mw", "q_neg_mvar", "zero_seq_mode", "r0_ohm", "x0_ohm",
+)  # fmt: skip
 
 _SWITCH = Spec("switch", [
     _BUS, number("element"), choice("et", ("b", "l", "t", "t3")), flag("closed", None), number("z_ohm", 0.0),
@@ -113,10 +120,11 @@ _NATIVE_VSC = Spec("native_vsc", source="vsc", columns=[
     _BUS, reference("bus_dc", "bus_dc"), *(number(name, 0.0) for name in ("r_ohm", "x_ohm", "r_dc_ohm", "pl_dc_mw")),
     choice("control_mode_ac", ("vm_pu", "q_mvar", "slack")), setpoint("control_value_ac"),
     choice("control_mode_dc", ("vm_pu", "p_mw")), setpoint("control_value_dc"), flag("controllable", True), IN_SERVICE,
+    *(VSC.by_name[name] for name in NATIVE_VSC_EXTRAS),
 ])  # fmt: skip
 
 THEIR_SPECS = {
     **{name: Spec(name, [*columns, IN_SERVICE]) for name, columns in _ELEMENTS.items()},
-    **{name: Spec(name, [IN_SERVICE]) for name in UNSUPPORTED},
+    **{name: Spec(name, [IN_SERVICE]) for name in FACTS + MULTIPOLE},
     **{spec.name: spec for spec in (_SWITCH, _NATIVE_VSC)},
 }

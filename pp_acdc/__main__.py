@@ -1,0 +1,46 @@
+"""`python -m pp_acdc [FILE [DC_FILE]]`: solve a net, by default the EPFL microgrid, and print its main results."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import pandapower as pp
+
+import pp_acdc
+from pp_acdc.results.write import result_name
+
+_READERS = {".json": pp.from_json, ".xlsx": pp.from_excel}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m pp_acdc", description="Solve a hybrid AC/DC power flow.")
+    parser.add_argument("file", nargs="?", type=Path, help="a .json, .xlsx or .m case; by default the EPFL microgrid")
+    parser.add_argument("dc_file", nargs="?", type=Path, help="the DC file of a MatACDC case")
+    parser.add_argument("--three-phase", action="store_true", help="solve the unbalanced power flow")
+    args = parser.parse_args()
+    try:
+        if args.file is None:
+            net = pp_acdc.networks.epfl_microgrid(unbalanced=args.three_phase)
+        elif args.file.suffix.lower() in _READERS:
+            net = _READERS[args.file.suffix.lower()](str(args.file))
+        else:
+            net = pp_acdc.from_matacdc(args.file, args.dc_file)
+        report = (pp_acdc.runpp_acdc_3ph if args.three_phase else pp_acdc.runpp_acdc)(net)
+    except (ValueError, OSError, UserWarning, pp_acdc.NotConverged) as error:  # pandapower's readers raise UserWarning
+        sys.exit(f"error: {error}")
+
+    print(f"Converged in {report.iterations} iterations.\n")
+    print(
+        pp_acdc.toolbox.power_balance(net, args.three_phase).drop(columns="mismatch_mw").round(6).to_string(index=False)
+    )
+    if len(net.vsc):
+        columns = ["p_mw", "q_mvar", "p_dc_mw", "pl_mw", "vm_pu", "vm_dc_pu"]
+        print(
+            "\nConverters:",
+            net[result_name("vsc", 3 if args.three_phase else 1)][columns].round(6).to_string(),
+            sep="\n",
+        )
+
+
+if __name__ == "__main__":
+    main()

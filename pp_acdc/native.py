@@ -1,0 +1,154 @@
+"""Copies of a net with its DC part in pandapower's tables, or in ours."""
+
+import copy
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_acdc.arrays import Array
+from pp_acdc.errors import Finding, raise_if_any
+from pp_acdc.results.write import clear_results
+from pp_acdc.tables.checks import check_native
+from pp_acdc.tables.create import add_rows, append_rows
+from pp_acdc.tables.native import NATIVE, translate
+from pp_acdc.tables.ours import FORMAT_KEY, OUR_SPECS, VSC
+from pp_acdc.tables.read import SPECS, read_tables
+from pp_acdc.tables.table import Table, Tables
+from pp_acdc.tables.theirs import NATIVE_VSC_EXTRAS
+
+_BRIDGE_LOSSES = (
+    "loss_a_mw",
+    "loss_b_kv",
+    "loss_c_rec_ohm",
+    "loss_c_inv_ohm",
+    "r_eq_ohm",
+    "t_on_us",
+    "t_off_us",
+    "t_rec_us",
+)
+
+
+def from_native(net: pandapowerNet) -> pandapowerNet:
+    """A copy with `bus_dc`, `line_dc`, `load_dc`, `source_dc` and pandapower's converters moved into our tables.
+
+    Rows keep their indices, unless our table already uses them. The results are cleared. Raises a `NetworkError` that
+    names what has no counterpart.
+    """
+    reading = read_tables(net)
+    raise_if_any(reading.findings + check_native(reading.tables))
+    result = copy.deepcopy(net)
+    buses = np.zeros(0, dtype=int)
+    for name, (native_name, _) in NATIVE.items():
+        native, spec = reading.tables[native_name], SPECS[native_name]
+        if len(native):
+            table = translate(name, native, 0)
+            given = _labelled(table, name, {"bus": reading.indices["bus"].to_numpy(), "dc_bus": buses})
+            given |= _other_columns(net[spec.source].loc[native.names.index], [*spec.by_name, *given, "ref_bus"])
+            result[spec.source] = result[spec.source].drop(native.names.index)
+            given["index"] = _free_index(result.get(name), native.names.index)
+            index = add_rows(result, OUR_SPECS[name], len(native), given)
+            buses = index if name == "dc_bus" else buses
+    result["vsc"] = result["vsc"].loc[net["vsc"].index]
+    clear_results(result)
+    return result
+
+
+def to_native(net: pandapowerNet) -> pandapowerNet:
+    """A copy with our DC tables and converters moved into pandapower's, for `pp.runpp`.
+
+    A `dc_sgen` becomes a negative `load_dc`. Rows keep their indices, unless pandapower's table already uses them. The
+    results are cleared. Raises a `NetworkError` that names what pandapower cannot express.
+    """
+    reading = read_tables(net)
+    tables, vsc = reading.tables, reading.tables["vsc"]
+    raise_if_any(reading.findings + _inexpressible(tables))
+    ideal = (vsc.r_dc_ohm == 0) | ((vsc.r_ohm + vsc.r_trafo_ohm == 0) & (vsc.x_ohm + vsc.x_trafo_ohm == 0))
+    if ideal.any():
+        warnings.warn(f"pp.runpp needs an AC impedance and r_dc_ohm above 0 for {vsc.names[ideal]}", stacklevel=2)
+
+    result = copy.deepcopy(net)
+    buses = np.zeros(0, dtype=int)
+    for name in ("dc_bus", "dc_line", "dc_load", "dc_sgen", "dc_source", "vsc"):
+        native_name, renamed = NATIVE["dc_load" if name == "dc_sgen" else name]
+        table, spec = tables[name], SPECS[native_name]
+        if len(table):
+            own = _labelled(table, name, {"bus": reading.indices["bus"].to_numpy(), "dc_bus": buses})
+            own |= {"p_mw": -table.p_mw} if name == "dc_sgen" else _native_controls(table) if name == "vsc" else {}
+            dropped = [c.name for c in OUR_SPECS[name].columns if renamed.get(c.name, c.name) not in spec.by_name]
+            limits = [column for column in dropped if column.startswith(("min_", "max_"))]
+            rows = {
+                renamed.get(column, column): own[column] for column in own if column not in dropped or column in limits
+            }
+            rows = _other_columns(net[name].loc[table.names.index], [*own, *rows]) | rows
+            result[name] = result[name].drop(table.names.index)
+            index = _free_index(result[spec.source], table.names.index)
+            result[spec.source] = append_rows(result[spec.source], pd.DataFrame(rows, index=index))
+            buses = index if name == "dc_bus" else buses
+    kept = (*SPECS["native_vsc"].by_name, *NATIVE_VSC_EXTRAS, "max_loading_percent")
+    ours_only = [column for column in VSC.by_name if column not in kept]
+    result["vsc"] = result["vsc"].loc[net["vsc"].index].drop(columns=ours_only, errors="ignore")
+    remove_our_tables(result)
+    clear_results(result)
+    return result
+
+
+def remove_our_tables(net: pandapowerNet) -> None:
+    for name in OUR_SPECS.keys() - {"vsc"}:
+        for key in (name, f"res_{name}", f"res_{name}_3ph"):
+            net.pop(key, None)
+    net.pop("res_vsc_3ph", None)
+    net.pop(FORMAT_KEY, None)
+
+
+def _labelled(table: Table, name: str, labels: dict[str, Array]) -> dict[str, Array]:
+    """The columns, with references as indices again."""
+    columns = OUR_SPECS[name].columns
+    return {c.name: np.append(labels[c.target], 0)[table[c.name]] if c.target else table[c.name] for c in columns}
+
+
+def _other_columns(frame: pd.DataFrame, known: Iterable[str]) -> dict[str, Array]:
+    """Names, geodata and the user's own columns."""
+    return {name: frame[name].to_numpy() for name in frame.columns.difference(list(known), sort=False)}
+
+
+def _free_index(frame: pd.DataFrame | None, wanted: Array) -> Array:
+    taken = frame is not None and frame.index.isin(wanted).any()
+    return np.arange(len(wanted)) + frame.index.max() + 1 if frame is not None and taken else wanted
+
+
+def _native_controls(vsc: Table) -> dict[str, Array]:
+    forming, holds_q = vsc.mode == "grid_forming", np.isin(vsc.mode, ("p_q", "vdc_q"))
+    holds_vdc = np.isin(vsc.mode, ("vdc_q", "vdc_vac"))
+    return {
+        "r_ohm": vsc.r_ohm + vsc.r_trafo_ohm,
+        "x_ohm": vsc.x_ohm + vsc.x_trafo_ohm,
+        "control_mode_ac": np.where(forming, "slack", np.where(holds_q, "q_mvar", "vm_pu")).astype(object),
+        "control_value_ac": np.where(holds_q, vsc.q_mvar, vsc.vm_pu),
+        "control_mode_dc": np.where(holds_vdc, "vm_pu", "p_mw").astype(object),
+        "control_value_dc": np.where(holds_vdc, vsc.vm_dc_pu, np.where(forming, 0, -vsc.p_mw)),
+        "controllable": np.ones(len(vsc), dtype=bool),
+    }
+
+
+def _inexpressible(tables: Tables) -> list[Finding]:
+    """Rows that are out of service count too: they would be lost."""
+    vsc, load = tables["vsc"], tables["dc_load"]
+    lossy = vsc.r_ohm + vsc.r_trafo_ohm + vsc.r_dc_ohm + vsc.pl_dc_mw > 0
+    rules = [
+        (tables["dc_trafo"], slice(None), "", "has no DC transformer"),
+        (tables["dc_source"], tables["dc_source"].r_ohm != 0, "r_ohm", "has only ideal DC sources"),
+        (tables["dc_line"], tables["dc_line"].g_us_per_km != 0, "g_us_per_km", "solves DC lines without leakage"),
+        *((load, load[name] != 0, name, "has only constant-power DC loads") for name in ("const_z_percent", "const_i_percent")),
+        (vsc, np.isin(vsc.mode, ("droop_q", "droop_vac")), "mode", "has no droop control"),
+        (vsc, (vsc.mode == "grid_forming") & (vsc.va_degree != 0), "va_degree", "forms a grid at 0 degrees only"),
+        (vsc, np.isin(vsc.mode, ("p_q", "p_vac")) & (vsc.p_side == "ac") & lossy, "p_side", "sets P at the DC terminal"),
+        (vsc, vsc.trafo_ratio != 1, "trafo_ratio", "has no ratio in a converter"),
+        (vsc, vsc.b_filter_us != 0, "b_filter_us", "has no filter in a converter"),
+        (vsc, (vsc.pl_dc_side == "bridge") & (vsc.pl_dc_mw * vsc.r_dc_ohm != 0), "pl_dc_side", "puts pl_dc_mw at the bus"),
+        (vsc, np.array([curve is not None for curve in vsc.v_ce_curve], dtype=bool), "v_ce_curve", "has no such loss"),
+        *((vsc, vsc[name] != 0, name, "has no such loss") for name in _BRIDGE_LOSSES),
+    ]  # fmt: skip
+    return [f for table, rows, column, why in rules for f in table.names.findings(rows, column, f"pandapower {why}")]

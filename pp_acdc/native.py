@@ -148,7 +148,7 @@ def _inexpressible(tables: Tables) -> list[Finding]:
         (vsc, vsc.trafo_ratio != 1, "trafo_ratio", "has no ratio in a converter"),
         (vsc, vsc.b_filter_us != 0, "b_filter_us", "has no filter in a converter"),
         (vsc, (vsc.pl_dc_side == "bridge") & (vsc.pl_dc_mw * vsc.r_dc_ohm != 0), "pl_dc_side", "puts pl_dc_mw at the bus"),
-        (vsc, np.array([curve is not None for curve in vsc.v_ce_curve], dtype=bool), "v_ce_curve", "has no such loss"),
+        (vsc, vsc.has("v_ce_curve"), "v_ce_curve", "has no such loss"),
         *((vsc, vsc[name] != 0, name, "has no such loss") for name in _BRIDGE_LOSSES),
     ]  # fmt: skip
     return [f for table, rows, column, why in rules for f in table.names.findings(rows, column, f"pandapower {why}")]

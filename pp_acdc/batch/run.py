@@ -111,7 +111,8 @@ def run_batch(
             case.tables, case.reading.indices, case.model, case.solver.options, wanted, _anchor(case, variations)
         )
 
-    size = chunk_size or int(np.clip(len(steps) // 8, 16, 1000) if executor else max(256, _block(case.solver)))
+    # The same with and without an executor, so that the results are the same to the last digits.
+    size = chunk_size or int(np.clip(len(steps) // 4, 16, min(1000, 32 * _block(case.solver))))
     chunks = [slice(start, start + size) for start in range(0, len(steps), size)]
     values, errors = job.blank(len(steps)), np.empty(len(steps), dtype=object)
     with tqdm(total=len(steps), unit="step", delay=_QUIET_SECONDS, disable=not progress) as bar:

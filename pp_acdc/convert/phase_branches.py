@@ -35,7 +35,7 @@ def check_three_phase(tables: Tables, options: Options) -> list[Finding]:
     message = "three-winding transformers are not supported in three-phase runs; use two-winding ones"
     found = tables["trafo3w"].findings(True, "", message)
 
-    given = np.array([[matrix is not None for matrix in line[name]] for name in LINE_MATRICES], dtype=bool)
+    given = np.array([line.has(name) for name in LINE_MATRICES])
     for name, has in zip(LINE_MATRICES, given, strict=True):
         found += line.findings(
             [matrix is not None and matrix.shape != (3, 3) for matrix in line[name]], name, "must be 3x3"
@@ -93,7 +93,7 @@ def phase_branches(
     z0, y0 = impedance_section(impedance, "0")
     z[:, rows["impedance"]] = _or(z0, z[:, rows["impedance"]])
     y[:, rows["impedance"]] = np.where(np.isnan(z0), y[:, rows["impedance"]], y0)
-    with_matrices = np.flatnonzero([matrix is not None for matrix in line[LINE_MATRICES[0]]] & line.in_service)
+    with_matrices = np.flatnonzero(line.has(LINE_MATRICES[0]) & line.in_service)
     z[:, with_matrices] = positive.z[:, with_matrices]
     findings += impedance_findings(topology, z, {"line": "x0_ohm_per_km", "impedance": "xft0_pu"})
 

@@ -78,10 +78,15 @@ def guess_from_results(net: Mapping[str, Any], model: Model) -> Guess:
             for phase in phases
         ])  # fmt: skip
 
-    # A node is a bus, the inside of a trafo3w or an xward, or the open end of a branch, which is left to the default.
+    # A node is a bus, the inside of a trafo3w or an xward, or the open end of a branch, which takes the other end's.
     e = phasors(model.ac.names, "")
     if (model.ac.names.table != "bus").any():
         e = np.where(model.ac.names.table == "bus", e, phasors(model.ac.names, "_internal"))
+        branches = model.branches
+        for end, sign in ((0, 1), (1, -1)):
+            unknown = branches.live & np.isnan(e[0, branches.ends[end]])
+            turn = np.exp(sign * 1j * branches.shift[unknown])
+            e[:, branches.ends[end, unknown]] = e[:, branches.ends[1 - end, unknown]] * turn
     positive = "" if model.phases == 1 else "_pos"
     powers = [read(model.converters.names, name) for name in (f"p{positive}_mw", f"q{positive}_mvar", "p_dc_mw")]
     return Guess(e, read(model.dc.names, "vm_pu"), np.array(powers))

@@ -27,16 +27,19 @@ class Wishes(NamedTuple):
 def wishes(point: Point, options: Options) -> Wishes:
     margin = 10 * options.tolerance_mva
     band, off_line = _bands(point, margin)
-    limit, excess = np.broadcast_to(point.regime.limit, (*band.shape[:-1], *point.regime.limit.shape)), None
     if options.enforce_vsc_limits:
-        limit, excess = _converter_limits(point, margin)
-    excess = np.zeros(limit.shape) if excess is None else excess
+        limit, excess = converter_limits(point, margin)
+    else:
+        excess = np.zeros((*band.shape[:-1], *point.regime.limit.shape))
+        limit = np.full(excess.shape, FREE)
     excess[..., 0, :] = np.where(limit[..., 0, :] == FREE, off_line, excess[..., 0, :])
     return Wishes(limit, band, _machine_limits(point, options, margin), excess)
 
 
 def settled(point: Point, options: Options) -> Array:
     """For each step, whether the regime that it was solved in is the right one."""
+    if not (options.enforce_vsc_limits or options.enforce_q_lims or point.model.converters.deadband.any()):
+        return np.ones(point.x.shape[:-1], dtype=bool)
     wish, regime = wishes(point, options), point.regime
     same = (wish.limit == regime.limit).all(axis=(-2, -1)) & (wish.band == regime.band).all(axis=-1)
     return same & (wish.machine == regime.machine).all(axis=-1) & ~overloaded(point, options).any(axis=-1)
@@ -48,7 +51,7 @@ def overloaded(point: Point, options: Options) -> Array:
     return abs(point.converter_i).max(axis=-2) > rating * (1 + 1e-6) + 100 * options.tolerance_mva
 
 
-def releases_machines(point: Point, options: Options) -> bool:
+def _releases_machines(point: Point, options: Options) -> bool:
     """pandapower never frees a generator from its limit. We do if converter limits may have pushed it there."""
     return options.enforce_vsc_limits and len(point.model.converters.node) > 0
 
@@ -74,7 +77,8 @@ def _bands(point: Point, margin: float) -> tuple[Array, Array]:
     return np.where(abs(off_line) > margin, moved, band), off_line
 
 
-def _converter_limits(point: Point, margin: float) -> tuple[Array, Array]:
+def converter_limits(point: Point, margin: float, one_at_a_time: bool = True) -> tuple[Array, Array]:
+    """The limits that the converters should be at, and by how much they exceed those that are new."""
     c, state = point.model.converters, point.regime.limit
     value = point.x[..., np.array([point.at.p, point.at.q])]
     first = np.array([~c.q_first, c.q_first])
@@ -95,7 +99,7 @@ def _converter_limits(point: Point, margin: float) -> tuple[Array, Array]:
         excess = np.where(side * beyond > margin, beyond, excess)
 
     # The second power gives way first: it may be what pulls the voltage, and so the limit, down.
-    giving_way = (~first & (state == FREE) & (new != FREE))[..., ::-1, :]
+    giving_way = (~first & (state == FREE) & (new != FREE))[..., ::-1, :] & one_at_a_time
     new = np.where(giving_way & (abs(new) == CURRENT), state, new)
     takes_all = (first & (abs(new) == CURRENT))[..., ::-1, :]
     return np.where(takes_all, YIELDING, new), np.where(takes_all, value - resting_power(c), excess)
@@ -125,7 +129,7 @@ def _machine_limits(point: Point, options: Options, margin: float) -> Array:
     q, own = point.machine_q.mean(axis=-2), slice(len(state))
     beyond = (q > machines.max_q + margin).astype(int) - (q < machines.min_q - margin)
     new = np.where((state == 0) & ~machines.slack & (machines.node >= 0), beyond, state)
-    if not releases_machines(point, options):
+    if not _releases_machines(point, options):
         return new
     e = lookup(point.e, machines.node)
     size = np.where(lookup(point.model.ac.positive_held, machines.node, False), abs(sequence_of(e, POSITIVE)), abs(e))

@@ -60,8 +60,11 @@ class Klu:
             self._klu.factor(values)
         except nbklu.KLUSingularException as error:
             raise Singular from error
+        solution = self.solve(rhs)
+        if not np.isfinite(solution).all():  # a pivot is zero
+            raise Singular
         self._has_pivots = True
-        return self.solve(rhs)
+        return solution
 
     def solve(self, rhs: Array) -> Array:
         return self._klu.solve_(np.array(rhs, order="C"))

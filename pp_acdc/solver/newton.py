@@ -96,5 +96,8 @@ def _step_length(system: System, x: Array, step: Array) -> float:
 
 def _collapsed(system: System, linear: LinearSolver, x: Array, targets: Targets) -> bool:
     voltages = x[system.at.voltages]
-    falling = voltage_sensitivity(system, linear, targets) < 0
-    return bool(((voltages < _COLLAPSED) | (falling & (voltages < 1))).any())
+    sensitivity = voltage_sensitivity(system, linear, targets)
+    # Near the nose, a shift of flows can make a healthy node's sensitivity negative, but never that of the weakest.
+    suspect = voltages < 0.5
+    suspect[abs(sensitivity - voltages).argmax()] = True
+    return bool(((voltages < _COLLAPSED) | (suspect & (sensitivity < 0))).any())

@@ -1,56 +1,70 @@
 """The next regime of the outer loop: the controls' wishes, as far as they leave every voltage held and do not cycle."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pp_acdc.arrays import Array, marked
 from pp_acdc.equations.point import Point
-from pp_acdc.equations.regime import FLAT, FREE, YIELDING, Regime
+from pp_acdc.equations.regime import CURRENT, FLAT, FREE, YIELDING, Regime
 from pp_acdc.errors import NotConverged
+from pp_acdc.names import Names
 from pp_acdc.options import Options
-from pp_acdc.solver.limits import dc_voltage_error, overloaded, wishes
+from pp_acdc.solver.limits import Wishes, converter_limits, dc_voltage_error, overloaded, settled, wishes
+
+_BACKTRACK = 20  # points
 
 
-def next_regime(point: Point, options: Options, seen: Container[bytes]) -> Regime | None:
-    """None if the point needs no change. No regime is tried twice, so the loop ends."""
-    regime, c, wish = point.regime, point.model.converters, wishes(point, options)
-    if not regime.neg_power and c.neg_power.any():
-        return replace(regime, neg_power=True)
-
-    changed = (wish.limit != regime.limit).any(axis=0) | (wish.band != regime.band)
-    if not changed.any() and (wish.machine == regime.machine).all():
-        if (over := overloaded(point, options)).any():
-            raise NotConverged(
-                f"No solution within the limits: the zero- and negative-sequence currents of {c.names[over]}, or "
-                "the least power that its bounds allow, already exceed its rated current."
-            )
+def next_regime(points: Sequence[Point], options: Options) -> Regime | None:
+    """None if the last of the points solved so far needs no change. No regime is tried twice, so the loop ends."""
+    point, c = points[-1], points[-1].model.converters
+    if not point.regime.neg_power and c.neg_power.any():
+        return replace(point.regime, neg_power=True)
+    if settled(point, options):
         return None
 
-    unheld = ""
-    for candidate in _candidates(regime, wish.limit, wish.band, wish.machine, changed):
-        candidate, problem = _keep_voltages_held(point, candidate, wish.excess)
-        unheld = unheld or problem
-        if not problem and candidate.key not in seen:
-            return candidate
-    restless = " and ".join(
-        filter(None, map(str, (c.names[changed], point.model.machines.names[wish.machine != regime.machine])))
-    )
-    raise NotConverged(unheld or f"No solution within the limits: those of {restless} go on and off without settling.")
+    seen, unheld = {earlier.regime.key for earlier in points}, ""
+    # Where every change leads back to a regime seen before, take a change that was passed over earlier.
+    for earlier in points[: -_BACKTRACK - 1 : -1] if len(points) < 100 + 5 * len(c.node) else ():
+        wish = wishes(earlier, options)
+        for candidate in _candidates(replace(earlier.regime, neg_power=point.regime.neg_power), wish):
+            candidate, problem = _keep_voltages_held(earlier, candidate, wish.excess)
+            if not problem and candidate.key not in seen:
+                return candidate
+            unheld = unheld or (problem if earlier is point else "")
+        if unheld:
+            break
+
+    regime, wish = point.regime, wishes(point, options)
+    stuck = overloaded(point, options) & (abs(regime.limit) == CURRENT).any(axis=0)
+    if stuck.any() and not unheld:
+        cause = (
+            f"the zero- and negative-sequence currents of {c.names[stuck]}, or the least power that its bounds "
+            "allow, already exceed its rated current"
+        )
+    else:
+        restless = Names.join(
+            [c.names[_changed(regime, wish)], point.model.machines.names[wish.machine != regime.machine]]
+        )
+        cause = unheld or f"those of {restless} go on and off without settling"
+    raise NotConverged(f"No solution within the limits: {cause}.")
 
 
-def clip_set_powers(start: Point, options: Options) -> Regime:
+def clip_set_powers(start: Point) -> Regime:
     """The limits that the set powers alone run into. Solving without them first could fail for no good reason."""
-    c = start.model.converters
-    set_power = np.array([~(c.holds_vdc | c.forms_grid | (c.droop != 0)), ~c.holds_vac])
-    limit = wishes(start, options).limit
-    allowed = set_power & (set_power[::-1] | (limit[::-1] != YIELDING)) & (limit != YIELDING) | set_power.all(axis=0)
-    return replace(start.regime, limit=np.where(allowed, limit, FREE))
+    c, limit = start.model.converters, converter_limits(start, margin=0, one_at_a_time=False)[0]
+    p_is_set = ~c.holds_vdc & (c.droop == 0)
+    return replace(start.regime, limit=np.where(~c.forms_grid & (p_is_set | (limit[0] == FREE)), limit, FREE))
 
 
-def _candidates(regime: Regime, limit: Array, band: Array, machine: Array, changed: Array) -> Iterator[Regime]:
+def _changed(old: Regime, new: Regime | Wishes) -> Array:
+    return (new.limit != old.limit).any(axis=0) | (new.band != old.band)
+
+
+def _candidates(regime: Regime, wish: Wishes) -> Iterator[Regime]:
     """All the converters' changes, then each on its own; then the same for the machines."""
+    limit, band, machine, changed = wish.limit, wish.band, wish.machine, _changed(regime, wish)
     singles = (np.arange(len(changed)) == one for one in np.flatnonzero(changed))
     if changed.any():
         yield replace(regime, limit=limit, band=band)
@@ -69,7 +83,7 @@ def _keep_voltages_held(point: Point, regime: Regime, excess: Array) -> tuple[Re
     """
     model, c, machines = point.model, point.model.converters, point.model.machines
     limit, band = regime.limit.copy(), regime.band.copy()
-    changed = (limit != point.regime.limit).any(axis=0) | (band != point.regime.band)
+    changed = _changed(point.regime, regime)
     voltage_error = abs(point.converter_e_positive) - point.setpoints.vm[len(machines.node) :]
     # The axis; each node's area; the converters' nodes, which of them can hold, and their drive; the other holders.
     kinds = [
@@ -90,8 +104,8 @@ def _keep_voltages_held(point: Point, regime: Regime, excess: Array) -> tuple[Re
             helpers = np.flatnonzero(here & able & (opposed | (flat & (limit[axis] == FREE))))
             if not len(helpers):
                 return regime, (
-                    f"No solution within the limits: {c.names[here & able]} must hold the {what} of "
-                    f"{names[area == unheld]}, but would be at a limit, and no other holder is left."
+                    f"{c.names[here & able]} must hold the {what} of "
+                    f"{names[area == unheld]}, but would be at a limit, and no other holder is left"
                 )
             helper = helpers[(direction * drive + np.where(opposed, 1, -1) * c.deadband)[helpers].argmax()]
             limit[axis, helper] = FREE

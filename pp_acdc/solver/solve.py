@@ -16,12 +16,15 @@ from pp_acdc.solver import diagnosis
 from pp_acdc.solver.linear import LinearSolver, linear_solver
 from pp_acdc.solver.newton import Failed, newton, voltage_sensitivity
 from pp_acdc.solver.regimes import clip_set_powers, next_regime
-from pp_acdc.solver.start import Guess, Starter
+from pp_acdc.solver.start import Guess, Starter, set_no_load_voltages
 
 _AUTO_ITERATIONS = 30
 _RAMP_ITERATIONS = 12
 _SMALLEST_RAMP = 1 / 2048
 _KEPT_SYSTEMS = 8
+# Where continuation may begin: the part of the set powers, and whether to start from the linear no-load voltages.
+# The last two serve grids whose load is mostly shunts, which need their generation.
+_STARTS = ((1, False), (0, False), (0, True), (0.5, False), (0.8, False))
 
 
 class Solver:
@@ -36,14 +39,12 @@ class Solver:
     def solve(self, setpoints: Setpoints, guess: Guess | None = None) -> Point:
         self.history = []
         point = self.start(self.system(Regime.initial(self.model))[0], setpoints, self.options.init, guess)
-        regime: Regime | None = (
-            clip_set_powers(point, self.options) if self.options.enforce_vsc_limits else point.regime
-        )
-        seen = set()
+        regime: Regime | None = clip_set_powers(point) if self.options.enforce_vsc_limits else point.regime
+        solved = []
         while regime is not None:
-            seen.add(regime.key)
             point = self._solve_regime(regime, point)
-            regime = next_regime(point, self.options, seen)
+            solved.append(point)
+            regime = next_regime(solved, self.options)
         return point
 
     def start(self, system: System, setpoints: Setpoints, init: str, guess: Guess | None = None) -> Point:
@@ -83,37 +84,38 @@ class Solver:
         return Point(system, setpoints, x)
 
     def _by_continuation(self, regime: Regime, setpoints: Setpoints, mismatches: str) -> Point:
-        """Try the default start, then raise the powers from zero along the upper branch."""
+        """Try the default start, then raise the powers from a lighter loading along the upper branch."""
         plain = replace(regime, neg_power=False)
-        point = self._from_scratch(plain, setpoints)
-        if point is None:
-            # Near a resonance the idle voltages are high, and Newton finds them only from above.
-            no_power = setpoints.with_powers_times(0)
-            idle = self._from_scratch(plain, no_power) or self._from_scratch(plain, no_power, raised=4)
-            if idle is None:
-                raise NotConverged(diagnosis.no_idle_solution(mismatches)) from None
-            point, reached, sensitivity = self._ramp(plain, idle, setpoints.with_powers_times)
-            if reached < 1:
-                raise NotConverged(diagnosis.beyond_the_nose(point, reached, sensitivity, mismatches)) from None
+        for part, linear in _STARTS:
+            if point := self._from_scratch(plain, setpoints.with_powers_times(part), linear):
+                break
+        else:
+            raise NotConverged(diagnosis.no_idle_solution(mismatches)) from None
+        point, part, sensitivity = self._ramp(plain, point, part, setpoints.with_powers_times)
+        if part < 1:
+            raise NotConverged(diagnosis.beyond_the_nose(point, part, sensitivity, mismatches)) from None
         if regime.neg_power:
-            point, reached, _ = self._ramp(regime, point, lambda part: replace(setpoints, s_neg=setpoints.s_neg * part))
-            if reached < 1:
-                raise NotConverged(diagnosis.negative_power_infeasible(self.model, setpoints, reached)) from None
+            point, part, _ = self._ramp(regime, point, 0, lambda k: replace(setpoints, s_neg=k * setpoints.s_neg))
+            if part < 1:
+                raise NotConverged(diagnosis.negative_power_infeasible(self.model, setpoints, part)) from None
         return point
 
-    def _from_scratch(self, regime: Regime, setpoints: Setpoints, raised: float = 1) -> Point | None:
+    def _from_scratch(self, regime: Regime, setpoints: Setpoints, linear: bool) -> Point | None:
         system = self.system(regime)[0]
         start = self.start(system, setpoints, "auto")
-        start.x[system.at.magnitude] *= raised
+        if linear:
+            set_no_load_voltages(system, start.x)
         try:
             return self._newton(regime, start, setpoints, _AUTO_ITERATIONS)
         except Failed:
             return None
 
-    def _ramp(self, regime: Regime, point: Point, at: Callable[[float], Setpoints]) -> tuple[Point, float, Array]:
-        """Go from `at(0)`, which `point` solves, toward `at(1)`: the last point, how far it got, and its sensitivity."""
+    def _ramp(
+        self, regime: Regime, point: Point, reached: float, at: Callable[[float], Setpoints]
+    ) -> tuple[Point, float, Array]:
+        """From `point`, which solves `at(reached)`, toward `at(1)`: the last point, its place, and its sensitivity."""
         system, linear = self.system(regime)
-        reached, step, sensitivity = 0.0, 0.5, np.zeros(len(system.at.voltages))
+        step, sensitivity = 0.5, np.zeros(len(system.at.voltages))
         while reached < 1 and step >= _SMALLEST_RAMP * max(reached, 0.01):
             trial = min(reached + step, 1)
             try:

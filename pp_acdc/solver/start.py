@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from pp_acdc.arrays import Array, assemble, marked, sum_at
 from pp_acdc.equations.system import System
@@ -74,3 +76,16 @@ class Starter:
         p[self._slack] = 0
         p[holds.node] = setpoints.va[holds.leader]
         return np.zeros(nodes) if self._linear is None else self._linear.solve(p)
+
+
+def set_no_load_voltages(system: System, x: Array) -> None:
+    """Put the solution of Y E = 0 into `x`, given its voltages at held nodes. Near a resonance it is far from 1 pu."""
+    at, terminals = system.at, system.at.angle.size
+    free = np.tile(~marked(at.magnitudes.node, at.angle.shape[1]), system.model.phases)
+    if free.any():
+        e, y = system.ac.phasors(x)[:terminals], system.model.ac.matrix[:terminals, :terminals][free]
+        leak = 1e-9 * sparse.eye_array(free.sum())  # keeps an unearthed section regular
+        e = splu((y[:, free] + leak).tocsc()).solve(-y[:, ~free] @ e[~free])
+        angle = at.angle.ravel()[free]
+        x[angle] += np.angle(e * np.exp(-1j * x[angle]))
+        x[at.magnitude.ravel()[free]] = abs(e)

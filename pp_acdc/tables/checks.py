@@ -58,7 +58,6 @@ def _check_dc(tables: Tables) -> list[Finding]:
 
 def _check_vsc(vsc: Table, f_hz: float) -> list[Finding]:
     droop = np.isin(vsc.mode, ("droop_q", "droop_vac"))
-    curves = [curve is not None for curve in vsc.v_ce_curve]
     bad_curves = [
         curve is not None and (len(curve) < 2 or (np.diff(curve[:, 0]) <= 0).any() or (curve < 0).any())
         for curve in vsc.v_ce_curve
@@ -68,7 +67,7 @@ def _check_vsc(vsc: Table, f_hz: float) -> list[Finding]:
         (droop & ~(vsc.droop_mw_per_pu > 0), "droop_mw_per_pu", "a droop mode needs a slope greater than 0"),
         (vsc.min_p_mw > vsc.max_p_mw, "min_p_mw", "exceeds max_p_mw"),
         (vsc.min_q_mvar > vsc.max_q_mvar, "min_q_mvar", "exceeds max_q_mvar"),
-        (np.array(curves, dtype=bool) & (vsc.r_eq_ohm > 0), "v_ce_curve", "give either this or r_eq_ohm"),
+        (vsc.has("v_ce_curve") & (vsc.r_eq_ohm > 0), "v_ce_curve", "give either this or r_eq_ohm"),
         (np.array(bad_curves), "v_ce_curve", "needs two or more points with rising current, and none below 0"),
         (switching & (vsc.f_sw_khz * 1e3 <= 2 * f_hz), "f_sw_khz", "switching times need a frequency above 2 f_hz"),
     ]

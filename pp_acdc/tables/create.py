@@ -80,7 +80,8 @@ def _stored(net: pandapowerNet, column: Column, raw: Array, names: Names, findin
 
 
 def _spread(spec: Spec, name: str, value: Any, count: int, item_ndim: int = 0) -> Array:
-    if _depth(value) <= item_ndim:
+    by_row = _depth(value) > item_ndim or (_depth(value) and any(v is None or isinstance(v, str) for v in value))
+    if not by_row:
         return _objects([value] * count)
     if len(value) != count:
         raise NetworkError([Finding(spec.name, (), name, f"{len(value)} values are given for {count} rows")])

@@ -33,6 +33,10 @@ class Table:
     def __len__(self) -> int:
         return len(self.names)
 
+    def has(self, column: str) -> Array:
+        """The rows in which a matrix column is filled."""
+        return np.array([cell is not None for cell in self.columns[column].tolist()], dtype=bool)
+
     def with_columns(self, **columns: Array) -> "Table":
         return replace(self, columns={**self.columns, **columns})
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import permutations
 
 import networkx as nx
 import numpy as np
@@ -79,6 +80,7 @@ def merge_nets(
     dc_part = {name: second.pop(name) for name in _DC_TABLES if len(_index(second, name))}
     second |= {name: first[name].iloc[:0] for name in dc_part if name in first}
 
+    _align_flags(first, second)
     merged, ac_lookups = toolbox.merge_nets(
         first, second, validate=False, merge_results=False, return_net2_reindex_lookup=True, net2_reindex_log_level=None
     )
@@ -112,6 +114,16 @@ def select_subnet(net: pandapowerNet, buses: Iterable[int], dc_buses: Iterable[i
         drop_elements(subnet, table, [index for index in _index(net, table) if (table, index) not in kept])
     clear_results(subnet)
     return subnet
+
+
+def _align_flags(*nets: pandapowerNet) -> None:
+    """pandapower's merge fails on a true/false column that only one of the nets has."""
+    for net, other in permutations(nets):
+        for name in {spec.source for spec in SPECS.values()} - set(_DC_TABLES):
+            for column in (
+                other[name].select_dtypes(bool).columns.difference(net[name].columns) if name in other else ()
+            ):
+                net[name][column] = False
 
 
 def _references(net: pandapowerNet, target: str) -> Iterator[tuple[str, str, Array]]:

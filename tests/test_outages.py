@@ -1,0 +1,160 @@
+"""Grid-forming converters, islands, and loss of supply."""
+
+import copy
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from helpers import (
+    LOSSES,
+    STATION,
+    add_line,
+    assert_balanced,
+    assert_no_results,
+    both_runs,
+    findings,
+    link,
+    solve,
+    star,
+)
+from pytest import approx
+
+import pp_acdc
+
+
+def offshore(**vsc):
+    """Converter 1 forms an island of buses 2 and 3, with a wind farm at bus 3."""
+    net = star("vdc_q", {"mode": "grid_forming", "vm_pu": 1.03, "va_degree": 12, **vsc}, **STATION, **LOSSES)
+    net.line.at[1, "in_service"] = False
+    add_line(net, 2, pp.create_bus(net, 110))
+    pp.create_sgen(net, 3, 50)
+    return net
+
+
+@both_runs
+def test_a_converter_forms_its_island(phases):
+    net = offshore()
+    result = solve(net, phases)
+    assert result.vsc.loc[1, ["vm_pu", "va_degree"]].tolist() == approx([1.03, 12])
+    assert result.vsc.p_mw[1] == approx(40 - result.total("line", "pl_mw")[2])
+    assert_balanced(net, phases)
+
+
+@both_runs
+def test_two_forming_converters_share_a_bus(phases):
+    net = offshore(sn_mva=10)
+    pp_acdc.create_vsc(net, 2, 1, "grid_forming", vm_pu=1.03, va_degree=12, sn_mva=30)
+    vsc = solve(net, phases).vsc
+    assert vsc.loc[2, ["p_mw", "q_mvar"]].tolist() == approx((3 * vsc.loc[1, ["p_mw", "q_mvar"]]).tolist())
+    net.vsc.at[2, "va_degree"] = 0
+    assert findings(net, phases)[0] == {("vsc", 1, "va_degree"), ("vsc", 2, "va_degree")}
+
+
+@both_runs
+def test_a_battery_feeds_an_islanded_microgrid(phases):
+    net = offshore()
+    net.ext_grid["in_service"] = False
+    pp_acdc.create_dc_source(net, 1, r_ohm=1)
+    result = solve(net, phases)
+    assert np.isnan(result.vm(1)) and result.vm(3) > 1
+    assert_balanced(net, phases)
+
+
+@both_runs
+def test_loss_of_supply_crosses_both_converters(phases):
+    net = offshore()
+    net.line.at[0, "in_service"] = False
+    assert findings(net, phases)[0] == {("dc_bus", 0, ""), ("dc_bus", 1, "")}
+    result = solve(net, phases, uncontrolled_dc="disconnect")
+    assert result.dc_bus.vm_pu.isna().all() and np.isnan(result.vm(3))
+    assert result.total("sgen")[0] == 0 and (result.vsc.p_mw == 0).all()
+
+
+def test_converters_cannot_supply_each_other():
+    net = offshore()
+    net.vsc.at[0, "bus"] = 3
+    assert ("dc_bus", 0, "") in findings(net)[0]
+
+
+@both_runs
+@pytest.mark.parametrize("converter", [0, 1])
+def test_tripping_a_converter_or_its_line_is_the_same(phases, converter):
+    tripped, cut_off = link(**LOSSES), link(**LOSSES)
+    for net, table in ((tripped, "vsc"), (cut_off, "line")):
+        net.load["in_service"], net.line["c_nf_per_km"] = False, 0.0
+        net[table].at[converter, "in_service"] = False
+        if converter == 0:
+            assert findings(net, phases)[0] == {("dc_bus", 0, ""), ("dc_bus", 1, "")}
+    first, second = (solve(net, phases, uncontrolled_dc="disconnect") for net in (tripped, cut_off))
+    for table in ("vsc", "dc_bus", "dc_line", "ext_grid"):
+        pd.testing.assert_frame_equal(getattr(first, table), getattr(second, table), atol=1e-8)
+
+
+@both_runs
+def test_a_part_without_converter_or_source_is_off(phases):
+    net = link()
+    pp_acdc.create_dc_line(net, 1, pp_acdc.create_dc_bus(net, 200), 1, 1, in_service=False)
+    pp_acdc.create_dc_load(net, 2, 5)
+    pp_acdc.create_dc_sgen(net, 2, 1)
+    result = solve(net, phases)
+    assert result.dc_bus.vm_pu.isna().tolist() == [False, False, True]
+    assert result.dc_load.p_mw[0] == result.dc_sgen.p_mw[0] == 0
+
+
+def test_a_dcline_with_a_dead_end_is_refused():
+    net = link()
+    pp.create_dcline(net, pp.create_bus(net, 110), 1, 5, 0, 0, 1, 1)
+    assert findings(net)[0] == {("dcline", 0, "in_service")}
+
+
+def check_every_outage(net, phases=1):
+    """Each ends in balance or in an error that names an element. Returns how many solve."""
+    solved = 0
+    for table in ("vsc", "dc_line", "line"):
+        for index in net[table].index:
+            net[table].at[index, "in_service"] = False
+            try:
+                solve(net, phases)
+            except (pp_acdc.NetworkError, pp_acdc.NotConverged) as error:
+                assert "nothing holds the voltage" in str(error) or "weakest at bus" in str(error)
+                assert_no_results(net)
+            else:
+                assert_balanced(net, phases)
+                solved += 1
+            net[table].at[index, "in_service"] = True
+    return solved
+
+
+@both_runs
+def test_every_outage_in_the_microgrid(phases):
+    assert check_every_outage(pp_acdc.networks.epfl_microgrid(unbalanced=phases == 3), phases) >= 22
+
+
+def test_every_outage_in_ieee57_14():
+    assert check_every_outage(pp_acdc.networks.ieee57_14_mtdc()) >= 80
+
+
+@both_runs
+def test_n_minus_1_lists_violations(phases):
+    net = star("vdc_q", {"mode": "p_q", "p_mw": 60}, {"mode": "p_q", "p_mw": -55}, sn_mva=58)
+    pp_acdc.create_dc_line(net, 0, pp_acdc.create_dc_bus(net, 200), 1, 1)
+    net.vsc.at[1, "max_loading_percent"] = 110
+    net.dc_bus.at[2, "min_vm_pu"] = 0.994
+    before = copy.deepcopy(net)
+    table = pp_acdc.run_n_minus_1(net, three_phase=phases == 3)
+    assert {
+        tuple(row) for row in table.iloc[:, :5].astype(object).where(table.notna(), None).itertuples(index=False)
+    } == {
+        ("vsc", 0, "no solution", "", None),
+        ("vsc", 1, "undervoltage", "dc_bus", 2),
+        ("vsc", 2, "overload", "vsc", 0),
+        ("dc_line", 0, "no solution", "", None),
+        ("dc_line", 1, "no solution", "", None),
+        ("dc_line", 2, "unsupplied", "dc_bus", 3),
+    }
+    assert "nothing holds" in table.message[0]
+    assert pp.toolbox.nets_equal(net, before)
+    assert len(pp_acdc.run_n_minus_1(net, {"line": [2]}, three_phase=phases == 3)) == 2
+    with pytest.raises(pp_acdc.NetworkError, match="vsc 9"):
+        pp_acdc.run_n_minus_1(net, {"vsc": [9]})

@@ -1,0 +1,79 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from helpers import LOSSES, STATION, findings, solve, star
+from test_three_phase_peers import R, X
+
+import pp_acdc
+from pp_acdc.tables.ours import FORMAT_KEY, FORMAT_VERSION, OUR_SPECS
+
+DATA = Path(__file__).parent / "data"
+
+
+def with_every_table():
+    net = star("vdc_vac", {"mode": "droop_q", "droop_mw_per_pu": 300, "p_mw": 20, "sn_mva": 50}, **STATION, **LOSSES)
+    net.vsc.at[1, "v_ce_curve"] = [(0, 100.5), (200, 250), (400, 350)]
+    net.vsc.at[0, "v_ce_curve"] = np.array([[0, 90], [400, 350.25]])
+    pp_acdc.set_line_matrices(net, 1, R, X, 9 * np.eye(3) - 1)
+    pp.create_asymmetric_load(net, 2, 3, 1)
+    lv = pp_acdc.create_dc_bus(net, 20, name="Süd", geodata=(1.5, 2))
+    pp_acdc.create_dc_trafo(net, 1, lv, r_ohm=0.1)
+    pp_acdc.create_dc_source(net, lv, r_ohm=2)
+    pp_acdc.create_dc_loads(net, lv, [4, 9], const_z_percent=30, in_service=[True, False])
+    pp_acdc.create_dc_sgen(net, lv, 1)
+    return net
+
+
+@pytest.mark.parametrize(
+    ("name", "save", "load"),
+    [
+        ("net.json", pp.to_json, pp.from_json),
+        ("net.p", pp.to_pickle, pp.from_pickle),
+        ("net.xlsx", pp.to_excel, pp.from_excel),
+    ],
+)
+def test_round_trip(tmp_path, name, save, load):
+    net = with_every_table()
+    expected = [solve(net, phases).vsc for phases in (1, 3)]
+    for _ in range(2):
+        save(net, str(tmp_path / name))
+        net = load(str(tmp_path / name))
+    assert net[FORMAT_KEY] == FORMAT_VERSION and net.dc_bus.name[2] == "Süd"
+    for phases, vsc in zip((1, 3), expected, strict=True):
+        pd.testing.assert_frame_equal(solve(net, phases).vsc, vsc, atol=1e-9)
+    pp_acdc.create_vsc(net, 1, 0, "p_q")
+    assert len(solve(net).vsc) == 3
+
+
+def test_json_opens_without_pp_acdc(tmp_path):
+    net = with_every_table()
+    solve(net)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    script = "import sys; sys.modules['pp_acdc'] = None; import pandapower as pp; print(len(pp.from_json('net.json').dc_bus))"
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip() == "3"
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_net_saved_in_each_format_still_gives_its_results(version):
+    """These files are never written again."""
+    net = pp.from_json(str(DATA / f"format_{version}.json"))
+    assert net[FORMAT_KEY] == version and all(len(net[name]) for name in OUR_SPECS)
+    saved = {name: net[name] for name in net if name.startswith("res_") and len(net[name])}
+    solve(net, 1), solve(net, 3)
+    assert {"res_vsc", "res_vsc_3ph", "res_dc_trafo"} <= saved.keys()
+    for name, table in saved.items():
+        numbers = table.select_dtypes("number")
+        np.testing.assert_allclose(net[name][numbers.columns], numbers, atol=1e-6, err_msg=name)
+
+
+def test_a_later_format_is_refused():
+    net = with_every_table()
+    net[FORMAT_KEY] = FORMAT_VERSION + 1
+    assert "needs a later pp_acdc" in findings(net)[1]
+    assert json.loads(pp.to_json(net))["_object"][FORMAT_KEY] == FORMAT_VERSION + 1

@@ -1,0 +1,115 @@
+import copy
+
+import networkx as nx
+import numpy as np
+import pandapower as pp
+import pandapower.networks as cases
+import pandas as pd
+import pytest
+from helpers import assert_unchanged, both_runs, input_tables, link, solve
+from pytest import approx
+from test_native import native, with_source
+from test_pandapower_parity import everything
+from test_saving import with_every_table
+
+import pp_acdc
+from pp_acdc import networks, toolbox
+
+
+@pytest.mark.parametrize("make", [with_every_table, native, networks.epfl_microgrid])
+def test_reindexing_keeps_the_results(make):
+    net = make()
+    expected = solve(net).vsc
+    toolbox.reindex_buses(net, {1: 2, 2: 70})
+    if "dc_bus" in net:
+        first, second = net.dc_bus.index[:2]
+        toolbox.reindex_dc_buses(net, {first: second, second: 90})
+        assert net.res_dc_bus.index.equals(net.dc_bus.index)
+    pd.testing.assert_frame_equal(solve(net).vsc, expected, atol=1e-9)
+    ac, _ = toolbox.create_continuous_bus_index(net, start=5)
+    assert ac[70] == 4 + len(net.bus)
+    pd.testing.assert_frame_equal(solve(net).vsc, expected, atol=1e-9)
+
+
+def test_a_bad_lookup_changes_nothing():
+    net = link()
+    before = input_tables(net)
+    for edit, argument in (
+        (toolbox.reindex_dc_buses, {0: 1}),
+        (toolbox.reindex_buses, {9: 5}),
+        (toolbox.drop_dc_buses, [0, 9]),
+    ):
+        with pytest.raises(pp_acdc.NetworkError):
+            edit(net, argument)
+    assert_unchanged(net, before)
+
+
+def test_dropping_takes_along_what_is_connected():
+    net = with_every_table()
+    solve(net)
+    toolbox.drop_buses(net, [2])
+    assert net.vsc.index.tolist() == net.res_vsc.index.tolist() == [0] and net.line.index.tolist() == [0]
+    toolbox.drop_dc_buses(net, [2])
+    assert all(net[name].empty for name in ("dc_trafo", "dc_load", "dc_sgen", "dc_source", "res_dc_load"))
+    toolbox.drop_elements(net, "dc_line", [0])
+    assert solve(net).dc_bus.vm_pu.isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    "makers", [(with_every_table, with_every_table), (cases.case9, link), (link, native), (native, with_source)]
+)
+def test_merged_nets_solve_as_they_did(makers):
+    nets = [make() for make in makers]
+    nets[0].f_hz = 50.0
+    merged, lookups = toolbox.merge_nets(*nets, return_lookups=True)
+    result = solve(merged)
+    for table in ("bus", "vsc"):
+        parts = [getattr(solve(net), table) for net in nets]
+        parts[1] = parts[1].rename(index=lookups.get(table, {}))
+        expected = pd.concat([part for part in parts if len(part)])
+        pd.testing.assert_frame_equal(getattr(result, table), expected, atol=1e-7)
+
+
+def test_select_subnet():
+    net = networks.ieee57_14_mtdc()
+    part = toolbox.select_subnet(net, range(201, 215))
+    assert part.vsc.bus.tolist() == [202, 212, 205] and 1 not in part.dc_bus.index and part.sn_mva == net.sn_mva
+    assert solve(part).dc_load.p_mw[0] == 10
+    assert toolbox.select_subnet(net, range(201, 215), [4, 4001]).vsc.bus.tolist() == [202]
+    assert len(net.vsc) == 8
+
+
+def test_graph():
+    net = with_every_table()
+    pp.create_switch(net, 2, 1, "l", closed=False)
+    graph = toolbox.create_nxgraph(net)
+    assert nx.shortest_path(graph, ("bus", 0), ("bus", 2)) == [
+        ("bus", 0),
+        ("bus", 1),
+        ("dc_bus", 0),
+        ("dc_bus", 1),
+        ("bus", 2),
+    ]
+    assert graph.edges[("dc_bus", 0), ("dc_bus", 1), ("dc_line", 0)]["length_km"] == 100
+    assert toolbox.create_nxgraph(net, respect_switches=False).has_edge(("bus", 0), ("bus", 2))
+    plain = cases.example_multivoltage()
+    assert len(toolbox.create_nxgraph(plain).edges) == len(pp.topology.create_nxgraph(plain).edges)
+
+
+@both_runs
+@pytest.mark.parametrize("make", [with_every_table, with_source, networks.ieee57_14_mtdc, everything])
+def test_power_balance(phases, make):
+    net = make()
+    net.trafo3w["in_service"] = net.dcline["in_service"] = phases == 1
+    with pytest.raises(pp_acdc.NetworkError, match="run it first"):
+        toolbox.power_balance(copy.deepcopy(net), phases == 3)
+    net.trafo["vector_group"] = None
+    net.asymmetric_load["scaling"] = net.asymmetric_sgen["scaling"] = 0.1
+    result = solve(net, phases)
+    summary = toolbox.power_balance(net, phases == 3)
+    np.testing.assert_allclose(summary.mismatch_mw, 0, atol=1e-6)
+    assert summary.buses.sum() >= result.bus.iloc[:, 0].notna().sum()
+    if len(net.vsc):
+        assert set(summary.kind) == {"AC", "DC"}
+        assert summary.export_mw.sum() == approx(summary.converter_losses_mw.sum())
+        assert summary.converter_losses_mw.sum() >= result.vsc.pl_mw.sum() - 1e-9

@@ -1,6 +1,7 @@
 """Array helpers. Elements run along the last axis; a batch adds a leading axis for its steps."""
 
 from collections.abc import Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ Triplets = tuple[Any, Any, Any]  # rows, columns and values of a sparse matrix; 
 
 def lookup(values: Array, positions: Array, missing: Any = np.nan) -> Array:
     """`values` at `positions`, and `missing` where the position is -1."""
-    return np.concatenate([values, np.full((*values.shape[:-1], 1), missing)], axis=-1)[..., positions]
+    if values.shape[-1] and positions.size and positions.min() >= 0 and values.dtype.kind in "fc":
+        return values.take(positions, axis=-1)
+    return np.concatenate([values, np.full((*values.shape[:-1], 1), missing)], axis=-1).take(positions, axis=-1)
 
 
 def scatter(values: Array, positions: Array, length: int, missing: Any = 0.0) -> Array:
@@ -43,21 +46,22 @@ def times(matrix: sparse.csr_array, values: Array) -> Array:
     """The matrix applied along the last axis."""
     if values.ndim == 1:
         return matrix @ values
-    flat = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
+    flat = values.reshape(prod(values.shape[:-1]), values.shape[-1])
     return (matrix @ flat.T).T.reshape(*values.shape[:-1], matrix.shape[0])
 
 
 def sum_at(values: Array, positions: Array, length: int) -> Array:
     """The sum of the values at each position; those at -1 are left out."""
     lead = values.shape[:-1]
-    count = int(np.prod(lead))
-    bins = (np.where(positions < 0, length, positions) + (length + 1) * np.arange(count)[:, None]).ravel()
+    count, bins = prod(lead), positions + 1
+    if count != 1:
+        bins = (bins + (length + 1) * np.arange(count)[:, None]).ravel()
 
     def total(part: Array) -> Array:
         sums = np.bincount(bins, part.ravel(), count * (length + 1)).astype(float, copy=False)
-        return sums.reshape(*lead, length + 1)[..., :length]
+        return sums.reshape(*lead, length + 1)[..., 1:]
 
-    return total(values.real) + 1j * total(values.imag) if np.iscomplexobj(values) else total(values)
+    return total(values.real) + 1j * total(values.imag) if values.dtype.kind == "c" else total(values)
 
 
 def flatten(triplets: Sequence[Triplets]) -> tuple[Array, Array, Array]:

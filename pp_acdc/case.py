@@ -59,7 +59,8 @@ def build_case(net: Mapping[str, Any], options: Options, previous: Case | None =
     reading = read_tables(net, previous.reading if previous else None)
     findings, f_hz = list(reading.findings), net.get("f_hz")
     if previous is not None and (
-        (previous.options, previous.f_hz, previous.reading.structure) != (options, f_hz, reading.structure)
+        not reading.same_structure
+        or (previous.options, previous.f_hz) != (options, f_hz)
         or uses_characteristics(reading.tables, options)
     ):
         previous = None

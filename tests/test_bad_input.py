@@ -101,11 +101,12 @@ def test_one_error_lists_every_finding():
     ("table", "column", "value"),
     [
         ("line", "length_km", 0), ("line", "to_bus", 77), ("bus", "vn_kv", -1), ("ext_grid", "vm_pu", 0),
-        ("dc_bus", "vn_kv", 0), ("dc_line", "length_km", -1), ("dc_line", "to_dc_bus", 0), ("dc_line", "to_dc_bus", 0.5),
+        ("dc_bus", "vn_kv", 0), ("dc_line", "length_km", -1), ("dc_line", "to_dc_bus", 0),
+        ("dc_line", "to_dc_bus", 0.5),
         ("vsc", "p_mw", "1,000"), ("vsc", "p_mw", "3 MW"), ("vsc", "p_mw", [1, 2]), ("vsc", "p_mw", 1j),
         ("vsc", "in_service", "maybe"), ("vsc", "mode", None), ("vsc", "trafo_ratio", 0), ("vsc", "sn_mva", 0),
-        ("vsc", "v_ce_curve", [[1, 2]]), ("vsc", "v_ce_curve", [[5, 2], [1, 3]]), ("vsc", "v_ce_curve", "see datasheet"),
-        ("vsc", "priority", "s"), ("load", "const_z_p_percent", 120),
+        ("vsc", "v_ce_curve", [[1, 2]]), ("vsc", "v_ce_curve", [[5, 2], [1, 3]]),
+        ("vsc", "v_ce_curve", "see datasheet"), ("vsc", "priority", "s"), ("load", "const_z_p_percent", 120),
     ],
 )  # fmt: skip
 def test_a_bad_cell_is_named(table, column, value):

@@ -168,7 +168,8 @@ def test_two_matacdc_files():
 
 def test_matacdcs_own_layout(tmp_path):
     (tmp_path / "dc.m").write_text(
-        "function [baseMVAac, baseMVAdc, pol, busdc, convdc, branchdc] = dc\nbaseMVAac = 200; baseMVAdc = 50; pol = 1;\n"
+        "function [baseMVAac, baseMVAdc, pol, busdc, convdc, branchdc] = dc\n"
+        "baseMVAac = 200; baseMVAdc = 50; pol = 1;\n"
         "busdc = [1 20 1 0 1.02 150 1.1 0.9 0; 2 30 1 9 1 150 1.1 0.9 0];\nconvdc = [\n"
         "1 2 2 0 5 1 0 0 0 0 0.1 220 1.1 0.9 1 1 0 0 0 0\n2 1 1 25 0 1 0 0 0 0 0.1 110 1.1 0.9 1 1 0 0 0 0\n];\n"
         "branchdc = [1 2 0.05 0 0 100 100 100 1];"

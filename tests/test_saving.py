@@ -55,7 +55,7 @@ def test_json_opens_without_pp_acdc(tmp_path):
     net = with_every_table()
     solve(net)
     pp.to_json(net, str(tmp_path / "net.json"))
-    script = "import sys; sys.modules['pp_acdc'] = None; import pandapower as pp; print(len(pp.from_json('net.json').dc_bus))"
+    script = "import sys, pandapower as pp; sys.modules['pp_acdc'] = None; print(len(pp.from_json('net.json').dc_bus))"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip() == "3"
 
 

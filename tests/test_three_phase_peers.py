@@ -92,8 +92,9 @@ def test_earthed_groups_against_power_grid_model(group, tap_side):
         ),
         "transformer": rows(
             "transformer", id=[30], from_node=0, to_node=1, u1=20e3, u2=400, sn=4e5, uk=0.06, pk=4e3, i0=0, p0=0,
-            winding_from=windings[hv.lower()], winding_to=windings[lv], clock=int(clock), tap_side=int(tap_side == "lv"),
-            tap_pos=2, tap_min=-2, tap_max=2, tap_nom=0, tap_size=500 if tap_side == "hv" else 10, **closed,
+            winding_from=windings[hv.lower()], winding_to=windings[lv], clock=int(clock), **closed,
+            tap_side=int(tap_side == "lv"), tap_size=500 if tap_side == "hv" else 10,
+            tap_pos=2, tap_min=-2, tap_max=2, tap_nom=0,
         ),
         "asym_load": rows(
             "asym_load", id=np.add(loaded, 40), node=loaded, status=1, type=0, p_specified=LOAD_KVA.real * 1e3,
@@ -132,7 +133,8 @@ def dss_source(kv):
 def dss_loads(bus, kv, kva, kind, model=1):
     ends, base = (["1.2", "2.3", "3.1"], kv) if kind == "delta" else (["1", "2", "3"], kv / np.sqrt(3))
     return [
-        f"new load.{kind}{bus}_{model}_{k} bus1=b{bus}.{end} phases=1 kv={base} kw={s.real} kvar={s.imag} model={model} vminpu=0.5 vmaxpu=1.5"
+        f"new load.{kind}{bus}_{model}_{k} bus1=b{bus}.{end} phases=1 kv={base} "
+        f"kw={s.real} kvar={s.imag} model={model} vminpu=0.5 vmaxpu=1.5"
         for k, (end, s) in enumerate(zip(ends, kva, strict=True))
     ]
 
@@ -157,11 +159,9 @@ def test_vector_groups_against_opendss(group):
         "new line.cable bus1=b1 bus2=b2 length=0.2 r1=0.2 x1=0.08 r0=0.8 x0=0.3 c1=0 c0=0",
         *(command for kind in kinds for command in dss_loads(2, 0.4, LOAD_KVA / 2, kind, model)),
     ]
-    if group == "Yyn0":
-        # OpenDSS's bank of single-phase units has no path through the tank. That is the lv arm plus magnetising.
-        z0 = 0.4 * (0.1 * (0.01 + 0.01j * np.sqrt(35)) + 0.06 * 5j)
-    else:
-        z0 = 1j  # a reference for what floats; it carries no current
+    # OpenDSS's bank of single-phase units lacks the Yyn's path through the tank: the lv arm plus magnetising.
+    # In an unearthed section the same element carries no current, and only gives the reference.
+    z0 = 0.4 * (0.1 * (0.01 + 0.01j * np.sqrt(35)) + 0.06 * 5j)
     if lv != "yn" or group == "Yyn0":
         commands.append(f"new line.earth bus1=b1 bus2=b1.0.0.0 r1=0 x1=1e7 r0={z0.real} x0={z0.imag} c1=0 c0=0")
     if group == "Yy0":

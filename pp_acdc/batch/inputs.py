@@ -34,7 +34,7 @@ def read_inputs(inputs: Mapping[str, Any], tables: Tables, options: Options) -> 
     findings: list[Finding] = []
     variations: list[Variation] = []
     frames = {key: frame for key, frame in inputs.items() if isinstance(frame, pd.DataFrame)}
-    first = next(iter(frames), None)
+    first = next(iter(frames), "")
     for key in inputs:
         source, _, column = str(key).partition(".")
         if key not in frames:

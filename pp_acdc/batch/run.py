@@ -197,7 +197,8 @@ def _read_outputs(outputs: Iterable[str] | None, case: Case) -> dict[str, _Outpu
         outputs = [f"{result_name(e, phases)}.{c}" for e in columns if len(case.reading.indices[e]) for c in columns[e]]
     # The result functions, run on the start values, tell which columns exist.
     start = solver.start(solver.system(Regime.initial(case.model))[0], case.setpoints, "flat")
-    flows, wanted, findings = Flows(start, case.merged, case.options), {}, []
+    flows, findings = Flows(start, case.merged, case.options), []
+    wanted: dict[str, _Output] = {}
     for output in [outputs] if isinstance(outputs, str) else outputs:
         table, _, column = str(output).partition(".")
         if table not in tables:

@@ -27,7 +27,7 @@ class Windings(NamedTuple):
 def two_winding(trafo: Table, vn_kv: Array, net: Mapping[str, Any], options: Options) -> Windings:
     """`vn_kv` is per bus."""
     stand_in = _stand_in(net, options, len(vn_kv))
-    return _windings(stand_in, _frame(trafo), vn_kv)
+    return _windings(stand_in, _columns(trafo), vn_kv)
 
 
 def three_winding(trafo3w: Table, vn_kv: Array, net: Mapping[str, Any], options: Options) -> Windings:
@@ -35,14 +35,14 @@ def three_winding(trafo3w: Table, vn_kv: Array, net: Mapping[str, Any], options:
     stars = len(vn_kv) + np.arange(len(trafo3w))
     stand_in = _stand_in(net, options, len(vn_kv) + len(stars))
     loss_side = np.where(trafo3w.loss_side == "", options.trafo3w_losses, trafo3w.loss_side)
-    stand_in["trafo3w"] = _frame(trafo3w).assign(loss_side=loss_side)
+    stand_in["trafo3w"] = pd.DataFrame(_columns(trafo3w)).assign(loss_side=loss_side)
     stand_in["_pd2ppc_lookups"]["aux"] = {"trafo3w": stars}
     return _windings(stand_in, _trafo_df_from_trafo3w(stand_in), np.append(vn_kv, vn_kv[trafo3w.hv_bus]))
 
 
 def tapped_lv_kv(trafo: Table, net: Mapping[str, Any], options: Options) -> Array:
     """The rated lv voltage at the present tap position, which is the base of the short-circuit voltages."""
-    return _calc_tap_from_dataframe(_stand_in(net, options, 0), _frame(trafo))[1]
+    return _calc_tap_from_dataframe(_stand_in(net, options, 0), _columns(trafo))[1]
 
 
 def _windings(stand_in: ADict, trafos: Any, vn_kv: Array) -> Windings:
@@ -62,8 +62,9 @@ def _stand_in(net: Mapping[str, Any], options: Options, buses: int) -> ADict:
     return stand_in
 
 
-def _frame(table: Table) -> pd.DataFrame:
+def _columns(table: Table) -> Any:
+    """pandapower takes a dict, which is much faster, unless it has to look up a characteristic."""
     columns = {"tap_min": np.nan, "tap_max": np.nan, **table.columns}
     if "tap2_pos" in columns and np.isnan(table.tap2_pos).all():
         del columns["tap2_pos"]  # spares the second tap changer's work
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns) if table.tap_dependency_table.any() else columns

@@ -62,9 +62,8 @@ def build_topology(tables: Tables, options: Options) -> Topology:
     kinds["trafo3w"] = (
         Names.join([trafo3w.names] * 3), np.tile(trafo3w.hv_bus, 3), windings, np.tile(trafo3w.in_service, 3),
     )  # fmt: skip
-    kinds["switch"] = (
-        switch.names[with_impedance], switch.bus[with_impedance], element[with_impedance], switch.closed[with_impedance],
-    )  # fmt: skip
+    series = switch.take(with_impedance)
+    kinds["switch"] = (series.names, series.bus, element[with_impedance], series.closed)
     rows = row_slices({name: len(kind[0]) for name, kind in kinds.items()})
     branch_names = Names.join(kind[0] for kind in kinds.values())
     buses = np.array([np.concatenate([kind[side] for kind in kinds.values()]) for side in (1, 2)])

@@ -20,18 +20,18 @@ def power_targets(model: Model, regime: Regime, at: Layout, setpoints: Setpoints
     """b, without the part that `voltage_targets` gives."""
     c, machines, trafos = model.converters, model.machines, model.dc_trafos
     b = np.zeros((*setpoints.p.shape[:-1], at.size))
-    nodes, index = np.unique(machines.node[machines.node >= 0], return_inverse=True)
-    limit_q = np.where(regime.machine > 0, machines.max_q, machines.min_q) * (regime.machine != 0)
-    for rows, supplied in ((at.angle, setpoints.machine_p), (at.magnitude, limit_q)):
-        b[..., rows[:, nodes]] = sum_at(supplied[..., machines.node >= 0], index, len(nodes))[..., None, :]
+    for rows, supplied in ((at.angle, setpoints.machine_p), (at.magnitude, regime.machine_limit(machines))):
+        total = sum_at(supplied, machines.node, rows.shape[1])[..., machines.node[machines.node >= 0]]
+        b[..., rows[:, machines.node[machines.node >= 0]]] = total[..., None, :]
 
     slope, offset = regime.droop_line(c)
     p = np.where(c.holds_vdc | c.forms_grid, 0, setpoints.p + slope * offset)
     q = np.where(c.holds_vac, 0, setpoints.q)
-    cases = [regime.limit == -BOUND, regime.limit == BOUND, regime.limit == YIELDING]
-    limited = np.select(cases, [c.bounds[:, 0], c.bounds[:, 1], resting_power(c)], 0)
-    b[..., at.p] = np.where(regime.limit[0] == FREE, p, limited[0])
-    b[..., at.q] = np.where(regime.limit[1] == FREE, q, limited[1])
+    if regime.limit.any():
+        cases = [regime.limit == -BOUND, regime.limit == BOUND, regime.limit == YIELDING]
+        limited = np.select(cases, [c.bounds[:, 0], c.bounds[:, 1], resting_power(c)], 0)
+        p, q = np.where(regime.limit[0] == FREE, p, limited[0]), np.where(regime.limit[1] == FREE, q, limited[1])
+    b[..., at.p], b[..., at.q] = p, q
     b[..., at.p_hv] = np.where(trafos.mode == "p", setpoints.dc_trafo_p, 0)
     b[..., at.angles.unknown[0]] = setpoints.va[..., at.angles.leader]
     return b

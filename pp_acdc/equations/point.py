@@ -74,12 +74,11 @@ class Point:
 
     @cached_property
     def machine_power(self) -> Array:
-        machines, state, at = self.model.machines, self.regime.machine, self.at
+        machines, at = self.model.machines, self.at
         own = slice(len(machines.node))
         held = (self.share_of(at.angles) * at.angles.free)[..., own] - 1j * self.machine_q * at.magnitudes.free[own]
         if self.model.phases == 3:
             e = lookup(self.e, machines.node, np.exp(1j))  # any value, for the machines that are off
             in_sequence = e * phase_currents(e, held[..., :1, :], self.unbalance(machines.ports)).conj()
             held = np.where(lookup(self.model.ac.positive_held, machines.node, False), in_sequence, held)
-        limit_q = np.where(state > 0, machines.max_q, machines.min_q) * (state != 0)
-        return held - (self.setpoints.machine_p + 1j * limit_q)[..., None, :]
+        return held - (self.setpoints.machine_p + 1j * self.regime.machine_limit(machines))[..., None, :]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.model import Converters, Model
+from pp_acdc.model import Converters, Machines, Model
 
 # A converter's P and its Q are each FREE, at a lower (-) or upper (+) BOUND or CURRENT limit, or YIELDING: as close
 # to 0 as their bounds allow, because the other one needs all the current.
@@ -31,6 +31,10 @@ class Regime:
     @property
     def key(self) -> bytes:
         return np.concatenate([self.limit.ravel(), self.band, self.machine, [self.neg_power]]).astype(np.int8).tobytes()
+
+    def machine_limit(self, machines: Machines) -> Array:
+        """The reactive power of each machine that is at a limit, and 0 for the others."""
+        return np.where(self.machine > 0, machines.max_q, machines.min_q) * (self.machine != 0)
 
     def droop_line(self, converters: Converters) -> tuple[Array, Array]:
         """The slope in force, and the offset from the voltage set point at which that line meets the set power."""

@@ -1,7 +1,5 @@
 """MATPOWER's bus, gen and branch matrices to pandapower elements."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -113,7 +111,8 @@ def _add_branches(net: pandapowerNet, case: CaseFile) -> None:
         _add_shunts(net, [*charged.fbus, *charged.tbus], [*(mvar / charged.tap**2), *mvar], 0.0)
 
 
-def _add_shunts(net: pandapowerNet, buses: Sequence[int], q_mvar: ArrayLike, p_mw: ArrayLike) -> None:
+def _add_shunts(net: pandapowerNet, buses: ArrayLike, q_mvar: ArrayLike, p_mw: ArrayLike) -> None:
+    buses = np.asarray(buses)
     if len(buses):
         vn_kv = net.bus.vn_kv[buses].to_numpy()
-        pp.create_shunts(net, np.asarray(buses), np.asarray(q_mvar), np.broadcast_to(p_mw, len(buses)), vn_kv=vn_kv)
+        pp.create_shunts(net, buses, np.asarray(q_mvar), np.broadcast_to(p_mw, len(buses)), vn_kv=vn_kv)

@@ -1,7 +1,7 @@
 """Transmission grids with multi-terminal HVDC.
 
 The IEEE and PEGASE nets are the benchmarks of Lambrichts and Paolone (doi 10.1109/TPWRS.2024.3378926), built on
-pandapower's full AC cases. The authors' own runs leave out taps, shunts and generator dispatch, so their figures differ.
+pandapower's full AC cases. The authors' own runs leave out taps, shunts and generator dispatch.
 """
 
 from collections.abc import Sequence
@@ -75,7 +75,8 @@ def ieee57_14_mtdc() -> pandapowerNet:
     """`case57` (buses 101 to 157) and `case14` (201 to 214), not synchronous, joined by two DC grids.
 
     Two converters hold the voltage of the second grid. The DC parameters and set points are the authors'. Their first
-    converter is at a bus that the IEEE case does not have; we put it at bus 101.
+    converter is at a bus that the IEEE case does not have; we put it at bus 101. pandapower's `case57` has
+    voltages down to 0.72 pu on its own, and so has this net.
     """
     parts = [cases.case57(), cases.case14()]
     for number, part in enumerate(parts, 1):
@@ -86,8 +87,8 @@ def ieee57_14_mtdc() -> pandapowerNet:
     _add_dc_grids(
         net,
         lines=[
-            (1, 2, 4), (1, 3, 8), (2, 3, 4), (4, 9, 4), (4, 10, 10), (5, 6, 6), (5, 7, 6), (6, 10, 4), (7, 10, 6), (8, 9, 6),
-            *((bus, 1000 * bus + 1, 4) for bus in range(1, 9)),
+            (1, 2, 4), (1, 3, 8), (2, 3, 4), (4, 9, 4), (4, 10, 10), (5, 6, 6), (5, 7, 6), (6, 10, 4), (7, 10, 6),
+            (8, 9, 6), *((bus, 1000 * bus + 1, 4) for bus in range(1, 9)),
         ],
         converters=[
             (101, 1001, None, -11), (150, 2001, -20, -21), (151, 3001, -10, 31), (202, 4001, None, 15),

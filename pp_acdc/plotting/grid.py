@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _OFF = "0.75"
+_CROWDED = 300  # buses
 _DC_BRANCHES = ("dc_line", "line_dc", "dc_trafo", "dcline")
 
 
@@ -33,7 +34,7 @@ def plot_grid(
 
     color_by: "voltage" colours buses in pu (the lowest phase), "loading" colours branches and converters in percent,
         None uses plain colours. By default, voltage if the net has results.
-    flows: arrows along the active power, if the net has results.
+    flows: arrows along the active power, if the net has results; beyond 300 buses, only on the DC part.
     labels: bus indices; by default for up to 60 buses.
     three_phase: which results to show; by default the balanced ones if the net has them.
     What is switched off is dotted, and what is unsupplied is hollow.
@@ -77,7 +78,7 @@ class _Drawing:
         )
         colours = [colour if on else _OFF for colour, on in zip(colours, self.on, strict=True)]
         width = np.where(is_dc | is_converter, 2.4, 1.5 * self.scale**0.35)
-        styles = [(0, (3.5, 1)) if dc and on else "-" if on else ":" for dc, on in zip(is_dc, self.on, strict=True)]
+        styles = [(0, (3, 1.3)) if dc and on else "-" if on else ":" for dc, on in zip(is_dc, self.on, strict=True)]
         self.ax.add_collection(
             LineCollection(list(self.segments), colors=colours, linewidths=width, linestyles=styles, zorder=1)
         )
@@ -91,7 +92,14 @@ class _Drawing:
             faces = [colours[row] for row in np.flatnonzero(is_converter)]
             middle = self.segments[is_converter].mean(axis=1)
             self.ax.scatter(
-                *middle.T, s=70 * self.scale**0.3, marker="D", c=faces, edgecolors="k", linewidths=0.8, zorder=4
+                middle[:, 0],
+                middle[:, 1],
+                s=70 * self.scale**0.3,
+                marker="D",
+                c=faces,
+                edgecolors="k",
+                linewidths=0.8,
+                zorder=4,
             )
             self._add_marker("D", "w" if by_loading else CONVERTER, "Converter")
 
@@ -114,7 +122,8 @@ class _Drawing:
                 faces = [colours[row] if np.isfinite(vm[row]) else "w" for row in np.flatnonzero(chosen)]
                 edges = ["k" if live else _OFF for live in np.isfinite(vm[chosen])]
                 self.ax.scatter(
-                    *points[chosen].T,
+                    points[chosen, 0],
+                    points[chosen, 1],
                     s=75 * area,
                     marker=marker,
                     c=faces,
@@ -124,9 +133,8 @@ class _Drawing:
                 )
                 self._add_marker(marker, "w" if by_voltage else "0.3", label)
         for node, point in self.at.items() if labelled else ():
-            box = {"boxstyle": "round,pad=0.1", "fc": "w", "ec": "none", "alpha": 0.7}
             self.ax.annotate(
-                str(node[1]), tuple(point), xytext=(6, 5), textcoords="offset points", fontsize=8, bbox=box, zorder=5
+                str(node[1]), tuple(point), xytext=(6, 5), textcoords="offset points", fontsize=8, zorder=5
             )
 
     def arrows(self) -> None:
@@ -136,14 +144,16 @@ class _Drawing:
         along = self.segments[:, 1] - self.segments[:, 0]
         length = np.hypot(*along.T)
         shown = self.on & (abs(power) > 1e-4 * np.nanmax(abs(power), initial=0)) & (self.tables != "trafo3w")
-        shown &= length > 0.03 * np.ptp(self.segments.reshape(-1, 2), axis=0).max() if len(length) else False
+        if len(self.at) > _CROWDED:
+            shown &= np.isin(self.tables, ("vsc", *_DC_BRANCHES))
         if shown.any():
-            sign = np.sign(power)[:, None]
-            where = self.segments.mean(axis=1) + 0.27 * along * sign * is_converter[:, None]
-            self.ax.quiver(
-                *where[shown].T, *(along * sign / length.clip(1e-300)[:, None])[shown].T, color="0.15", angles="xy", pivot="mid",
-                units="inches", scale=11 / self.scale**0.2, width=0.018 * self.scale**0.2, headwidth=4, headlength=5, headaxislength=4.2, zorder=2,
-            )  # fmt: skip
+            shown &= length > 0.02 * np.ptp(self.segments.reshape(-1, 2), axis=0).max()
+            along = (along * np.sign(power)[:, None])[shown]
+            where = self.segments[shown].mean(axis=1) + 0.27 * along * is_converter[shown, None]  # past the diamond
+            size = self.scale**0.2
+            shape = {"width": 0.018 * size, "scale": 11 / size, "headwidth": 4, "headlength": 5, "headaxislength": 4.2}
+            style: dict[str, Any] = {"color": "0.15", "angles": "xy", "pivot": "mid", "units": "inches", "zorder": 2}
+            self.ax.quiver(*where.T, *(along.T / length[shown]), **shape, **style)
 
     def finish(self) -> None:
         self.ax.autoscale_view()

@@ -16,8 +16,8 @@ _PIVOTS = 60
 
 def positions(net: pandapowerNet, graph: nx.MultiGraph, use_geodata: bool) -> dict[Any, Array]:
     """Geodata where most buses have them, with the other buses among their neighbours; else by graph distance."""
-    known = {node: _point(net[node[0]].get("geo", {}).get(node[1])) for node in graph} if use_geodata else {}
-    known = {node: point for node, point in known.items() if point is not None}
+    given = {node: _point(net[node[0]].get("geo", {}).get(node[1])) for node in graph} if use_geodata else {}
+    known = {node: point for node, point in given.items() if point is not None}
     if len(known) < len(graph) / 2 or not known:
         return _by_distance(nx.Graph(graph))
     points = np.array(list(known.values()))

@@ -142,7 +142,8 @@ def _machine(flows: Flows, name: str) -> Columns:
 
 
 def _dcline(flows: Flows) -> Columns:
-    machines, columns = flows.model.machines, {}
+    machines = flows.model.machines
+    columns: Columns = {}
     start, end = (flows.point.machine_power[..., machines.rows[f"dcline{name}"]] for name in ("_from", "_to"))
     for name, power in (("_from", start), ("_to", end)):
         columns |= powers(power, name) | _voltages(flows, machines.node[machines.rows[f"dcline{name}"]], name, 0)

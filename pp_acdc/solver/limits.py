@@ -133,8 +133,9 @@ def _machine_limits(point: Point, options: Options, margin: float) -> Array:
         return new
     e = lookup(point.e, machines.node)
     size = np.where(lookup(point.model.ac.positive_held, machines.node, False), abs(sequence_of(e, POSITIVE)), abs(e))
-    at_limit = np.where(state > 0, machines.max_q, machines.min_q)
     push = np.where(
-        point.at.magnitudes.hold[own] >= 0, q - at_limit, _STIFF * (point.setpoints.vm[..., own] - size.mean(axis=-2))
+        point.at.magnitudes.hold[own] >= 0,
+        q - point.regime.machine_limit(machines),
+        _STIFF * (point.setpoints.vm[..., own] - size.mean(axis=-2)),
     )
     return np.where(state * push < -margin, 0, new)

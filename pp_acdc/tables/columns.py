@@ -28,6 +28,8 @@ def read_column(
     cells: Array | None, length: int, column: Column, indices: Mapping[str, pd.Index]
 ) -> tuple[Array, Problems]:
     """The values, with defaults for blanks and positions for references. `cells` is None for a missing column."""
+    if cells is None and not column.required and column.kind != "matrix":
+        return np.full(length, column.default, dtype=_DTYPES.get(column.kind, object)), {}
     values, blank, problems = parse_cells(cells, length, column)
     if blank.any():
         if column.required:
@@ -36,7 +38,7 @@ def read_column(
             values[blank] = column.default
     if column.kind == "reference":
         return _positions(values, column, indices, problems), problems
-    if column.kind == "number" and cells is not None:
+    if column.kind == "number":
         problems.update(range_problems(values, column))
     return values, problems
 

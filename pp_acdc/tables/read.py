@@ -1,8 +1,9 @@
 """The net's DataFrames to clean tables, with a finding for each cell that cannot be used."""
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,53 +21,47 @@ from pp_acdc.tables.theirs import THEIR_SPECS
 
 SPECS = {**THEIR_SPECS, **OUR_SPECS}
 _SOURCES = list(dict.fromkeys(spec.source for spec in SPECS.values()))
-_DECLARED = {
-    source: {name for spec in SPECS.values() if spec.source == source for name in spec.by_name} for source in _SOURCES
-}
-_SETPOINTS = {
-    source: {c.name for spec in SPECS.values() if spec.source == source for c in spec.columns if c.setpoint}
-    for source in _SOURCES
-}
+_SPECS_OF = {source: [spec for spec in SPECS.values() if spec.source == source] for source in _SOURCES}
+_DECLARED = {source: {name for spec in specs for name in spec.by_name} for source, specs in _SPECS_OF.items()}
+_SETPOINTS = {source: {c.name for s in specs for c in s.columns if c.setpoint} for source, specs in _SPECS_OF.items()}
 _NO_ROWS = pd.Index([], dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """The tables, and the bytes they were read from: equal bytes mean equal tables."""
+    """The tables, and stamps of the cells they were read from: equal stamps mean equal tables."""
 
     tables: Tables
     indices: dict[str, pd.Index]
-    structure: dict[str, Any]  # per table: the index and every column that is no set point
-    setpoints: dict[str, Any]
+    index_stamps: dict[str, Any]
+    stamps: dict[str, dict[str, Any]]  # per table and column
     findings: list[Finding]
+    same_structure: bool  # at most set points differ from the reading before
 
 
 def read_tables(net: Mapping[str, Any], previous: Reading | None = None) -> Reading:
-    """Read every table. While only set points differ from `previous`, its unchanged tables are reused."""
+    """Read every table. What has not changed since `previous`, a reading without findings, is taken from it."""
     findings = _format_findings(net)
-    frames = {source: _frame(net, source, findings) for source in _SOURCES}
+    frames = {source: frame for source in _SOURCES if (frame := _frame(net, source, findings)) is not None}
     cells = {source: _cells(source, frame, findings) for source, frame in frames.items()}
-    structure: dict[str, Any] = {}
-    setpoints: dict[str, Any] = {}
-    for source, frame in frames.items():
-        if frame is not None:
-            stamps = {name: _stamp(values) for name, values in cells[source].items()}
-            setpoints[source] = {name: stamps.pop(name) for name in _SETPOINTS[source] if name in stamps}
-            structure[source] = (_stamp(frame.index.to_numpy()), stamps)
-
-    if previous is not None and previous.structure == structure:
+    stamps = {source: {name: _stamp(values) for name, values in table.items()} for source, table in cells.items()}
+    index_stamps = {source: _stamp(frame.index.to_numpy()) for source, frame in frames.items()}
+    if previous is not None and previous.index_stamps == index_stamps:
         indices = previous.indices
-        kept = {source for source in _SOURCES if setpoints.get(source) == previous.setpoints.get(source)}
-        tables = {name: table for name, table in previous.tables.items() if SPECS[name].source in kept}
-    else:
-        indices = {source: _index(source, frame, findings) for source, frame in frames.items()}
-        tables = {}
+    else:  # references may now point to other rows
+        previous, indices = None, {source: _index(source, frames.get(source), findings) for source in _SOURCES}
     raise_if_any(findings)  # rows cannot be named without a sound index
 
-    for name, spec in SPECS.items():
-        if name not in tables:
-            tables[name] = _read(spec, cells[spec.source], indices, findings)
-    return Reading(tables, indices, structure, setpoints, findings)
+    tables, same_structure = dict(_EMPTY), previous is not None
+    for spec in (spec for source in frames for spec in _SPECS_OF[source]):
+        new, old = stamps[spec.source], previous.stamps[spec.source] if previous else {}
+        changed = {name for name in new.keys() | old.keys() if new.get(name) != old.get(name)} if new != old else set()
+        if previous is not None and changed <= _SETPOINTS[spec.source]:
+            kept = previous.tables[spec.name]
+            tables[spec.name] = _read(spec, cells[spec.source], indices, findings, kept, changed) if changed else kept
+        else:
+            tables[spec.name], same_structure = _read(spec, cells[spec.source], indices, findings), False
+    return Reading(tables, indices, index_stamps, stamps, findings, same_structure)
 
 
 def is_our_vsc(cells: Mapping[str, Any], length: int) -> Array:
@@ -78,21 +73,23 @@ def is_our_vsc(cells: Mapping[str, Any], length: int) -> Array:
     return filled("mode") | ~filled("control_mode_ac")
 
 
-def _read(spec: Spec, cells: dict[str, Array], indices: dict[str, pd.Index], findings: list[Finding]) -> Table:
+def _read(
+    spec: Spec,
+    cells: dict[str, Array],
+    indices: dict[str, pd.Index],
+    findings: list[Finding],
+    kept: Table | None = None,
+    changed: Container[str] = (),
+) -> Table:
+    """The whole table, or `kept` with its `changed` columns read anew."""
     index = indices[spec.source].to_numpy()
     if spec.source == "vsc":
         rows = is_our_vsc(cells, len(index)) == (spec.name == "vsc")
         index, cells = index[rows], {name: values[rows] for name, values in cells.items()}
-    if not len(index):
-        return _EMPTY[spec.name]
-    return _parse(spec, index, cells, indices, findings)
-
-
-def _parse(
-    spec: Spec, index: Array, cells: dict[str, Array], indices: dict[str, pd.Index], findings: list[Finding]
-) -> Table:
-    read = {column.name: read_column(cells.get(column.name), len(index), column, indices) for column in spec.columns}
-    table = Table(Names.of(spec.source, index), {name: values for name, (values, _) in read.items()})
+    columns = [column for column in spec.columns if kept is None or column.name in changed]
+    read = {column.name: read_column(cells.get(column.name), len(index), column, indices) for column in columns}
+    table = Table(Names.of(spec.source, index), {}) if kept is None else kept
+    table = table.with_columns(**{name: values for name, (values, _) in read.items()})
     for name, (_, problems) in read.items():
         for message, rows in problems.items():
             report = table.names.findings if name == "in_service" else table.findings
@@ -109,17 +106,20 @@ def _frame(net: Mapping[str, Any], source: str, findings: list[Finding]) -> pd.D
     return None
 
 
-def _cells(source: str, frame: pd.DataFrame | None, findings: list[Finding]) -> dict[str, Array]:
-    """The declared columns. A header may differ in case, and by spaces around it."""
-    cells: dict[str, Array] = {}
-    if frame is not None:
-        for header in frame.columns.tolist():
-            name = str(header).strip("\ufeff \xa0\t").lower()
-            if name in cells:
-                findings.append(Finding(source, (), name, "stands twice in the table"))
-            elif name in _DECLARED[source]:
-                cells[name] = frame[header].to_numpy()
-    return cells
+def _cells(source: str, frame: pd.DataFrame, findings: list[Finding]) -> dict[str, Array]:
+    places, twice = _declared_columns(source, tuple(frame.columns.tolist()))
+    findings += [Finding(source, (), name, "stands twice in the table") for name in twice]
+    # pandas' own accessor makes no Series, which on a small net would take longer than the power flow.
+    column = getattr(frame, "_get_column_array", lambda place: frame.iloc[:, place])
+    return {name: np.asarray(column(place)) for name, place in places.items()}
+
+
+@lru_cache(maxsize=256)
+def _declared_columns(source: str, headers: tuple[Any, ...]) -> tuple[dict[str, int], set[str]]:
+    """Where each is, and which stand twice. A header may differ in case, and by spaces around it."""
+    names = [str(header).strip("\ufeff \xa0\t").lower() for header in headers]
+    places = {name: place for place, name in enumerate(names) if name in _DECLARED[source]}
+    return places, {name for name in places if names.count(name) > 1}
 
 
 def _stamp(values: Array) -> Any:
@@ -163,6 +163,4 @@ def _format_findings(net: Mapping[str, Any]) -> list[Finding]:
     return [Finding("net", (), FORMAT_KEY, f"format {version} needs a later pp_acdc; this one reads {FORMAT_VERSION}")]
 
 
-_EMPTY = {
-    name: _parse(spec, _NO_ROWS.to_numpy(), {}, dict.fromkeys(_SOURCES, _NO_ROWS), []) for name, spec in SPECS.items()
-}
+_EMPTY = {name: _read(spec, {}, dict.fromkeys(_SOURCES, _NO_ROWS), []) for name, spec in SPECS.items()}

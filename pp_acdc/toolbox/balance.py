@@ -10,26 +10,46 @@ from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.toolbox.graph import create_nxgraph
 
 _LINKS = ("vsc", "dcline", "dc_trafo")  # these join areas, and belong to none
-# For each table: the total that it adds to, and for each of its bus columns a pattern for the result columns there.
 _P = "p(_[abc])?_mw"
-_PARTS: dict[str, tuple[str, dict[str, str]]] = {
-    **{name: ("generation_mw", {"bus": _P}) for name in ("ext_grid", "gen", "sgen", "asymmetric_sgen")},
-    **{name: ("load_mw", {"bus": _P}) for name in ("load", "asymmetric_load", "motor", "storage", "shunt", "ward", "xward")},
-    **{name: ("generation_mw", {"dc_bus": "p_mw"}) for name in ("dc_sgen", "dc_source")},
-    "source_dc": ("generation_mw", {"bus_dc": "p_dc_mw"}),
-    "dc_load": ("load_mw", {"dc_bus": "p_mw"}),
-    "load_dc": ("load_mw", {"bus_dc": "p_dc_mw"}),
-    "vsc": ("export_mw", {"bus": _P, "dc_bus": "p_dc_mw"}),
-    "native_vsc": ("export_mw", {"bus": _P, "bus_dc": "p_dc_mw"}),
-    "dc_trafo": ("export_mw", {"hv_dc_bus": "p_hv_mw", "lv_dc_bus": "p_lv_mw"}),
-    "dcline": ("export_mw", {f"{end}_bus": f"p(_[abc])?_{end}_mw" for end in ("from", "to")}),
-    **{name: ("losses_mw", {f"{end}_bus": f"p(_[abc])?_{end}_mw" for end in ("from", "to")}) for name in ("line", "impedance")},
-    "trafo": ("losses_mw", {f"{end}_bus": f"p(_[abc])?_{end}_mw" for end in ("hv", "lv")}),
-    "trafo3w": ("losses_mw", {f"{end}_bus": f"p_{end}_mw" for end in ("hv", "mv", "lv")}),
-    "switch": ("losses_mw", {"bus": "p(_[abc])?_(from|to)_mw"}),
-    "dc_line": ("losses_mw", {"from_dc_bus": "pl_mw"}),
-    "line_dc": ("losses_mw", {"from_bus_dc": "pl_mw"}),
-}  # fmt: skip
+
+
+def _ends(*ends: str) -> dict[str, str]:
+    return {f"{end}_bus": f"p(_[abc])?_{end}_mw" for end in ends}
+
+
+# For each total: the tables that add to it, and for each of their bus columns a pattern for the result columns there.
+_TOTALS: dict[str, dict[str, dict[str, str]]] = {
+    "generation_mw": {
+        **{name: {"bus": _P} for name in ("ext_grid", "gen", "sgen", "asymmetric_sgen")},
+        **{name: {"dc_bus": "p_mw"} for name in ("dc_sgen", "dc_source")},
+        "source_dc": {"bus_dc": "p_dc_mw"},
+    },
+    "load_mw": {
+        **{name: {"bus": _P} for name in ("load", "asymmetric_load", "motor", "storage", "shunt", "ward", "xward")},
+        "dc_load": {"dc_bus": "p_mw"},
+        "load_dc": {"bus_dc": "p_dc_mw"},
+    },
+    "losses_mw": {
+        "line": _ends("from", "to"),
+        "impedance": _ends("from", "to"),
+        "trafo": _ends("hv", "lv"),
+        "trafo3w": _ends("hv", "mv", "lv"),
+        "switch": {"bus": "p(_[abc])?_(from|to)_mw"},
+        "dc_line": {"from_dc_bus": "pl_mw"},
+        "line_dc": {"from_bus_dc": "pl_mw"},
+    },
+    "export_mw": {
+        "vsc": {"bus": _P, "dc_bus": "p_dc_mw"},
+        "native_vsc": {"bus": _P, "bus_dc": "p_dc_mw"},
+        "dc_trafo": {"hv_dc_bus": "p_hv_mw", "lv_dc_bus": "p_lv_mw"},
+        "dcline": _ends("from", "to"),
+    },
+    "converter_losses_mw": {
+        "vsc": {"dc_bus": "pl_mw"},
+        "native_vsc": {"bus_dc": "pl_mw"},
+        "dc_trafo": {"hv_dc_bus": "pl_mw"},
+    },
+}
 
 
 def power_balance(net: pandapowerNet, three_phase: bool = False) -> pd.DataFrame:
@@ -58,7 +78,7 @@ def power_balance(net: pandapowerNet, three_phase: bool = False) -> pd.DataFrame
     summary = pd.DataFrame(
         [("AC" if part[0][0] == "bus" else "DC", part[0][1], len(part)) for part in parts],
         columns=["kind", "first_bus", "buses"],
-    ).assign(generation_mw=0.0, load_mw=0.0, losses_mw=0.0, export_mw=0.0, converter_losses_mw=0.0)
+    ).assign(**dict.fromkeys(_TOTALS, 0.0))
 
     def add(total: str, name: str, column: str, pattern: str) -> None:
         table, target = tables[name], SPECS[name].by_name[column].target
@@ -67,11 +87,9 @@ def power_balance(net: pandapowerNet, three_phase: bool = False) -> pd.DataFrame
         areas = [area.get((target, bus), -1) for bus in tables[target].names.index[table[column]].tolist()]
         summary[total] += power.groupby(pd.Series(areas, power.index)).sum().reindex(summary.index, fill_value=0)
 
-    for name, (total, ends) in _PARTS.items():
-        for column, pattern in ends.items() if len(tables[name]) else ():
-            add(total, name, column, pattern)
-    for name, column in (("vsc", "dc_bus"), ("native_vsc", "bus_dc"), ("dc_trafo", "hv_dc_bus")):
-        if len(tables[name]):
-            add("converter_losses_mw", name, column, "pl_mw")
+    for total, elements in _TOTALS.items():
+        for name, ends in elements.items():
+            for column, pattern in ends.items() if len(tables[name]) else ():
+                add(total, name, column, pattern)
     summary["mismatch_mw"] = summary.generation_mw - summary.load_mw - summary.losses_mw - summary.export_mw
     return summary

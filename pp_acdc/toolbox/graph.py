@@ -47,7 +47,7 @@ def create_nxgraph(
 
     for name in _BRANCHES:
         table, spec = tables[name], SPECS[name]
-        for row in np.flatnonzero(table.in_service | include_out_of_service):
+        for row in np.flatnonzero(table.in_service | include_out_of_service).tolist():
             key = spec.source, int(table.names.index[row])
             ends = [
                 (c.target, labels[c.target][table[c.name][row]])

@@ -1,0 +1,120 @@
+"""The nets of the benchmarks, and the same nets for the peers."""
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as cases
+import pandas as pd
+
+import pp_acdc
+
+DC_KV = 200.0
+DC_LINES = [(0, 1, 2.0), (1, 2, 3.0), (0, 2, 4.0)]  # from, to, ohm
+
+
+def terminals(net: pp.pandapowerNet) -> np.ndarray:
+    """Three load buses without a generator, spread over the highest voltage level that has them."""
+    buses = net.bus.loc[np.setdiff1d(net.load.bus, [*net.gen.bus, *net.ext_grid.bus])]
+    level = max(kv for kv, count in buses.vn_kv.value_counts().items() if count >= 3)
+    candidates = buses.index[buses.vn_kv == level].to_numpy()
+    return candidates[np.linspace(0, len(candidates) - 1, 5).astype(int)[1:4]]
+
+
+def hybrid(name: str) -> pp.pandapowerNet:
+    """A pandapower case plus a meshed three-terminal DC grid that pandapower's own converters can express."""
+    net = getattr(cases, name)()
+    pp_acdc.create_dc_buses(net, 3, DC_KV)
+    start, end, ohm = zip(*DC_LINES, strict=True)
+    pp_acdc.create_dc_lines(net, start, end, 1.0, ohm, max_i_ka=1.0)
+    buses = terminals(net)
+    z_base = net.bus.vn_kv[buses].to_numpy() ** 2 / 100
+    pp_acdc.create_vscs(
+        net, buses, [0, 1, 2], ["vdc_q", "p_q", "p_q"], p_mw=[0, -10, 5], q_mvar=[0, -3, 2], p_side="dc",
+        r_ohm=0.001 * z_base, x_ohm=0.05 * z_base, r_dc_ohm=0.5,
+    )  # fmt: skip
+    return net
+
+
+def tiled(copies: int) -> pp.pandapowerNet:
+    """`copies` of case9241pegase in one AC island, each with ten three-terminal DC grids."""
+    tile = cases.case9241pegase()
+    net = pp.create_empty_network(sn_mva=tile.sn_mva)
+    size = len(tile.bus)
+    for name in ("bus", "line", "trafo", "load", "sgen", "gen", "shunt", "ext_grid"):
+        references = [column for column in tile[name] if column.endswith("bus")]
+        parts = [tile[name].assign(**{c: tile[name][c] + k * size for c in references}) for k in range(copies)]
+        net[name] = pd.concat(parts, ignore_index=True)
+    buses = np.setdiff1d(tile.bus.index[tile.bus.vn_kv == 380], [*tile.gen.bus, *tile.ext_grid.bus])[::20][:30]
+    for k in range(copies):
+        if k:
+            pp.create_line_from_parameters(net, buses[0] + (k - 1) * size, buses[0] + k * size, 100, 0.03, 0.3, 0, 2)
+        dc = pp_acdc.create_dc_buses(net, 30, 400.0)
+        pp_acdc.create_dc_lines(net, dc, np.roll(dc.reshape(10, 3), 1, axis=1).ravel(), 100, 0.02)
+        pp_acdc.create_vscs(
+            net, buses + k * size, dc, ["vdc_q", "p_q", "p_q"] * 10, p_mw=[0, -20, 10] * 10,
+            r_ohm=0.5, x_ohm=20, loss_a_mw=0.1, loss_b_kv=1,
+        )  # fmt: skip
+    return net
+
+
+def for_pypowsybl(net: pp.pandapowerNet):
+    """The AC grid by pypowsybl's converter, with converters that draw our solved AC power or hold the DC voltage."""
+    import pypowsybl
+
+    plain = pp_acdc.ac_equivalent(net)
+    plain.sgen = plain.sgen[plain.sgen.vsc.isna()]
+    grid = pypowsybl.network.convert_from_pandapower(plain)
+    nodes = [f"dc{bus}" for bus in net.dc_bus.index]
+    grid.create_dc_nodes(id=[*nodes, "return"], nominal_v=[DC_KV] * 4)
+    grid.create_dc_grounds(id="earth", dc_node_id="return", r=0.0)
+    for number, (start, end, ohm) in enumerate(DC_LINES):
+        grid.create_dc_lines(id=f"dc_line{number}", dc_node1_id=nodes[start], dc_node2_id=nodes[end], r=ohm)
+    buses = grid.get_bus_breaker_view_buses()
+    for vsc, result in zip(net.vsc.itertuples(), net.res_vsc.itertuples(), strict=True):
+        bus = f"bus_{vsc.bus}"
+        grid.create_voltage_source_converters(
+            id=f"vsc{vsc.Index}", voltage_level_id=buses.voltage_level_id[bus], bus1_id=bus,
+            dc_node1_id=nodes[vsc.dc_bus], dc_node2_id="return", dc_connected1=True, dc_connected2=True,
+            control_mode="V_DC" if vsc.mode == "vdc_q" else "P_PCC", target_v_dc=DC_KV, target_p=result.p_mw,
+            voltage_regulator_on=False, target_q=vsc.q_mvar, idle_loss=result.pl_mw, switching_loss=0.0,
+            resistive_loss=0.0,
+        )  # fmt: skip
+    return grid
+
+
+def for_power_grid_model(net: pp.pandapowerNet):
+    """The European LV feeder: one source, one Dyn transformer, lines and asymmetric loads."""
+    from power_grid_model import PowerGridModel, WindingType, initialize_array
+
+    def rows(kind: str, first_id: int, count: int, **columns) -> np.ndarray:
+        array = initialize_array("input", kind, count)
+        for name, values in {"id": first_id + np.arange(count), **columns}.items():
+            array[name] = values
+        return array
+
+    line, trafo, grid, load = net.line, net.trafo.iloc[0], net.ext_grid.iloc[0], net.asymmetric_load
+    closed = {"from_status": 1, "to_status": 1}
+    per_line = {
+        f"{quantity}{sequence or 1}": line[f"{quantity}{sequence}_{unit}_per_km"].astype(float) * line.length_km * scale
+        for quantity, unit, scale in (("r", "ohm", 1), ("x", "ohm", 1), ("c", "nf", 1e-9))
+        for sequence in ("", "0")
+    }
+    return PowerGridModel({
+        "node": rows("node", 0, len(net.bus), u_rated=net.bus.vn_kv * 1e3),
+        "line": rows(
+            "line", 10_000, len(line), from_node=line.from_bus, to_node=line.to_bus, tan1=0, tan0=0,
+            **closed, **per_line,
+        ),
+        "transformer": rows(
+            "transformer", 20_000, 1, from_node=trafo.hv_bus, to_node=trafo.lv_bus, **closed,
+            u1=trafo.vn_hv_kv * 1e3, u2=trafo.vn_lv_kv * 1e3, sn=trafo.sn_mva * 1e6, uk=trafo.vk_percent / 100,
+            pk=trafo.vkr_percent * trafo.sn_mva * 1e4, i0=0, p0=0, clock=round(trafo.shift_degree / 30) % 12,
+            winding_from=WindingType.delta, winding_to=WindingType.wye_n,
+            tap_side=0, tap_pos=0, tap_min=0, tap_max=0, tap_nom=0, tap_size=0,
+        ),
+        "source": rows("source", 30_000, 1, node=grid.bus, status=1, u_ref=grid.vm_pu, sk=1e14),
+        "asym_load": rows(
+            "asym_load", 40_000, len(load), node=load.bus, status=1, type=0,
+            p_specified=load[[f"p_{phase}_mw" for phase in "abc"]] * 1e6,
+            q_specified=load[[f"q_{phase}_mvar" for phase in "abc"]] * 1e6,
+        ),
+    })  # fmt: skip

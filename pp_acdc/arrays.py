@@ -20,6 +20,11 @@ def lookup(values: Array, positions: Array, missing: Any = np.nan) -> Array:
     return np.concatenate([values, np.full((*values.shape[:-1], 1), missing)], axis=-1).take(positions, axis=-1)
 
 
+def filled(values: Array, fallback: Array | float) -> Array:
+    """`values`, with `fallback` where they are NaN."""
+    return np.where(np.isnan(values), fallback, values)
+
+
 def scatter(values: Array, positions: Array, length: int, missing: Any = 0.0) -> Array:
     """An array of `length` elements with `values` at `positions`, and `missing` elsewhere."""
     full = np.full((*values.shape[:-1], length), missing, dtype=values.dtype)

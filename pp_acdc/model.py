@@ -53,6 +53,11 @@ class Loads:
     unearthed: Array  # wye-connected, where no current can return through earth
     shares: Array  # (1 or 3, 2, loads): the parts of P and of Q that go with V⁰, V¹ and V²
 
+    def by_voltage_law(self, load: Array) -> Array:
+        """(phases, loads) powers, split into (1 or 3, phases, loads) by `shares`."""
+        load = load[..., None, :, :]
+        return load if len(self.shares) == 1 else load.real * self.shares[:, :1] + 1j * load.imag * self.shares[:, 1:]
+
 
 @dataclass(frozen=True, eq=False)
 class Shunts:

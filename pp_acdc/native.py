@@ -19,16 +19,7 @@ from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.tables.table import Table, Tables
 from pp_acdc.tables.theirs import NATIVE_VSC_EXTRAS
 
-_BRIDGE_LOSSES = (
-    "loss_a_mw",
-    "loss_b_kv",
-    "loss_c_rec_ohm",
-    "loss_c_inv_ohm",
-    "r_eq_ohm",
-    "t_on_us",
-    "t_off_us",
-    "t_rec_us",
-)
+_BRIDGE_LOSSES = ("r_eq_ohm", *(name for name in VSC.by_name if name.startswith(("loss_", "t_"))))
 
 
 def from_native(net: pandapowerNet) -> pandapowerNet:
@@ -115,8 +106,9 @@ def _other_columns(frame: pd.DataFrame, known: Iterable[str]) -> dict[str, Array
 
 
 def _free_index(frame: pd.DataFrame | None, wanted: Array) -> Array:
-    taken = frame is not None and frame.index.isin(wanted).any()
-    return np.arange(len(wanted)) + frame.index.max() + 1 if frame is not None and taken else wanted
+    if frame is None or not frame.index.isin(wanted).any():
+        return wanted
+    return np.arange(len(wanted)) + frame.index.max() + 1
 
 
 def _native_controls(vsc: Table) -> dict[str, Array]:

@@ -55,6 +55,20 @@ def test_a_refused_row_is_not_added(create, match):
     assert sizes == {name: table.shape for name, table in net.items() if isinstance(table, pd.DataFrame)}
 
 
+@pytest.mark.parametrize(("typed", "meant"), [("vm_dc", "vm_dc_pu"), ("p_kw", "p_mw"), ("Q_Mvar", "q_mvar")])
+def test_a_misspelt_keyword_is_pointed_out(typed, meant):
+    with pytest.warns(UserWarning, match=f"did you mean {meant}") as caught:
+        pp_acdc.create_vsc(link(), 1, 0, "p_q", **{typed: 1.0})
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("error:.*extra column")
+def test_the_users_own_columns_pass_in_silence():
+    net = link()
+    pp_acdc.create_vsc(net, 1, 0, "p_q", owner="TSO", zone=3, type="MMC", cost_eur=5.0)
+    assert net.vsc.cost_eur[2] == 5
+
+
 def test_public_functions_are_documented():
     for module in (pp_acdc, pp_acdc.networks, pp_acdc.plotting, pp_acdc.toolbox):
         assert all(inspect.getdoc(getattr(module, name)) for name in module.__all__)

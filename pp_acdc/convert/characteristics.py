@@ -15,9 +15,8 @@ from pp_acdc.tables.table import Table, Tables
 def uses_characteristics(tables: Tables, options: Options) -> bool:
     """Whether the model depends on more than the element tables."""
     flags = [tables[name].tap_dependency_table for name in ("trafo", "trafo3w")]
-    return any(flag.any() for flag in [*flags, tables["shunt"].step_dependency_table]) or bool(
-        on_curves(tables, options)
-    )
+    flags.append(tables["shunt"].step_dependency_table)
+    return any(flag.any() for flag in flags) or bool(on_curves(tables, options))
 
 
 def on_curves(tables: Tables, options: Options) -> list[str]:

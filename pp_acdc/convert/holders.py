@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_acdc.arrays import Array, join_rows, lookup, marked, row_slices, sum_at
+from pp_acdc.arrays import Array, lookup, marked, row_slices, sum_at
 from pp_acdc.convert.supply import Supply
 from pp_acdc.convert.topology import Topology
 from pp_acdc.errors import Finding
@@ -57,9 +57,7 @@ def build_ac_holders(
     names = Names.join([machines.names, converters.names])
 
     def holders(machine_holds: Array, converter_holds: Array, weight: Array) -> tuple[Holders, Array]:
-        node = np.where(
-            np.concatenate([machine_holds, converter_holds]), join_rows([machines.node, converters.node]), -1
-        )
+        node = np.where(np.append(machine_holds, converter_holds), np.append(machines.node, converters.node), -1)
         by_rating = lookup(marked(node[count:], nodes), node, False)
         weight = np.where(by_rating, shares_by_rating(node, rating), np.append(weight, np.ones(len(converters.node))))
         weighted = lookup(sum_at(weight, node, nodes) > 0, node, False)

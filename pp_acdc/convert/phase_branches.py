@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, filled
 from pp_acdc.convert import pandapower_adapter
 from pp_acdc.convert.branches import PiSections, impedance_findings, impedance_section, line_section
 from pp_acdc.convert.topology import Topology
@@ -37,9 +37,8 @@ def check_three_phase(tables: Tables, options: Options) -> list[Finding]:
 
     given = np.array([line.has(name) for name in LINE_MATRICES])
     for name, has in zip(LINE_MATRICES, given, strict=True):
-        found += line.findings(
-            [matrix is not None and matrix.shape != (3, 3) for matrix in line[name]], name, "must be 3x3"
-        )
+        misshapen = [matrix is not None and matrix.shape != (3, 3) for matrix in line[name]]
+        found += line.findings(misshapen, name, "must be 3x3")
         if name != LINE_MATRICES[2]:
             found += line.findings(given.any(axis=0) & ~has, name, "a line with matrices needs this one too")
 
@@ -82,16 +81,16 @@ def phase_branches(
     z, y = positive.z.copy(), positive.y.copy()
     z[:, rows["line"]], y[:, rows["line"]] = line_section(
         line,
-        _or(line.r0_ohm_per_km, line.r_ohm_per_km),
-        _or(line.x0_ohm_per_km, line.x_ohm_per_km),
+        filled(line.r0_ohm_per_km, line.r_ohm_per_km),
+        filled(line.x0_ohm_per_km, line.x_ohm_per_km),
         line.g0_us_per_km,
-        _or(line.c0_nf_per_km, line.c_nf_per_km),
+        filled(line.c0_nf_per_km, line.c_nf_per_km),
         topology,
         net["f_hz"],
         options,
     )
     z0, y0 = impedance_section(impedance, "0")
-    z[:, rows["impedance"]] = _or(z0, z[:, rows["impedance"]])
+    z[:, rows["impedance"]] = filled(z0, z[:, rows["impedance"]])
     y[:, rows["impedance"]] = np.where(np.isnan(z0), y[:, rows["impedance"]], y0)
     with_matrices = np.flatnonzero(line.has(LINE_MATRICES[0]) & line.in_service)
     z[:, with_matrices] = positive.z[:, with_matrices]
@@ -131,10 +130,10 @@ def _trafo_zero_sequence(trafo: Table, base: Array, ratio: Array, vn_kv: Array) 
     windings = np.array(_vector_groups(trafo)[:2])
     vk0, vkr0 = _vk0(trafo), np.where(trafo.vkr0_percent > 0, trafo.vkr0_percent, trafo.vkr_percent)
     percent = base / 100 / trafo.sn_mva / trafo.parallel
-    hv_part = _or(trafo.si0_hv_partial, np.array(0.9)).clip(1e-9, 1 - 1e-9)
+    hv_part = filled(trafo.si0_hv_partial, 0.9).clip(1e-9, 1 - 1e-9)
     arms = (vkr0 + 1j * np.sqrt(np.maximum(vk0**2 - vkr0**2, 0))) * percent * np.array([hv_part, 1 - hv_part])
     rx = np.nan_to_num(trafo.mag0_rx)
-    size = vk0 * percent * _or(trafo.mag0_percent, np.array(np.inf)).clip(1e-9) / 100
+    size = vk0 * percent * filled(trafo.mag0_percent, np.inf).clip(1e-9) / 100
     magnetising = (rx - 1j) / abs(rx + 1j) / size
 
     # pandapower has one neutral impedance: the hv winding's if that is earthed, else the lv winding's.
@@ -157,9 +156,7 @@ def _matrix_lines(
 ) -> tuple[Array, Array]:
     """The series admittance and half the shunt admittance of these lines, each (3, 3, lines)."""
     r, x, c = (
-        np.stack(
-            [np.zeros((3, 3)) if matrix is None or matrix.shape != (3, 3) else matrix for matrix in line[name]], -1
-        )
+        np.stack([matrix if np.shape(matrix) == (3, 3) else np.zeros((3, 3)) for matrix in line[name]], axis=-1)
         for name in LINE_MATRICES
     )
     z, shunt = line_section(line, r, x, np.eye(3)[..., None] * line.g_us_per_km, c, topology, f_hz, options)
@@ -179,7 +176,3 @@ def _vector_groups(trafo: Table) -> tuple[Array, Array, Array]:
 
 def _vk0(trafo: Table) -> Array:
     return np.where(trafo.vk0_percent > 0, trafo.vk0_percent, trafo.vk_percent)  # as in pandapower, 0 means vk
-
-
-def _or(values: Array, fallback: Array) -> Array:
-    return np.where(np.isnan(values), fallback, values)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, Triplets, components, marked, sum_at
+from pp_acdc.arrays import Array, Triplets, components, filled, marked, sum_at
 from pp_acdc.convert.holders import shares_by_rating
 from pp_acdc.convert.phase_branches import PhaseBranches
 from pp_acdc.model import NEGATIVE, SEQUENCES, ZERO, Branches, Converters, Machines, Shunts
@@ -98,11 +98,7 @@ def _machine_impedances(tables: Tables, machines: Machines) -> Array:
     grid = tables["ext_grid"]
     x = np.nan_to_num(1.1 / grid.s_sc_max_mva / np.hypot(grid.rx_max, 1))
     negative = x * (np.nan_to_num(grid.rx_max) + 1j)
-    zero = (
-        x
-        * np.nan_to_num(grid.x0x_max, nan=1)
-        * (np.nan_to_num(np.where(np.isnan(grid.r0x0_max), grid.rx_max, grid.r0x0_max)) + 1j)
-    )
+    zero = x * np.nan_to_num(grid.x0x_max, nan=1) * (np.nan_to_num(filled(grid.r0x0_max, grid.rx_max)) + 1j)
     z = np.zeros((2, len(machines.node)), dtype=complex)
     z[:, machines.rows["ext_grid"]] = zero, negative
     return z
@@ -112,7 +108,5 @@ def _converter_impedances(tables: Tables, converters: Converters) -> Array:
     vsc = tables["vsc"].take(converters.row)
     r_station, x_station = np.array([vsc.r_trafo_ohm + vsc.r_ohm, vsc.x_trafo_ohm + vsc.x_ohm]) * vsc.trafo_ratio**2
     r, x = np.array([vsc.r0_ohm, vsc.r2_ohm]), np.array([vsc.x0_ohm, vsc.x2_ohm])
-    z = (np.where(np.isnan(r), r_station, r) + 1j * np.where(np.isnan(x), x_station, x)) / tables["bus"].vn_kv[
-        vsc.bus
-    ] ** 2
+    z = (filled(r, r_station) + 1j * filled(x, x_station)) / tables["bus"].vn_kv[vsc.bus] ** 2
     return np.where(np.array([vsc.zero_seq_mode, vsc.neg_seq_mode]) == "voltage", z, np.inf)

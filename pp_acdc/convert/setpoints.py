@@ -20,9 +20,7 @@ def build_setpoints(tables: Tables, model: Model, options: Options, steps: tuple
     loads, running, nodes = model.loads, model.converters.row, len(model.ac.island)
 
     load = np.where(loads.node >= 0, drawn_at_rated_voltage(tables, options), 0)
-    parts = load[..., None, :, :]
-    if len(loads.shares) > 1:
-        parts = parts.real * loads.shares[:, :1] + 1j * parts.imag * loads.shares[:, 1:]
+    parts = loads.by_voltage_law(load)
     delta_node = lookup(renumber(marked(loads.delta_nodes, nodes)), loads.node[loads.delta], -1)
 
     sent = abs(link.p_mw)
@@ -37,6 +35,7 @@ def build_setpoints(tables: Tables, model: Model, options: Options, steps: tuple
 
     dc_powers = [sign * tables[name].p_mw * tables[name].scaling for name, sign in (("dc_load", 1), ("dc_sgen", -1))]
     dc_load = np.where(model.dc.load_node >= 0, join_rows(dc_powers), 0)
+    dc_demand = sum_at(dc_load[..., None, :] * model.dc.load_shares, model.dc.load_node, len(model.dc.grid))
     dc_voltages = [vsc.vm_dc_pu[..., running], trafo.vm_pu[..., model.dc_trafos.row], tables["dc_source"].vm_pu]
 
     def stepped(values: Array, ndim: int = 1) -> Array:
@@ -52,9 +51,7 @@ def build_setpoints(tables: Tables, model: Model, options: Options, steps: tuple
         s_neg=stepped(np.where(model.converters.neg_power, (vsc.p_neg_mw + 1j * vsc.q_neg_mvar)[..., running], 0)),
         dc_trafo_p=stepped(trafo.p_mw[..., model.dc_trafos.row]),
         dc_load=stepped(dc_load),
-        dc_demand=stepped(
-            sum_at(dc_load[..., None, :] * model.dc.load_shares, model.dc.load_node, len(model.dc.grid)), 2
-        ),
+        dc_demand=stepped(dc_demand, 2),
         vm=stepped(join_rows([*machine_vm, vsc.vm_pu[..., running]])),
         va=stepped(np.deg2rad(va) * bool(options.calculate_voltage_angles)),
         vm_dc=stepped(join_rows(dc_voltages)),

@@ -7,6 +7,7 @@ import numpy as np
 from pp_acdc.arrays import Array, components, lookup, marked, renumber
 from pp_acdc.convert.topology import Topology
 from pp_acdc.errors import Finding
+from pp_acdc.names import Names
 from pp_acdc.options import Options
 from pp_acdc.tables.table import Table, Tables
 
@@ -54,9 +55,7 @@ def find_supply(tables: Tables, topology: Topology, options: Options, findings: 
     uncontrolled = np.flatnonzero(marked(np.concatenate(busy), count) & ~live)
     if options.uncontrolled_dc == "raise":
         for area in uncontrolled:
-            devices = " and ".join(
-                filter(None, map(str, (vsc.names[vsc_dc == area], trafo.names[(hv == area) | (lv == area)])))
-            )
+            devices = Names.join([vsc.names[vsc_dc == area], trafo.names[(hv == area) | (lv == area)]])
             message = (
                 f"nothing holds the voltage of this DC grid, though {devices} would move power through it. Put a "
                 "converter with a supplied AC side in mode vdc_q, vdc_vac, droop_q or droop_vac, or add a dc_source "

@@ -71,10 +71,8 @@ class DcNetwork:
         self._entries = conductance.tocoo()
 
     def pattern(self) -> tuple[Array, Array]:
-        own = np.arange(self.conductance.shape[0])
-        return self.nodes.start + np.append(self._entries.row, own), self.nodes.start + np.append(
-            self._entries.col, own
-        )
+        own, first = np.arange(self.conductance.shape[0]), self.nodes.start
+        return first + np.append(self._entries.row, own), first + np.append(self._entries.col, own)
 
     def mismatch(self, x: Array, load: Array, out: Array) -> None:
         u = x[..., self.nodes]

@@ -38,9 +38,8 @@ class Regime:
 
     def droop_line(self, converters: Converters) -> tuple[Array, Array]:
         """The slope in force, and the offset from the voltage set point at which that line meets the set power."""
-        return converters.droop * (self.band != FLAT), converters.deadband * np.where(
-            self.band == CENTRED, 0, self.band
-        )
+        side = np.where(self.band == CENTRED, 0, self.band)
+        return converters.droop * (self.band != FLAT), converters.deadband * side
 
 
 def resting_power(converters: Converters) -> Array:

@@ -111,10 +111,8 @@ class System:
 
 def _loads(setpoints: Setpoints) -> tuple[Array, Array]:
     """The AC and the DC loads, with the power of the voltage as the first axis."""
-    wye = setpoints.wye
-    return wye.reshape(*wye.shape[:-2], wye.shape[-2] * wye.shape[-1]).swapaxes(0, -2), setpoints.dc_demand.swapaxes(
-        0, -2
-    )
+    *lead, phases, nodes = setpoints.wye.shape
+    return setpoints.wye.reshape(*lead, phases * nodes).swapaxes(0, -2), setpoints.dc_demand.swapaxes(0, -2)
 
 
 def _seeds(block: Block) -> list[Array]:

@@ -86,11 +86,8 @@ def _add_branches(net: pandapowerNet, case: CaseFile) -> None:
         )
     if len(trafo):
         # MATPOWER's tap is at the from end, whichever side that is; here it goes into that winding's rated voltage.
-        down, tapped_kv, sn_mva = (
-            trafo.from_kv >= trafo.to_kv,
-            trafo.from_kv * trafo.tap,
-            trafo.rating.fillna(net.sn_mva),
-        )
+        down, tapped_kv = trafo.from_kv >= trafo.to_kv, trafo.from_kv * trafo.tap
+        sn_mva = trafo.rating.fillna(net.sn_mva)
         percent = 100 * sn_mva / net.sn_mva
         pp.create_transformers_from_parameters(
             net,

@@ -24,8 +24,8 @@ def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
     return ax if ax is not None else pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def solved_phases(net: pandapowerNet, three_phase: bool | None) -> int:
-    """1 or 3: the kind of results asked for, or else the kind that the net has, balanced first. 0 for none."""
+def solved_phases(net: pandapowerNet, three_phase: bool | None, by_default: tuple[int, int] = (1, 3)) -> int:
+    """1 or 3: the kind of results asked for, or else the first kind in `by_default` that the net has. 0 for none."""
 
     def solved(phases: int) -> bool:
         tables = [name for name in ("bus", "dc_bus", "bus_dc") if len(net.get(name, ()))]
@@ -33,7 +33,8 @@ def solved_phases(net: pandapowerNet, three_phase: bool | None) -> int:
         current = all(frame.index.equals(net[name].index) for name, frame in zip(tables, frames, strict=True))
         return current and any(frame.filter(regex="^vm").notna().any(axis=None) for frame in frames)
 
-    return next((phases for phases in {None: (1, 3), False: (1,), True: (3,)}[three_phase] if solved(phases)), 0)
+    wanted = by_default if three_phase is None else [3 if three_phase else 1]
+    return next(filter(solved, wanted), 0)
 
 
 def no_results() -> NetworkError:

@@ -18,11 +18,7 @@ def plot_voltage_profile(net: pandapowerNet, three_phase: bool | None = None, ax
 
     three_phase: which results to show; by default the three-phase ones if the net has them.
     """
-    phases = (
-        solved_phases(net, three_phase)
-        if three_phase is not None
-        else solved_phases(net, True) or solved_phases(net, False)
-    )
+    phases = solved_phases(net, three_phase, by_default=(3, 1))
     if not phases:
         raise no_results()
     ax = axes(ax, (7.5, 3.6))

@@ -105,10 +105,8 @@ class _Drawing:
 
     def buses(self, by_voltage: bool, labelled: bool) -> None:
         nodes = list(self.at)
-        points, is_dc = (
-            np.array([self.at[node] for node in nodes]).reshape(-1, 2),
-            np.array([node[0] != "bus" for node in nodes], dtype=bool),
-        )
+        points = np.array([self.at[node] for node in nodes]).reshape(-1, 2)
+        is_dc = np.array([node[0] != "bus" for node in nodes], dtype=bool)
         vm = self._values(nodes, "vm(_[abc])?_pu", "min") if self.phases else np.ones(len(nodes))
         spread = max(np.nanmax(abs(vm - 1), initial=0), 0.01)
         colours = (

@@ -52,20 +52,16 @@ class Flows:
         return nodes, power, current * np.where(nodes >= 0, 1 / (SQRT3 * self.model.branches.vn_kv[end, rows]), np.nan)
 
     @cached_property
-    def _load_parts(self) -> Array:
-        load, shares = self.point.setpoints.load[..., None, :, :], self.model.loads.shares
-        return load if len(shares) == 1 else load.real * shares[:, :1] + 1j * load.imag * shares[:, 1:]
-
-    @cached_property
     def loads(self) -> tuple[Array, Array]:
         """What each load draws in its own branches, and from each phase. The two differ for a delta."""
         loads = self.model.loads
-        own = voltage_law(np.moveaxis(self._load_parts, -3, 0), self.vm(loads.node, 0))
+        parts = loads.by_voltage_law(self.point.setpoints.load)
+        own = voltage_law(np.moveaxis(parts, -3, 0), self.vm(loads.node, 0))
         if not loads.delta.any():
             return own, own
         e = self.point.e[..., loads.node[loads.delta]]
         across = e - np.roll(e, -1, axis=-2)
-        current = delta_currents(self._load_parts[..., loads.delta], across)
+        current = delta_currents(parts[..., loads.delta], across)
         own, at_phases = own.copy(), own.copy()
         own[..., loads.delta] = across * current
         at_phases[..., loads.delta] = e * (current - np.roll(current, 1, axis=-2))

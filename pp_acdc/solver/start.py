@@ -32,9 +32,8 @@ class Starter:
         self._linear: LinearSolver | None = None
         if nodes:
             b, own = b * ~self._slack[ends], np.arange(nodes)
-            matrix = assemble(
-                [(ends, ends, b), (ends, ends[::-1], -b), (own, own, 1.0 * self._slack)], (nodes, nodes)
-            ).tocsc()
+            entries = [(ends, ends, b), (ends, ends[::-1], -b), (own, own, 1.0 * self._slack)]
+            matrix = assemble(entries, (nodes, nodes)).tocsc()
             try:
                 self._linear = linear_solver(matrix, choice)
                 self._linear.factor_and_solve(matrix.data, np.ones(nodes))

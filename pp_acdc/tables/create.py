@@ -1,7 +1,9 @@
 """The `create_*` functions, made from the table declarations."""
 
 import json
+import warnings
 from collections.abc import Callable, Mapping
+from difflib import get_close_matches
 from inspect import Parameter, Signature
 from typing import Any
 
@@ -37,6 +39,7 @@ def add_rows(net: pandapowerNet, spec: Spec, count: int, given: Mapping[str, Any
         raw = _spread(spec, column.name, given.pop(column.name, None), count, item_ndim=2 * (column.kind == "matrix"))
         cells[column.name] = _stored(net, column, raw, Names.of(spec.name, index), findings)
     raise_if_any(findings)
+    _warn_of_typos(spec, [name for name in given if name not in old])
     if spec is ours.VSC:
         given = {**{name: value for name, value in _NATIVE_VSC_CELLS.items() if name in old}, **given}
     for name, value in given.items():
@@ -63,6 +66,15 @@ def append_rows(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
             values = values.astype(np.uint32)
         columns[name] = values
     return pd.DataFrame(columns, index=old.index.append(new.index) if len(old) else new.index)
+
+
+def _warn_of_typos(spec: Spec, extra: list[str]) -> None:
+    """An extra column is not read, so a misspelt set point would silently keep its default."""
+    for name in extra:
+        without_unit = [column for column in spec.by_name if column.startswith(f"{name}_")]
+        for meant in without_unit[:1] or get_close_matches(name.lower(), spec.by_name, n=1, cutoff=0.75):
+            message = f"{name} becomes an extra column of net.{spec.name}, which no run reads; did you mean {meant}?"
+            warnings.warn(message, stacklevel=4)
 
 
 def _stored(net: pandapowerNet, column: Column, raw: Array, names: Names, findings: list[Finding]) -> Array:

@@ -89,11 +89,8 @@ def merge_nets(
     if FORMAT_KEY in second:
         merged[FORMAT_KEY] = second[FORMAT_KEY]
     clear_results(merged)
-    return (
-        (merged, {name: lookup for name, lookup in (ac_lookups | lookups).items() if lookup})
-        if return_lookups
-        else merged
-    )
+    changes = {name: lookup for name, lookup in (ac_lookups | lookups).items() if lookup}
+    return (merged, changes) if return_lookups else merged
 
 
 def select_subnet(net: pandapowerNet, buses: Iterable[int], dc_buses: Iterable[int] | None = None) -> pandapowerNet:
@@ -120,10 +117,9 @@ def _align_flags(*nets: pandapowerNet) -> None:
     """pandapower's merge fails on a true/false column that only one of the nets has."""
     for net, other in permutations(nets):
         for name in {spec.source for spec in SPECS.values()} - set(_DC_TABLES):
-            for column in (
-                other[name].select_dtypes(bool).columns.difference(net[name].columns) if name in other else ()
-            ):
-                net[name][column] = False
+            if name in other:
+                for column in other[name].select_dtypes(bool).columns.difference(net[name].columns):
+                    net[name][column] = False
 
 
 def _references(net: pandapowerNet, target: str) -> Iterator[tuple[str, str, Array]]:

@@ -35,11 +35,8 @@ def create_nxgraph(
 
     opened = set()
     for row, index in enumerate(switch.names.index.tolist()):
-        at, element, conducts = (
-            ("bus", labels["bus"][switch.bus[row]]),
-            int(switch.element[row]),
-            switch.closed[row] or not respect_switches,
-        )
+        at, element = ("bus", labels["bus"][switch.bus[row]]), int(switch.element[row])
+        conducts = switch.closed[row] or not respect_switches
         if switch.et[row] == "b" and conducts:
             join(at, ("bus", element), ("switch", index))
         elif switch.et[row] in SWITCHED and not conducts:

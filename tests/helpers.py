@@ -7,6 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from packaging.version import Version
 
 import pp_acdc
 
@@ -18,6 +19,10 @@ both_runs = pytest.mark.parametrize("phases", [1, 3])
 STATION = {"r_trafo_ohm": 0.2, "x_trafo_ohm": 6.0, "b_filter_us": 300.0, "r_ohm": 0.1, "x_ohm": 9.0, "r_dc_ohm": 0.3}
 LOSSES = {"loss_a_mw": 0.3, "loss_b_kv": 0.9, "loss_c_rec_ohm": 2.9, "loss_c_inv_ohm": 4.4, "pl_dc_mw": 0.05}
 EARTHING = {"vk0_percent": 6.0, "vkr0_percent": 1.0, "mag0_percent": 1e4, "mag0_rx": 0.0, "si0_hv_partial": 0.9}
+
+
+def pandapower_before(release):
+    return Version(pp.__version__) < Version(release)
 
 
 def solve(net, phases=1, **options):
@@ -158,9 +163,8 @@ def assert_same_results(net, reference, tolerance=1e-8, skip=()):
             for column in expected.select_dtypes("number"):
                 if name not in skip and f"{name}.{column}" not in skip:
                     atol = tolerance * (1 if column.endswith("_pu") else 1e4 if "percent" in column else 100)
-                    np.testing.assert_allclose(
-                        net[name][column], expected[column], 1e-7, atol, err_msg=f"{name}.{column}"
-                    )
+                    rtol, label = 0 if column.endswith("_pu") else 1e-7, f"{name}.{column}"
+                    np.testing.assert_allclose(net[name][column], expected[column], rtol, atol, err_msg=label)
 
 
 def assert_no_results(net):

@@ -79,7 +79,7 @@ def test_conversion_and_back(make):
     for each in (net, back):
         pp.runpp(each, numba=False, tolerance_mva=1e-10)
     assert_same_results(back, net)
-    np.testing.assert_allclose(ours.res_dc_bus.vm_pu, net.res_bus_dc.vm_pu, atol=1e-8)
+    np.testing.assert_allclose(ours.res_dc_bus.vm_pu, net.res_bus_dc.vm_pu, rtol=0, atol=1e-8)
 
 
 def test_both_kinds_in_one_net():

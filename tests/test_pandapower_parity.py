@@ -9,7 +9,7 @@ import pandapower as pp
 import pandapower.networks as cases
 import pandas as pd
 import pytest
-from helpers import add_line, assert_balanced, assert_same_results, findings
+from helpers import add_line, assert_balanced, assert_same_results, findings, pandapower_before
 
 import pp_acdc
 
@@ -87,7 +87,10 @@ def test_trafo3w_losses(side):
 def test_outages_and_unsupplied_buses(table, index):
     net = cases.example_multivoltage()
     net[table].at[index, "in_service"] = False
-    compare(net, skip=["res_trafo3w.vm_internal_pu", "res_trafo3w.va_internal_degree"] if table == "bus" else [])
+    skip = ["res_trafo3w.vm_internal_pu", "res_trafo3w.va_internal_degree"]
+    if pandapower_before("3.5"):  # these give a bus that is out of service a power of 0, not NaN
+        skip += ["res_bus.p_mw", "res_bus.q_mvar"]
+    compare(net, skip=skip if table == "bus" else [])
 
 
 @pytest.mark.parametrize("kind", ["l", "t", "t3_hv", "t3_mv", "t3_lv", "b"])
@@ -243,7 +246,7 @@ def test_flat_start_does_not_collapse(name):
     pp_acdc.runpp_acdc(net)
     expected = net.res_bus.vm_pu
     pp_acdc.runpp_acdc(net, init="flat")
-    np.testing.assert_allclose(net.res_bus.vm_pu, expected, atol=1e-8)
+    np.testing.assert_allclose(net.res_bus.vm_pu, expected, rtol=0, atol=1e-8)
 
 
 def test_facts_devices_are_refused_by_name():

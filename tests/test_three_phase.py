@@ -49,7 +49,7 @@ def clock_shift(group):
 def assert_equals_the_balanced_run(net, **options):
     one, three = solve(net, 1, **options), solve(net, 3, **options)
     expected = (one.bus.vm_pu * np.exp(1j * np.deg2rad(one.bus.va_degree))).to_numpy()
-    np.testing.assert_allclose(phasors(net), np.outer(expected, 3 * TO_SEQUENCES[1].conj()), atol=1e-8)
+    np.testing.assert_allclose(phasors(net), np.outer(expected, 3 * TO_SEQUENCES[1].conj()), rtol=0, atol=1e-8)
     for name in [name for name in net if f"res_{name}_3ph" in net and len(net[name])]:
         for column in getattr(one, name).filter(regex="^[pq]l?(_from|_to|_hv|_lv)?_m(w|var)$"):
             present = getattr(one, name)[column].dropna()

@@ -7,9 +7,8 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as cases
 import pytest
-from helpers import assert_balanced, feeder, phasors
+from helpers import assert_balanced, feeder, pandapower_before, phasors
 from opendssdirect import dss
-from packaging.version import Version
 from power_grid_model import PowerGridModel, WindingType, initialize_array
 
 import pp_acdc
@@ -29,20 +28,18 @@ def add_load(net, bus, kva, kind="wye", **columns):
 def test_european_lv_feeder(scenario):
     net = cases.ieee_european_lv_asymmetric(scenario)
     reference = copy.deepcopy(net)
-    if Version(pp.__version__) < Version("3.4"):
+    if pandapower_before("3.4"):
         reference.trafo["mag0_percent"] /= 100  # these releases read it as a plain ratio
     pp.runpp_3ph(reference, numba=False)
     pp_acdc.runpp_acdc_3ph(net)
     assert abs(phasors(net) - phasors(reference)).max() < 1e-5
     for name in ("res_bus_3ph", "res_line_3ph", "res_trafo_3ph", "res_ext_grid_3ph", "res_asymmetric_load_3ph"):
-        for column in (
-            set(reference[name]) & set(reference[f"_empty_{name}"])
-            if Version(pp.__version__) < Version("3.4")
-            else reference[name]
-        ):
-            if column in net[name] or Version(pp.__version__) >= Version("3.4"):
-                atol = 1e-2 if column.endswith(("percent", "degree")) else 1e-4
-                np.testing.assert_allclose(net[name][column], reference[name][column], atol=atol, err_msg=column)
+        columns = reference[name].columns
+        if pandapower_before("3.4"):  # some columns had other names, and some were declared but never filled
+            columns = columns.intersection(reference[f"_empty_{name}"].columns).intersection(net[name].columns)
+        for column in columns:
+            atol = 1e-2 if column.endswith(("percent", "degree")) else 1e-4
+            np.testing.assert_allclose(net[name][column], reference[name][column], atol=atol, err_msg=column)
 
 
 def test_external_grid_impedances_are_pandapowers():

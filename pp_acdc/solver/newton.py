@@ -10,6 +10,7 @@ _MAX_VOLTAGE_STEP = 0.5  # of the present magnitude
 _MAX_ANGLE_STEP = 2.0  # rad
 _SHORTEST_STEP = 0.01
 _COLLAPSED = 0.02  # pu
+_VOLTAGE_ERROR = 5e-10  # pu
 _CHORD_ITERATIONS = 40
 
 
@@ -35,7 +36,7 @@ def newton(
                     linear.factor_and_solve(system.jacobian(x, targets), f)
                 if _collapsed(system, linear, x, targets):
                     raise Failed("collapsed", f)
-                return x
+                return _polished(system, linear, x, f, targets, history)
             if iteration < max_iteration:
                 step = linear.factor_and_solve(system.jacobian(x, targets), -f)
                 length = _step_length(system, x, step)
@@ -92,6 +93,19 @@ def _step_length(system: System, x: Array, step: Array) -> float:
     relative = abs(step[voltages] / x[voltages]).max() / _MAX_VOLTAGE_STEP
     angular = abs(step[system.at.angle]).max(initial=0) / _MAX_ANGLE_STEP
     return float(1 / np.max([1, relative, angular]))
+
+
+def _polished(
+    system: System, linear: LinearSolver, x: Array, f: Array, targets: Targets, history: list[float]
+) -> Array:
+    """Along a low-voltage feeder, many mismatches within the tolerance add up to an error in the voltages."""
+    correction = linear.solve(f)
+    if abs(correction[system.at.voltages]).max() > _VOLTAGE_ERROR:
+        better = abs(system.mismatch(x - correction, targets))
+        if (better <= system.tolerance).all():
+            history[-1] = float(better.max())
+            return x - correction
+    return x
 
 
 def _collapsed(system: System, linear: LinearSolver, x: Array, targets: Targets) -> bool:

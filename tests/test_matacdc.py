@@ -103,6 +103,7 @@ def test_files_as_people_save_them(tmp_path, content):
         ("\t40\t3\t1\t", "\t40\t4\t1\t", "line 35: .*type_dc 4"),
         ("\t3\t0.04", "\t3\t0", "line 40: a DC branch without resistance"),
         ("mpc.dcpol = 2;", "mpc.dcline = [10 20 1];", "line 24: the table dcline is not supported"),
+        ("mpc.dcpol = 2;", "mpc.pst = [10 20 0 0.1];", "line 24: the table pst is not supported"),
     ],
 )
 def test_malformed_and_unsupported(tmp_path, old, new, message):

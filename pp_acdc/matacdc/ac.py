@@ -16,7 +16,7 @@ _PV, _SLACK, _ISOLATED = 2, 3, 4
 
 def add_ac_grid(net: pandapowerNet, case: CaseFile) -> pd.Series:
     """Returns the bus table's voltage magnitudes."""
-    for name in ("dcline", "storage", "switch"):
+    for name in ("dcline", "storage", "switch", "pst", "sssc", "im"):
         table = case.table([name], ["first"], "", optional=True)
         case.refuse(table, np.ones(len(table), dtype=bool), f"the table {name} is not supported")
     bus = case.table(["bus"], [_BUS], "bus_i type pd qd gs bs vm va basekv")

@@ -18,16 +18,17 @@ def test_it_solves_the_microgrid(capsys, flags):
     assert printed.startswith("Converged in 3 iterations") and "0.999993" in printed
 
 
-@pytest.mark.parametrize(("name", "save"), [("a.json", pp.to_json), ("a.XLSX", pp.to_excel), ("a.p", None)])
+@pytest.mark.parametrize(("name", "save"), [("a.json", pp.to_json), ("a.XLSX", pp.to_excel)])
 def test_saved_nets(capsys, tmp_path, name, save):
-    if save:
-        save(link(p_mw=31.25), str(tmp_path / name.lower()))
-        (tmp_path / name.lower()).rename(tmp_path / name)
-        assert "31.25" in run(capsys, tmp_path / name)
-    else:  # opening a pickle would run its code
-        pp.to_pickle(link(), str(tmp_path / name))
-        with pytest.raises(SystemExit, match="not a text file"):
-            run(capsys, tmp_path / name)
+    save(link(p_mw=31.25), str(tmp_path / name.lower()))
+    (tmp_path / name.lower()).rename(tmp_path / name)
+    assert "31.25" in run(capsys, tmp_path / name)
+
+
+def test_a_pickle_is_refused_because_opening_it_would_run_its_code(capsys, tmp_path):
+    pp.to_pickle(link(), str(tmp_path / "a.p"))
+    with pytest.raises(SystemExit, match="not a text file"):
+        run(capsys, tmp_path / "a.p")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

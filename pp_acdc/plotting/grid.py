@@ -131,9 +131,8 @@ class _Drawing:
                 )
                 self._add_marker(marker, "w" if by_voltage else "0.3", label)
         for node, point in self.at.items() if labelled else ():
-            self.ax.annotate(
-                str(node[1]), tuple(point), xytext=(6, 5), textcoords="offset points", fontsize=8, zorder=5
-            )
+            style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "fontsize": 8, "zorder": 5}
+            self.ax.annotate(str(node[1]), tuple(point), self._label_offset(point), textcoords="offset points", **style)
 
     def arrows(self) -> None:
         power = self._values(self.keys, "p(_[abc])?_(from|hv)_mw", "sum")
@@ -166,6 +165,14 @@ class _Drawing:
             fontsize=9,
             columnspacing=1,
         )
+
+    def _label_offset(self, point: Array) -> tuple[float, float]:
+        """In points, into the widest gap between the branches at a bus."""
+        others = self.segments[:, ::-1][(self.segments == point).all(axis=2)] - point
+        angles = np.sort(np.arctan2(others[:, 1], others[:, 0])) if len(others) else np.array([-2.0])
+        gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
+        middle = (angles + gaps / 2)[gaps.argmax()]
+        return 13 * np.cos(middle), 11 * np.sin(middle)
 
     def _values(self, keys: list[tuple[str, int]], pattern: str, combine: str = "max") -> Array:
         """For each (table, index), the result columns that match, combined."""

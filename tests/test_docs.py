@@ -1,0 +1,77 @@
+"""The README and the manual say what the code does."""
+
+import dataclasses
+import inspect
+import re
+import runpy
+
+import pytest
+from helpers import ROOT, solve
+from matplotlib import pyplot
+from test_saving import with_every_table
+
+import pp_acdc
+from pp_acdc.options import Options
+from pp_acdc.tables.ours import OUR_SPECS
+
+DOCS = ROOT / "docs"
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]}
+TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
+PUBLIC = {
+    name: getattr(module, name)
+    for module in (pp_acdc, pp_acdc.networks, pp_acdc.plotting, pp_acdc.toolbox)
+    for name in module.__all__
+}
+
+
+@pytest.mark.parametrize("page", [name for name, text in TEXT.items() if "```python" in text])
+def test_examples_run_in_order_and_print_what_is_shown(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for code, shown in re.findall(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", TEXT[page], re.DOTALL):
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert not shown or printed == shown
+    pyplot.close("all")
+    assert "net" in names
+
+
+def test_column_tables_follow_the_declarations():
+    updated = runpy.run_path(str(DOCS / "update_columns.py"))["updated"]
+    assert TEXT["elements.md"] == updated(TEXT["elements.md"]), "run: python docs/update_columns.py"
+
+
+@pytest.mark.parametrize("element", OUR_SPECS)
+def test_every_result_column_is_described(element):
+    results = TEXT["elements.md"].partition(f"`res_{element}`")[2].partition("\n## ")[0]
+    for phases in (1, 3):
+        assert not [name for name in getattr(solve(with_every_table(), phases), element) if f"`{name}`" not in results]
+
+
+def test_options_are_listed_with_their_defaults():
+    listed = dict(re.findall(r"^\| `(\w+)` \| `(.+?)` \|", TEXT["running.md"], re.MULTILINE))
+    defaults = {name: repr(value).replace("'", '"') for name, value in dataclasses.asdict(Options()).items()}
+    del defaults["phases"]
+    assert listed == defaults
+
+
+def test_the_messages_that_are_explained_exist():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "pp_acdc").rglob("*.py"))
+    source = re.sub(r'"\s+f?"', "", source)
+    phrases = re.findall(r"^\| (?!The message says)(.+?) \|", TEXT["errors.md"], re.MULTILINE)
+    assert len(phrases) > 10 and not [phrase for phrase in phrases if phrase not in source]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", TEXT[page]):
+        target = PAGES[page].parent / file if file else PAGES[page]
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.+)", TEXT[target.name], re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+    assert page == "README.md" or f"(docs/{page})" in TEXT["README.md"]
+
+
+def test_everything_public_has_a_docstring():
+    assert not [name for name, value in PUBLIC.items() if not inspect.getdoc(value)]

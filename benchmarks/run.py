@@ -1,6 +1,8 @@
 """Our times and the peers' from one run: `python benchmarks/run.py [SECTION ...]`. Needs the extra `bench`."""
 
 import copy
+import ctypes
+import gc
 import logging
 import subprocess
 import sys
@@ -93,8 +95,14 @@ def pypowsybl() -> None:
         grid.update_loads(id=load, p0=value * (1 + 0.01 * np.sin(turn)))
         loadflow.run_ac(grid, settings)
 
-    ours, theirs = median_ms(with_new_load(net, pp_acdc.runpp_acdc), call)
+    def call_and_read(turn: int) -> None:
+        call(turn)
+        for table in ("buses", "lines", "generators", "loads", "voltage_source_converters", "dc_nodes", "dc_lines"):
+            getattr(grid, f"get_{table}")()
+
+    ours, theirs, with_tables = median_ms(with_new_load(net, pp_acdc.runpp_acdc), call, call_and_read, seconds=10)
     show("One call, case30 hybrid", ours, "pypowsybl", theirs, note)
+    show("  with its results as DataFrames too", ours, "pypowsybl", with_tables, "")
 
 
 def load_steps(net: pp.pandapowerNet, steps: int, spread: float, table: str = "load") -> dict[str, pd.DataFrame]:
@@ -214,26 +222,28 @@ def paper() -> None:
 
 
 def scale() -> None:
-    """Each size in a new process, so that the times are of a first call and the memory is its own."""
-    rows = [
-        subprocess.check_output([sys.executable, __file__, f"first_call={k}"], text=True).split() for k in (0, 1, 10)
-    ]
-    for buses, converters, iterations, seconds, megabytes in rows:
-        print(
-            f"First call: {buses} buses, {converters} converters, {iterations} iterations, {seconds} s, {megabytes} MB"
-        )
-    time, memory = (float(rows[2][k]) / float(rows[1][k]) for k in (3, 4))
+    """Each size in a new process, so that nothing is reused and the memory is its own."""
+    rows = [subprocess.check_output([sys.executable, __file__, f"tiles={k}"], text=True).split() for k in (1, 10)]
+    print(f"First call in a new process, case1354pegase hybrid: {rows[0][0]} s")
+    for _, buses, converters, iterations, seconds, megabytes in rows:
+        print(f"{buses} buses, {converters} converters: {iterations} iterations, {seconds} s, {megabytes} MB")
+    time, memory = (float(rows[1][k]) / float(rows[0][k]) for k in (4, 5))
     print(f"Ten times the size takes {time:.1f} times the time and {memory:.1f} times the memory")
 
 
-def first_call(copies: int) -> None:
-    net = nets.tiled(copies) if copies else nets.hybrid("case30")
-    with open("/proc/self/clear_refs", "w") as peak:  # Linux: start the peak memory from here
+def tiles(copies: int) -> None:
+    def timed(net: pp.pandapowerNet) -> tuple[int, str]:
+        started = perf_counter()
+        return pp_acdc.runpp_acdc(net).iterations, f"{perf_counter() - started:.3f}"
+
+    _, first_call = timed(nets.hybrid("case1354pegase"))  # what a process pays once must not flatter the ratio
+    net = nets.tiled(copies)
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)  # Linux: else the smaller net hides in memory that was freed before
+    with open("/proc/self/clear_refs", "w") as peak:  # start the peak memory from here
         peak.write("5")
-    before, started = _peak_kb(), perf_counter()
-    report = pp_acdc.runpp_acdc(net)
-    seconds = perf_counter() - started
-    print(len(net.bus), len(net.vsc), report.iterations, f"{seconds:.3f}", f"{(_peak_kb() - before) / 1e3:.0f}")
+    before = _peak_kb()
+    print(first_call, len(net.bus), len(net.vsc), *timed(net), f"{(_peak_kb() - before) / 1e3:.0f}")
 
 
 def _peak_kb() -> int:
@@ -247,8 +257,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")  # the peers' deprecation notices
     logging.disable(logging.WARNING)
     for argument in sys.argv[1:] or SECTIONS:
-        if argument.startswith("first_call="):
-            first_call(int(argument.partition("=")[2]))
+        if argument.startswith("tiles="):
+            tiles(int(argument.partition("=")[2]))
         elif argument in SECTIONS:
             SECTIONS[argument]()
         else:

@@ -1,6 +1,6 @@
 """What a run raises: bad input as a list of findings, and no solution with its cause."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -42,6 +42,11 @@ class NotConverged(LoadflowNotConverged):
 def raise_if_any(findings: Sequence[Finding]) -> None:
     if findings:
         raise NetworkError(findings)
+
+
+def require_net(net: Any) -> None:
+    if not isinstance(net, Mapping):
+        raise TypeError(f"the first argument must be a pandapower net, not {type(net).__name__} {net!r:.60}")
 
 
 def list_indices(indices: Sequence[Any]) -> str:

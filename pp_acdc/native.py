@@ -137,7 +137,7 @@ def _inexpressible(tables: Tables) -> list[Finding]:
         (load, load.const_i_percent != 0, "const_i_percent", "has only constant-power DC loads"),
         (vsc, np.isin(vsc.mode, ("droop_q", "droop_vac")), "mode", "has no droop control"),
         (vsc, (vsc.mode == "grid_forming") & (vsc.va_degree != 0), "va_degree", "forms a grid at 0 degrees only"),
-        (vsc, np.isin(vsc.mode, ("p_q", "p_vac")) & (vsc.p_side == "ac") & lossy, "p_side", "sets P on the DC side"),
+        (vsc, np.isin(vsc.mode, ("p_q", "p_vac")) & (vsc.p_side == "ac") & lossy, "p_side", "needs it to be 'dc'"),
         (vsc, vsc.trafo_ratio != 1, "trafo_ratio", "has no ratio in a converter"),
         (vsc, vsc.b_filter_us != 0, "b_filter_us", "has no filter in a converter"),
         (vsc, (vsc.pl_dc_side == "bridge") & (vsc.pl_dc_mw * vsc.r_dc_ohm != 0), "pl_dc_side", "has it at the bus"),

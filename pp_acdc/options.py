@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pp_acdc.errors import Finding, raise_if_any
+from pp_acdc.errors import Finding, raise_if_any, require_net
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ _WITHOUT_EFFECT = {"numba", "lightsim2grid", "recycle", "use_umfpack", "permc_sp
 
 def read_options(net: Mapping[str, Any], passed: Mapping[str, Any], phases: int) -> Options:
     """The options passed to a run, over those in `net.user_pf_options`, over the defaults."""
+    require_net(net)
     given = {**(net.get("user_pf_options") or {}), **passed}
     problems = {name: _problem(name, value) for name, value in given.items() if name not in _WITHOUT_EFFECT}
     raise_if_any([Finding("option", (name,), "", problem) for name, problem in problems.items() if problem])
@@ -82,7 +84,8 @@ def _problem(name: str, value: Any) -> str | None:
     if name in _ONLY:
         return None if among(_ONLY[name]) else f"{value!r} is not implemented, only {_ONLY[name][0]!r}"
     if name not in _NAMES:
-        return f"not implemented; the options are {', '.join(_NAMES)}"
+        meant = get_close_matches(name, _NAMES, n=1, cutoff=0.8)
+        return "not implemented; " + (f"did you mean {meant[0]}?" if meant else f"the options are {', '.join(_NAMES)}")
     if name in _CHOICES:
         return None if among(_CHOICES[name]) else f"{value!r} is not one of {', '.join(map(repr, _CHOICES[name]))}"
     number = float(value) if isinstance(value, Real) else np.nan

@@ -8,7 +8,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.case import build_case, open_case
-from pp_acdc.errors import Finding, NetworkError
+from pp_acdc.errors import Finding, NetworkError, require_net
 from pp_acdc.options import Options, read_options
 from pp_acdc.results.flows import Flows
 from pp_acdc.results.write import clear_results, guess_from_results, write_results
@@ -61,6 +61,7 @@ def validate(net: pandapowerNet, three_phase: bool = False, **options: Any) -> l
 
 
 def _run(net: pandapowerNet, passed: dict[str, Any], phases: int) -> Report:
+    require_net(net)
     try:
         options = read_options(net, passed, phases)
         if options.run_control and net.controller.in_service.any():

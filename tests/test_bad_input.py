@@ -205,3 +205,23 @@ def test_options_are_refused_by_name(option):
     net = link()
     net.user_pf_options = option
     assert findings(net)[0] == {("option", *option, "")}
+
+
+def test_a_misspelt_option_gets_a_suggestion():
+    assert "did you mean enforce_vsc_limits?" in findings(link(), enforce_vsc_limit=True)[1]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [pp_acdc.runpp_acdc, pp_acdc.validate, pp_acdc.create_dc_bus, pp_acdc.to_native, pp_acdc.toolbox.power_balance],
+)
+def test_something_else_than_a_net(function):
+    with pytest.raises(TypeError, match=r"must be a pandapower net, not str 'net\.json'"):
+        function("net.json")
+
+
+def test_a_voltage_set_point_in_volts():
+    net = pp_acdc.networks.epfl_microgrid()
+    net.vsc.loc[1, "vm_dc_pu"] = 800
+    with pytest.raises(pp_acdc.NotConverged, match="set point of vsc 1 is far from 1 pu"):
+        solve(net)

@@ -117,6 +117,7 @@ GOOD = pd.DataFrame({0: [1.0, 2.0], 1: [3.0, 4.0]})
         ({"load.p_mw": GOOD.set_axis([0, 0], axis=1)}, None, "load 0, column p_mw: stands twice"),
         ({"load.p_mw": GOOD.to_numpy()}, None, "must be a DataFrame"),
         ({"line.length_km": GOOD}, None, "line.length_km: is not a set point"),
+        ({("load", "p_mw"): GOOD}, None, "must name a table and its column"),
         ({"vsc.vm_pu": -GOOD}, None, "greater than 0"),
         ({"load.p_mw": GOOD}, ["res_bus.vm"], "the columns of res_bus are vm_pu"),
         ({"load.p_mw": GOOD}, ["res_bus_3ph.vm_a_pu"], "the result tables of this run are res_bus,"),
@@ -125,6 +126,12 @@ GOOD = pd.DataFrame({0: [1.0, 2.0], 1: [3.0, 4.0]})
 def test_bad_input_is_refused_by_name(inputs, outputs, message):
     with pytest.raises(pp_acdc.NetworkError, match=message):
         pp_acdc.run_batch(link(), inputs, outputs)
+
+
+@pytest.mark.parametrize("option", [{"executor": 4}, {"chunk_size": 0}, {"run_control": True}], ids=str)
+def test_bad_arguments_are_refused_by_name(option):
+    with pytest.raises(pp_acdc.NetworkError, match=f"option {next(iter(option))}"):
+        pp_acdc.run_batch(link(), {"load.p_mw": GOOD}, **{"chunk_size": np.int64(1), **option})
 
 
 def test_frames_as_read_from_a_csv_file():

@@ -113,3 +113,11 @@ def test_power_balance(phases, make):
         assert set(summary.kind) == {"AC", "DC"}
         assert summary.export_mw.sum() == approx(summary.converter_losses_mw.sum())
         assert summary.converter_losses_mw.sum() >= result.vsc.pl_mw.sum() - 1e-9
+
+
+def test_the_balance_takes_three_phase_results_if_there_are_no_others():
+    net = pp_acdc.networks.epfl_microgrid(unbalanced=True)
+    solve(net, 3)
+    assert pp_acdc.toolbox.power_balance(net).load_mw.tolist() == approx([0.1125, 0.01], abs=1e-5)
+    with pytest.raises(pp_acdc.NetworkError, match="res_bus: has no results"):
+        pp_acdc.toolbox.power_balance(net, three_phase=False)

@@ -66,6 +66,8 @@ def _add(
     setpoints = {
         spec.name: [c.name for c in spec.columns if c.setpoint] for spec in SPECS.values() if spec.source == source
     }
+    if not setpoints:
+        return "must name a table and its column, such as 'load.p_mw'"
     holders = [table for table, columns in setpoints.items() if name in columns]  # net.vsc has two kinds of rows
     if not holders:
         known = dict.fromkeys(column for columns in setpoints.values() for column in columns)

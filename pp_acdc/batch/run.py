@@ -15,7 +15,7 @@ from pp_acdc.batch.inputs import Variation, read_inputs, varied
 from pp_acdc.case import Case, build_case
 from pp_acdc.convert.setpoints import build_setpoints, check_setpoints
 from pp_acdc.equations.regime import Regime
-from pp_acdc.errors import Finding, NetworkError, NotConverged, raise_if_any
+from pp_acdc.errors import Finding, NotConverged, raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.options import Options, read_options
 from pp_acdc.results.flows import Flows
@@ -99,10 +99,7 @@ def run_batch(
     Bad input raises `NetworkError`. A step without a solution is NaN, and marked in `converged` and `errors`.
     """
     read = read_options(net, options, 3 if three_phase else 1)
-    if read.run_control:
-        raise NetworkError([Finding("option", ("run_control",), "", "a batch runs no controllers; use run_timeseries")])
-    if chunk_size is not None and not (isinstance(chunk_size, int) and chunk_size > 0):
-        raise NetworkError([Finding("option", ("chunk_size",), "", f"{chunk_size!r} is not a positive whole number")])
+    _check_arguments(read, executor, chunk_size)
     with np.errstate(all="ignore"):
         case = build_case(net, read)
         steps, variations = read_inputs(inputs, case.tables, read)
@@ -126,6 +123,16 @@ def run_batch(
     }
     converged = pd.Series(errors == "", steps, name="converged")
     return BatchResult(frames, converged, pd.Series(errors, steps, name="error")[~converged.to_numpy()])
+
+
+def _check_arguments(options: Options, executor: Any, chunk_size: Any) -> None:
+    is_count = isinstance(chunk_size, int | np.integer) and chunk_size > 0
+    rules = [
+        ("run_control", options.run_control, "a batch runs no controllers; use run_timeseries"),
+        ("executor", not (executor is None or hasattr(executor, "submit")), "is not a concurrent.futures executor"),
+        ("chunk_size", not (chunk_size is None or is_count), f"{chunk_size!r} is not a positive whole number"),
+    ]
+    raise_if_any([Finding("option", (name,), "", message) for name, broken, message in rules if broken])
 
 
 def _solve_chunks(

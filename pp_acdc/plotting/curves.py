@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_acdc.plotting.common import AC, DC, PHASE_COLOURS, axes, no_results, solved_phases
-from pp_acdc.results.write import result_name
+from pp_acdc.plotting.common import AC, DC, PHASE_COLOURS, axes, no_results
+from pp_acdc.results.write import result_name, solved_phases
 from pp_acdc.run import Report
 
 if TYPE_CHECKING:

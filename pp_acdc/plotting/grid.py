@@ -8,9 +8,9 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, NetworkError
-from pp_acdc.plotting.common import AC, CONVERTER, DC, axes, no_results, solved_phases
+from pp_acdc.plotting.common import AC, CONVERTER, DC, axes, no_results
 from pp_acdc.plotting.layout import positions
-from pp_acdc.results.write import result_name
+from pp_acdc.results.write import result_name, solved_phases
 from pp_acdc.toolbox import create_nxgraph
 
 if TYPE_CHECKING:

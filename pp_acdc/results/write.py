@@ -60,6 +60,19 @@ def clear_results(net: pandapowerNet) -> None:
                 net[name] = pd.DataFrame(np.nan, index=index, columns=old.columns)
 
 
+def solved_phases(net: pandapowerNet, three_phase: bool | None, by_default: tuple[int, int] = (1, 3)) -> int:
+    """1 or 3: the kind of results asked for, or else the first kind in `by_default` that the net has. 0 for none."""
+
+    def solved(phases: int) -> bool:
+        tables = [name for name in ("bus", "dc_bus", "bus_dc") if len(net.get(name, ()))]
+        frames = [net.get(result_name(name, phases), pd.DataFrame()) for name in tables]
+        current = all(frame.index.equals(net[name].index) for name, frame in zip(tables, frames, strict=True))
+        return current and any(frame.filter(regex="^vm").notna().any(axis=None) for frame in frames)
+
+    wanted = by_default if three_phase is None else [3 if three_phase else 1]
+    return next(filter(solved, wanted), 0)
+
+
 def guess_from_results(net: Mapping[str, Any], model: Model) -> Guess:
     """Start values from the last run's results; NaN for what they do not have."""
 

@@ -24,12 +24,16 @@ def worst_equations(system: System, failure: Failed) -> str:
     return singular + (f"Largest mismatches, in MVA or pu: {worst}." if worst else "")
 
 
-def no_idle_solution(mismatches: str) -> str:
-    return (
-        "No solution was found, not even with all set powers at zero. Likely causes: voltage set points that "
-        "contradict each other across a small impedance, a phase shift that does not close around a loop, a limit "
-        f"that forces a power, or a value in the wrong unit. {mismatches}"
+def no_idle_solution(model: Model, setpoints: Setpoints, mismatches: str) -> str:
+    held = ((model.magnitude_holders, setpoints.vm), (model.dc_holders, setpoints.vm_dc))
+    far = Names.join(holders.names[(holders.node >= 0) & (abs(vm - 1) > 0.5)] for holders, vm in held)
+    cause = (
+        f"The likely cause: the voltage set point of {far} is far from 1 pu; is it in volts or kV?"
+        if len(far)
+        else "Likely causes: voltage set points that contradict each other across a small impedance, a phase shift "
+        "that does not close around a loop, a limit that forces a power, or a value in the wrong unit."
     )
+    return f"No solution was found, not even with all set powers at zero. {cause} {mismatches}"
 
 
 def beyond_the_nose(last: Point, reached: float, sensitivity: Array, mismatches: str) -> str:

@@ -90,7 +90,7 @@ class Solver:
             if point := self._from_scratch(plain, setpoints.with_powers_times(part), linear):
                 break
         else:
-            raise NotConverged(diagnosis.no_idle_solution(mismatches)) from None
+            raise NotConverged(diagnosis.no_idle_solution(self.model, setpoints, mismatches)) from None
         point, part, sensitivity = self._ramp(plain, point, part, setpoints.with_powers_times)
         if part < 1:
             raise NotConverged(diagnosis.beyond_the_nose(point, part, sensitivity, mismatches)) from None

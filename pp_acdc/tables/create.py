@@ -12,7 +12,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
-from pp_acdc.errors import Finding, NetworkError, raise_if_any
+from pp_acdc.errors import Finding, NetworkError, raise_if_any, require_net
 from pp_acdc.names import Names
 from pp_acdc.tables import ours
 from pp_acdc.tables.columns import read_column
@@ -25,6 +25,7 @@ _NATIVE_VSC_CELLS = {"bus_dc": 0, "ref_bus": 0, "controllable": True}
 
 def add_rows(net: pandapowerNet, spec: Spec, count: int, given: Mapping[str, Any]) -> Array:
     """Append `count` rows. A value in `given` is one for all rows, or a sequence with one for each."""
+    require_net(net)
     given = {name: value for name, value in given.items() if value is not None}
     old = net.get(spec.name)
     old = old if isinstance(old, pd.DataFrame) else pd.DataFrame(index=pd.Index([], dtype=np.int64))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array
-from pp_acdc.errors import Finding, raise_if_any
+from pp_acdc.errors import Finding, raise_if_any, require_net
 from pp_acdc.names import Names
 from pp_acdc.tables.cells import is_blank, parse_number
 from pp_acdc.tables.columns import read_column
@@ -41,6 +41,7 @@ class Reading:
 
 def read_tables(net: Mapping[str, Any], previous: Reading | None = None) -> Reading:
     """Read every table. What has not changed since `previous`, a reading without findings, is taken from it."""
+    require_net(net)
     findings = _format_findings(net)
     frames = {source: frame for source in _SOURCES if (frame := _frame(net, source, findings)) is not None}
     cells = {source: _cells(source, frame, findings) for source, frame in frames.items()}

@@ -5,7 +5,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.errors import Finding, NetworkError
-from pp_acdc.results.write import result_name
+from pp_acdc.results.write import result_name, solved_phases
 from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.toolbox.graph import create_nxgraph
 
@@ -52,13 +52,16 @@ _TOTALS: dict[str, dict[str, dict[str, str]]] = {
 }
 
 
-def power_balance(net: pandapowerNet, three_phase: bool = False) -> pd.DataFrame:
+def power_balance(net: pandapowerNet, three_phase: bool | None = None) -> pd.DataFrame:
     """A row for each energised AC island and DC grid, in MW, from the results of the last run.
 
     `generation_mw` = `load_mw` + `losses_mw` + `export_mw` + `mismatch_mw`. The export goes into converters, dclines
     and DC transformers. `converter_losses_mw` is what those on a DC grid lose; a DC transformer counts on its hv side.
+
+    three_phase: which results to add up; by default the balanced ones if the net has them.
     """
-    phases, tables = 3 if three_phase else 1, read_tables(net).tables
+    tables = read_tables(net).tables
+    phases = solved_phases(net, three_phase) or (3 if three_phase else 1)
 
     def results(table: str) -> pd.DataFrame:
         result = net.get(result_name(table, phases))

@@ -23,6 +23,7 @@ from pytest import approx
 from test_outages import offshore
 
 import pp_acdc
+from pp_acdc.tables.read import SPECS
 
 
 def native(controls=(("q_mvar", 5, "vm_pu", 1.02), ("vm_pu", 1.01, "p_mw", 20), ("q_mvar", -3, "p_mw", -8))):
@@ -116,6 +117,13 @@ def test_unsupported_native_elements_are_named():
     assert findings(net)[0] == expected
     with pytest.raises(pp_acdc.NetworkError, match="vsc_stacked"):
         pp_acdc.from_native(net)
+
+
+def test_every_element_table_of_this_pandapower_is_read():
+    tables = {
+        name for name, table in pp.create_empty_network().items() if "in_service" in getattr(table, "columns", ())
+    }
+    assert tables - {spec.source for spec in SPECS.values()} == {"controller"}
 
 
 @pytest.mark.parametrize("run", [pp.runpp, pp.rundcpp, pp.runpp_3ph])

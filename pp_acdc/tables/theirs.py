@@ -104,7 +104,8 @@ _ELEMENTS: dict[str, list[Column]] = {
     "source_dc": [reference("bus_dc", "bus_dc"), setpoint("vm_pu", 1.0, rule="positive")],
 }  # fmt: skip
 
-FACTS, MULTIPOLE = ("svc", "ssc", "tcsc"), ("vsc_stacked", "vsc_bipolar")  # refused while in service
+# Refused while in service. The last two are the names that pandapower used before 3.4.
+FACTS, MULTIPOLE = ("svc", "ssc", "tcsc"), ("vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc")
 
 # Columns of ours that pandapower's converters may have too. `pp.runpp` solves without them, as we do by default.
 NATIVE_VSC_EXTRAS = (

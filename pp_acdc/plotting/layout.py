@@ -47,7 +47,9 @@ def _by_distance(graph: nx.Graph) -> dict[Any, Array]:
         return {node: np.array([count, 0.0]) for count, node in enumerate(nodes)}
     nx.add_path(graph, [min(part) for part in nx.connected_components(graph)], gap=3)
     pivots = np.unique(np.linspace(0, len(nodes) - 1, _PIVOTS).astype(int))
-    squared = shortest_path(nx.to_scipy_sparse_array(graph, weight="gap"), indices=pivots).T ** 2
+    gaps = nx.to_scipy_sparse_array(graph, weight="gap")
+    gaps.indices, gaps.indptr = gaps.indices.astype(np.int32), gaps.indptr.astype(np.int32)  # older SciPy needs it
+    squared = shortest_path(gaps, indices=pivots).T ** 2
     left, size, _ = np.linalg.svd(
         squared - squared.mean(0) - squared.mean(1)[:, None] + squared.mean(), full_matrices=False
     )

@@ -80,12 +80,13 @@ def test_earthed_groups_against_power_grid_model(group, tap_side):
 
     windings = {"d": WindingType.delta, "y": WindingType.wye, "yn": WindingType.wye_n, "zn": WindingType.zigzag_n}
     closed = {"from_status": 1, "to_status": 1}
+    # Behind a delta, c0 carries no current; it only gives power-grid-model a reference to earth.
     model = PowerGridModel({
         "node": rows("node", id=range(4), u_rated=net.bus.vn_kv * 1e3),
         "source": rows("source", id=[10], node=source, status=1, u_ref=1, sk=1e20),
         "line": rows(
             "line", id=[20, 21], from_node=[1, source], to_node=[2, 0], r1=[0.04, 5], x1=[0.016, 9], r0=[0.16, 15],
-            x0=[0.06, 30], c1=0, c0=[1e-12 * (lv == "d"), 0], tan1=0, tan0=0, **closed,
+            x0=[0.06, 30], c1=0, c0=[1e-4 * (lv == "d"), 0], tan1=0, tan0=0, **closed,
         ),
         "transformer": rows(
             "transformer", id=[30], from_node=0, to_node=1, u1=20e3, u2=400, sn=4e5, uk=0.06, pk=4e3, i0=0, p0=0,
@@ -98,10 +99,8 @@ def test_earthed_groups_against_power_grid_model(group, tap_side):
             q_specified=LOAD_KVA.imag * 1e3,
         ),
     })  # fmt: skip
-    node = model.calculate_power_flow(symmetric=False, error_tolerance=1e-7 if lv == "d" else 1e-10)["node"]
+    node = model.calculate_power_flow(symmetric=False, error_tolerance=1e-10)["node"]
     theirs = node["u_pu"] * np.exp(1j * node["u_angle"])
-    if lv == "d":
-        theirs[1:3] -= theirs[1:3].mean(axis=1, keepdims=True)
     assert abs(phasors(net) - theirs).max() < 1e-6
 
 

@@ -74,7 +74,7 @@ def _free(klu: Any) -> None:
     for part in (klu.numeric, klu.symbolic):
         if part is not None:
             part.free(klu.common)
-    klu.numeric = klu.symbolic = None
+    klu.numeric = klu.symbolic = klu.common = None  # nbklu reports any of these that is alive at exit as a leak
 
 
 LinearSolver = SuperLu | Klu

@@ -13,9 +13,8 @@ from pp_acdc.results.write import result_name
 from pp_acdc.run import runpp_acdc, runpp_acdc_3ph
 from pp_acdc.tables.columns import parse_cells
 from pp_acdc.tables.read import SPECS
-from pp_acdc.tables.spec import IN_SERVICE, number
+from pp_acdc.tables.spec import BUS_TABLES, IN_SERVICE, number
 
-_BUSES = ("bus", "dc_bus", "bus_dc")
 _RATED = ("line", "trafo", "trafo3w", "dc_line", "line_dc", "dc_trafo", "vsc")
 _COLUMNS = ["outage_table", "outage_index", "violation", "table", "index", "value", "limit", "message"]
 _MARGIN = 1e-6  # a value held at its limit violates nothing
@@ -39,7 +38,7 @@ def run_n_minus_1(
     chosen = _read_outages(work, outages)
     run(work, **options)
     phases = 3 if three_phase else 1
-    supplied = {name: _voltages(work, name, phases).notna().all(axis=1) for name in _BUSES if _has(work, name)}
+    supplied = {name: _voltages(work, name, phases).notna().all(axis=1) for name in BUS_TABLES if _has(work, name)}
     rows = [("none", None, *found, "") for found in _violations(work, supplied, phases)]
     for table, index in chosen:
         work[table].at[index, "in_service"] = False

@@ -9,8 +9,7 @@ from pandapower import pandapowerNet
 
 from pp_acdc.native import remove_our_tables
 from pp_acdc.run import runpp_acdc
-from pp_acdc.tables.native import NATIVE, merge_native
-from pp_acdc.tables.ours import OUR_SPECS
+from pp_acdc.tables.native import DC_TABLES, merge_native
 from pp_acdc.tables.read import read_tables
 
 
@@ -38,12 +37,11 @@ def ac_equivalent(net: pandapowerNet, **options: Any) -> pandapowerNet:
         else:
             pp.create_sgen(plain, p_mw=-result.p_mw, q_mvar=-result.q_mvar, sn_mva=rating, k=1.0, **common)
 
-    dc_tables = {*OUR_SPECS, *(native for native, _ in NATIVE.values())}
-    on_dc = [getattr(controller, "element", None) in dc_tables for controller in plain.controller.object]
+    on_dc = [getattr(controller, "element", None) in DC_TABLES for controller in plain.controller.object]
     plain["controller"] = plain.controller[~np.array(on_dc, dtype=bool)]
     remove_our_tables(plain)
     empty = pp.create_empty_network(add_stdtypes=False)
-    for name in dc_tables & empty.keys():
+    for name in empty.keys() & DC_TABLES:
         plain[name], plain[f"res_{name}"] = empty[name], empty[f"res_{name}"]
     if plain.res_bus.vm_pu.notna().any():
         runpp_acdc(plain, **options)  # so that the new elements have results too

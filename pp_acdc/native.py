@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, lookup
 from pp_acdc.errors import Finding, raise_if_any
-from pp_acdc.results.write import clear_results
+from pp_acdc.results.write import clear_results, with_results
 from pp_acdc.tables.checks import check_native
 from pp_acdc.tables.create import add_rows, append_rows
 from pp_acdc.tables.native import NATIVE, translate
-from pp_acdc.tables.ours import FORMAT_KEY, OUR_SPECS, VSC
+from pp_acdc.tables.ours import DROOP_MODES, FORMAT_KEY, OUR_SPECS, VDC_MODES, VSC
 from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.tables.table import Table, Tables
-from pp_acdc.tables.theirs import NATIVE_VSC_EXTRAS
 
 _BRIDGE_LOSSES = ("r_eq_ohm", *(name for name in VSC.by_name if name.startswith(("loss_", "t_"))))
 
@@ -78,7 +77,7 @@ def to_native(net: pandapowerNet) -> pandapowerNet:
             index = _free_index(result[spec.source], table.names.index)
             result[spec.source] = append_rows(result[spec.source], pd.DataFrame(rows, index=index))
             buses = index if name == "dc_bus" else buses
-    kept = (*SPECS["native_vsc"].by_name, *NATIVE_VSC_EXTRAS, "max_loading_percent")
+    kept = (*SPECS["native_vsc"].by_name, "max_loading_percent")
     ours_only = [column for column in VSC.by_name if column not in kept]
     result["vsc"] = result["vsc"].loc[net["vsc"].index].drop(columns=ours_only, errors="ignore")
     remove_our_tables(result)
@@ -88,7 +87,7 @@ def to_native(net: pandapowerNet) -> pandapowerNet:
 
 def remove_our_tables(net: pandapowerNet) -> None:
     for name in OUR_SPECS.keys() - {"vsc"}:
-        for key in (name, f"res_{name}", f"res_{name}_3ph"):
+        for key in with_results(name):
             net.pop(key, None)
     net.pop("res_vsc_3ph", None)
     net.pop(FORMAT_KEY, None)
@@ -97,7 +96,7 @@ def remove_our_tables(net: pandapowerNet) -> None:
 def _labelled(table: Table, name: str, labels: dict[str, Array]) -> dict[str, Array]:
     """The columns, with references as indices again."""
     columns = OUR_SPECS[name].columns
-    return {c.name: np.append(labels[c.target], 0)[table[c.name]] if c.target else table[c.name] for c in columns}
+    return {c.name: lookup(labels[c.target], table[c.name], 0) if c.target else table[c.name] for c in columns}
 
 
 def _other_columns(frame: pd.DataFrame, known: Iterable[str]) -> dict[str, Array]:
@@ -113,7 +112,7 @@ def _free_index(frame: pd.DataFrame | None, wanted: Array) -> Array:
 
 def _native_controls(vsc: Table) -> dict[str, Array]:
     forming, holds_q = vsc.mode == "grid_forming", np.isin(vsc.mode, ("p_q", "vdc_q"))
-    holds_vdc = np.isin(vsc.mode, ("vdc_q", "vdc_vac"))
+    holds_vdc = np.isin(vsc.mode, VDC_MODES)
     return {
         "r_ohm": vsc.r_ohm + vsc.r_trafo_ohm,
         "x_ohm": vsc.x_ohm + vsc.x_trafo_ohm,
@@ -135,7 +134,7 @@ def _inexpressible(tables: Tables) -> list[Finding]:
         (tables["dc_line"], tables["dc_line"].g_us_per_km != 0, "g_us_per_km", "solves DC lines without leakage"),
         (load, load.const_z_percent != 0, "const_z_percent", "has only constant-power DC loads"),
         (load, load.const_i_percent != 0, "const_i_percent", "has only constant-power DC loads"),
-        (vsc, np.isin(vsc.mode, ("droop_q", "droop_vac")), "mode", "has no droop control"),
+        (vsc, np.isin(vsc.mode, DROOP_MODES), "mode", "has no droop control"),
         (vsc, (vsc.mode == "grid_forming") & (vsc.va_degree != 0), "va_degree", "forms a grid at 0 degrees only"),
         (vsc, np.isin(vsc.mode, ("p_q", "p_vac")) & (vsc.p_side == "ac") & lossy, "p_side", "needs it to be 'dc'"),
         (vsc, vsc.trafo_ratio != 1, "trafo_ratio", "has no ratio in a converter"),

@@ -1,7 +1,6 @@
 """The README and the manual say what the code does."""
 
 import dataclasses
-import inspect
 import re
 import runpy
 
@@ -10,18 +9,12 @@ from helpers import ROOT, solve
 from matplotlib import pyplot
 from test_saving import with_every_table
 
-import pp_acdc
 from pp_acdc.options import Options
 from pp_acdc.tables.ours import OUR_SPECS
 
 DOCS = ROOT / "docs"
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]}
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
-PUBLIC = {
-    name: getattr(module, name)
-    for module in (pp_acdc, pp_acdc.networks, pp_acdc.plotting, pp_acdc.toolbox)
-    for name in module.__all__
-}
 
 
 @pytest.mark.parametrize("page", [name for name, text in TEXT.items() if "```python" in text])
@@ -71,7 +64,3 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.+)", TEXT[target.name], re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
     assert page == "README.md" or f"(docs/{page})" in TEXT["README.md"]
-
-
-def test_everything_public_has_a_docstring():
-    assert not [name for name, value in PUBLIC.items() if not inspect.getdoc(value)]

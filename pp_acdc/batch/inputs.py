@@ -12,7 +12,7 @@ from pp_acdc.errors import Finding, NetworkError, raise_if_any
 from pp_acdc.names import Names
 from pp_acdc.options import Options
 from pp_acdc.tables.columns import parse_cells, range_problems
-from pp_acdc.tables.read import SPECS
+from pp_acdc.tables.read import SPECS, SPECS_OF
 from pp_acdc.tables.spec import Column, number
 from pp_acdc.tables.table import Tables
 
@@ -63,9 +63,7 @@ def _add(
     variations: list[Variation], findings: list[Finding], source: str, name: str, frame: pd.DataFrame, tables: Tables
 ) -> str:
     """Add a frame's variations and the findings on its columns. Returns what is wrong with it as a whole."""
-    setpoints = {
-        spec.name: [c.name for c in spec.columns if c.setpoint] for spec in SPECS.values() if spec.source == source
-    }
+    setpoints = {spec.name: [c.name for c in spec.columns if c.setpoint] for spec in SPECS_OF.get(source, ())}
     if not setpoints:
         return "must name a table and its column, such as 'load.p_mw'"
     holders = [table for table, columns in setpoints.items() if name in columns]  # net.vsc has two kinds of rows

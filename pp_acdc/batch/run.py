@@ -14,7 +14,6 @@ from pp_acdc.arrays import Array
 from pp_acdc.batch.inputs import Variation, read_inputs, varied
 from pp_acdc.case import Case, build_case
 from pp_acdc.convert.setpoints import build_setpoints, check_setpoints
-from pp_acdc.equations.regime import Regime
 from pp_acdc.errors import Finding, NotConverged, raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.options import Options, read_options
@@ -178,7 +177,7 @@ def _solve_chunk(
 
 
 def _block(solver: Solver) -> int:
-    return max(4, _BLOCK_VALUES // solver.system(Regime.initial(solver.model))[0].at.size)
+    return max(4, _BLOCK_VALUES // solver.initial_system().at.size)
 
 
 def _anchor(case: Case, variations: list[Variation]) -> Anchor | None:
@@ -203,7 +202,7 @@ def _read_outputs(outputs: Iterable[str] | None, case: Case) -> dict[str, _Outpu
         columns = {"bus": ac, "dc_bus": ["vm_pu"], "bus_dc": ["vm_pu"]}
         outputs = [f"{result_name(e, phases)}.{c}" for e in columns if len(case.reading.indices[e]) for c in columns[e]]
     # The result functions, run on the start values, tell which columns exist.
-    start = solver.start(solver.system(Regime.initial(case.model))[0], case.setpoints, "flat")
+    start = solver.start(solver.initial_system(), case.setpoints, "flat")
     flows, findings = Flows(start, case.merged, case.options), []
     wanted: dict[str, _Output] = {}
     for output in [outputs] if isinstance(outputs, str) else outputs:

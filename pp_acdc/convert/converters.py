@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, filled
 from pp_acdc.convert.supply import Supply, at_dc_bus
 from pp_acdc.convert.topology import Topology
 from pp_acdc.model import Converters
+from pp_acdc.tables.ours import DROOP_MODES, VAC_MODES, VDC_MODES
 from pp_acdc.tables.table import Table, Tables
 
 
@@ -15,9 +16,8 @@ def build_converters(tables: Tables, topology: Topology, supply: Supply, f_hz: f
     vsc = tables["vsc"].take(row)
     vn_kv, vn_dc_kv = tables["bus"].vn_kv[vsc.bus], tables["dc_bus"].vn_kv[vsc.dc_bus]
     ka = 1 / (np.sqrt(3) * vn_kv)  # the base current
-    mode = vsc.mode.astype(str)
-    droops, forms_grid = np.char.startswith(mode, "droop"), mode == "grid_forming"
-    holds_vdc = np.char.startswith(mode, "vdc")
+    droops, holds_vdc = np.isin(vsc.mode, DROOP_MODES), np.isin(vsc.mode, VDC_MODES)
+    forms_grid = vsc.mode == "grid_forming"
     bounds = np.array([[vsc.min_p_mw, vsc.max_p_mw], [vsc.min_q_mvar, vsc.max_q_mvar]])
     return Converters(
         names=vsc.names,
@@ -25,7 +25,7 @@ def build_converters(tables: Tables, topology: Topology, supply: Supply, f_hz: f
         node=node[row],
         dc_node=dc_node[row],
         holds_vdc=holds_vdc,
-        holds_vac=np.char.endswith(mode, "vac") | forms_grid,
+        holds_vac=np.isin(vsc.mode, VAC_MODES),
         forms_grid=forms_grid,
         dc_side=((vsc.p_side == "dc") | holds_vdc) & ~forms_grid,
         droop=np.where(droops, vsc.droop_mw_per_pu, 0) * np.where(vsc.reverse_droop, -1, 1),
@@ -42,7 +42,7 @@ def build_converters(tables: Tables, topology: Topology, supply: Supply, f_hz: f
         curve=_curve_segments(vsc.v_ce_curve, ka),
         switching=3 * _switched_fraction(vsc, f_hz) * np.sqrt(2) * ka * vn_dc_kv,
         rating=np.where(np.isfinite(vsc.sn_mva), vsc.sn_mva, np.nan),
-        bounds=np.where(np.isnan(bounds), np.array([[-np.inf], [np.inf]]), bounds),
+        bounds=filled(bounds, np.array([[-np.inf], [np.inf]])),
         q_first=vsc.priority == "q",
         ports=first_port + np.arange(2 * len(row)).reshape(-1, 2).T,
         neg_power=vsc.neg_seq_mode == "power",

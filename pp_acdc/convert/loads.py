@@ -3,6 +3,7 @@
 import numpy as np
 
 from pp_acdc.arrays import Array, join_rows, lookup, row_slices
+from pp_acdc.convert.pandapower_adapter import loss_sides
 from pp_acdc.convert.supply import Supply
 from pp_acdc.convert.topology import Topology
 from pp_acdc.model import Loads, Shunts
@@ -53,7 +54,7 @@ def build_shunts(tables: Tables, topology: Topology, supply: Supply, options: Op
 
     # A trafo3w's no-load loss is a shunt if it is put at the star point, and else part of a winding.
     iron, no_load = trafo3w.pfe_kw / 1e3, trafo3w.sn_hv_mva * trafo3w.i0_percent / 100
-    at_star = np.where(trafo3w.loss_side == "", options.trafo3w_losses, trafo3w.loss_side) == "star"
+    at_star = loss_sides(trafo3w, options) == "star"
     to_bus_base = (lookup(vn_kv, trafo3w.hv_bus) / trafo3w.vn_hv_kv) ** 2
     power["trafo3w"] = (iron + 1j * np.sqrt(np.maximum(no_load**2 - iron**2, 0))) * to_bus_base
     bus.append(np.full(len(trafo3w), -1))

@@ -34,10 +34,14 @@ def three_winding(trafo3w: Table, vn_kv: Array, net: Mapping[str, Any], options:
     """The star equivalents: first every hv winding, then every mv, then every lv. The star is on the hv base."""
     stars = len(vn_kv) + np.arange(len(trafo3w))
     stand_in = _stand_in(net, options, len(vn_kv) + len(stars))
-    loss_side = np.where(trafo3w.loss_side == "", options.trafo3w_losses, trafo3w.loss_side)
-    stand_in["trafo3w"] = pd.DataFrame(_columns(trafo3w)).assign(loss_side=loss_side)
+    stand_in["trafo3w"] = pd.DataFrame(_columns(trafo3w)).assign(loss_side=loss_sides(trafo3w, options))
     stand_in["_pd2ppc_lookups"]["aux"] = {"trafo3w": stars}
     return _windings(stand_in, _trafo_df_from_trafo3w(stand_in), np.append(vn_kv, vn_kv[trafo3w.hv_bus]))
+
+
+def loss_sides(trafo3w: Table, options: Options) -> Array:
+    """Where each has its no-load loss: by its own column, or else by the option."""
+    return np.where(trafo3w.loss_side == "", options.trafo3w_losses, trafo3w.loss_side)
 
 
 def tapped_lv_kv(trafo: Table, net: Mapping[str, Any], options: Options) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, Triplets, components, filled, marked, sum_at
+from pp_acdc.arrays import Array, Triplets, components, filled, lookup, marked, sum_at
 from pp_acdc.convert.holders import shares_by_rating
 from pp_acdc.convert.phase_branches import PhaseBranches
 from pp_acdc.model import NEGATIVE, SEQUENCES, ZERO, Branches, Converters, Machines, Shunts
@@ -69,7 +69,7 @@ def build_ports(
     earthed = [node[(sequence == ZERO) & (abs(z) < _OPEN)], per_phase, shunts.node[shunts.power != 0]]
     earthed.append(branches.ends[phase.earths & branches.live])
     section = components(nodes, *branches.ends[:, branches.live & phase.passes_zero])
-    unearthed = ~marked(section[[n for n in np.concatenate(earthed) if n >= 0]], nodes)[section]
+    unearthed = ~marked(lookup(section, np.concatenate(earthed), -1), nodes)[section]
     anchors, reference = _section_references(section, unearthed, branches, phase, 3 * nodes + len(node))
     return Ports(Names.join([names, node_names[anchors]]), entries + reference, positive_held, unearthed)
 

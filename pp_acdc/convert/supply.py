@@ -9,9 +9,8 @@ from pp_acdc.convert.topology import Topology
 from pp_acdc.errors import Finding
 from pp_acdc.names import Names
 from pp_acdc.options import Options
+from pp_acdc.tables.ours import DROOP_MODES, VDC_MODES
 from pp_acdc.tables.table import Table, Tables
-
-HOLDS_DC_VOLTAGE = ("vdc_q", "vdc_vac", "droop_q", "droop_vac")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ def find_supply(tables: Tables, topology: Topology, options: Options, findings: 
     hv, lv = at_dc_bus(grid_area, trafo, "hv_dc_bus"), at_dc_bus(grid_area, trafo, "lv_dc_bus")
     forms_grid = vsc.mode == "grid_forming"
     feeds = [
-        (vsc_ac, vsc_dc, np.isin(vsc.mode, HOLDS_DC_VOLTAGE)),
+        (vsc_ac, vsc_dc, np.isin(vsc.mode, VDC_MODES + DROOP_MODES)),
         (vsc_dc, vsc_ac, forms_grid),
         (hv, lv, trafo.mode == "vm_lv"),
         (lv, hv, trafo.mode == "vm_hv"),

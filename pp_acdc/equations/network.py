@@ -11,6 +11,10 @@ def voltage_law(parts: Array, size: Array) -> Array:
     return parts[0] if len(parts) == 1 else parts[0] + size * (parts[1] + size * parts[2])
 
 
+def _voltage_law_slope(parts: Array, size: Array) -> Array | float:
+    return 0.0 if len(parts) == 1 else parts[1] + 2 * size * parts[2]
+
+
 class AcNetwork:
     """E · conj(M z) + load(|E|) for each node and phase, then conj(M z) for each port, where z = [E, port currents].
 
@@ -58,8 +62,7 @@ class AcNetwork:
         coupled, own = slopes[:, : len(self._row)], slopes[:, len(self._row) :]
         np.multiply(dz.conj().take(self._column, axis=1), factor[self._row] * self._conjugate, out=coupled)
         np.multiply(dz[:, nodes], (self.matrix @ z)[nodes].conj(), out=own)
-        if len(load) > 1:
-            own[1] += load[1] + 2 * size * load[2]
+        own[1] += _voltage_law_slope(load, size)
         return slopes.view(float).ravel()
 
 
@@ -80,5 +83,5 @@ class DcNetwork:
 
     def slopes(self, x: Array, load: Array) -> Array:
         u = x[self.nodes]
-        own = self.conductance @ u + (load[1] + 2 * u * load[2] if len(load) > 1 else 0)
+        own = self.conductance @ u + _voltage_law_slope(load, u)
         return np.append(u[self._entries.row] * self._entries.data, own)

@@ -45,7 +45,7 @@ def _bus(flows: Flows) -> Columns:
 
 def _branch(flows: Flows, ends: dict[str, tuple[slice, int]]) -> tuple[Columns, list[Array], list[Array]]:
     """The powers, losses and currents of a branch table; and the powers and complex currents themselves."""
-    _, power, current = zip(*(flows.branch_end(*end) for end in ends.values()), strict=True)
+    power, current = zip(*(flows.branch_end(*end) for end in ends.values()), strict=True)
     columns: Columns = {}
     for end, values in zip(ends, power, strict=True):
         columns |= powers(values, end)
@@ -123,7 +123,7 @@ def _switch(flows: Flows) -> Columns:
         [switch.et == "l", switch.et == "t"], [rows["line"].start + element, rows["trafo"].start + element], -1
     )
     branch[own] = np.arange(rows["switch"].start, rows["switch"].stop)
-    (_, start_power, start), (_, end_power, end) = (flows.branch_end(slice(None), k) for k in (0, 1))
+    (start_power, start), (end_power, end) = (flows.branch_end(slice(None), k) for k in (0, 1))
     start, end = lookup(abs(start), branch), lookup(abs(end), branch)
     at_hv = lookup(tables["trafo"].hv_bus, np.where(switch.et == "t", element, -1), -1) == switch.bus
     current = np.where(

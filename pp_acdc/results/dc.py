@@ -7,40 +7,17 @@ import numpy as np
 
 from pp_acdc.arrays import Array, join_rows, lookup, scatter, sum_at
 from pp_acdc.equations.converter import sequence_of
-from pp_acdc.equations.network import voltage_law
 from pp_acdc.equations.regime import BOUND, CURRENT
 from pp_acdc.model import NEGATIVE, POSITIVE
 from pp_acdc.results.ac import per_phase, with_total
 from pp_acdc.results.flows import SQRT3, Columns, Flows
 
 
-def _line_currents(flows: Flows) -> tuple[Array, Array]:
-    """(end, lines): the voltage at each end, and the current into it. The sources' resistances come last."""
-    dc = flows.model.dc
-    u = lookup(flows.point.u, dc.line_ends, 0)
-    return u, dc.line_series * (u - u[..., ::-1, :]) + dc.line_shunt * u
-
-
-def _load_powers(flows: Flows) -> Array:
-    dc = flows.model.dc
-    return flows.point.setpoints.dc_load * voltage_law(dc.load_shares, lookup(flows.point.u, dc.load_node, 0))
-
-
-def _source_powers(flows: Flows) -> Array:
-    """Supplied at the terminals."""
-    count, first = len(flows.tables["dc_source"]), len(flows.tables["dc_line"])
-    held = flows.point.share_of(flows.point.at.dc_voltages)[..., 0, :]
-    u, current = _line_currents(flows)
-    return -np.where(
-        flows.model.dc.line_series[first:] > 0, (u * current)[..., 1, first:], held[..., held.shape[-1] - count :]
-    )
-
-
 def _bus(flows: Flows) -> Columns:
     tables, model, point = flows.tables, flows.model, flows.point
     # A dc_trafo is a branch. pandapower leaves its own sources out of res_bus_dc.
     source_bus = np.where(tables["dc_source"].names.table == "source_dc", -1, tables["dc_source"].dc_bus)
-    powers = join_rows([_load_powers(flows), -_source_powers(flows), point.x[..., point.at.p_dc]])
+    powers = join_rows([flows.dc_loads, -flows.dc_sources, point.x[..., point.at.p_dc]])
     buses = [tables["dc_load"].dc_bus, tables["dc_sgen"].dc_bus, source_bus, tables["vsc"].dc_bus[model.converters.row]]
     return {
         "vm_pu": lookup(point.u, model.dc.bus_node),
@@ -50,7 +27,7 @@ def _bus(flows: Flows) -> Columns:
 
 def _line(flows: Flows) -> Columns:
     line = flows.tables["dc_line"]
-    u, current = (values[..., : len(line)] for values in _line_currents(flows))
+    u, current = (values[..., : len(line)] for values in flows.dc_lines)
     power, vm = u * current, np.where(flows.model.dc.line_ends[:, : len(line)] >= 0, u, np.nan)
     ka = current / lookup(flows.tables["dc_bus"].vn_kv, line.from_dc_bus)
     largest = abs(ka).max(axis=-2)
@@ -68,12 +45,12 @@ def _line(flows: Flows) -> Columns:
 
 
 def _load(flows: Flows, name: str) -> Columns:
-    loads, power = len(flows.tables["dc_load"]), _load_powers(flows)
+    loads, power = len(flows.tables["dc_load"]), flows.dc_loads
     return {"p_mw": power[..., :loads] if name == "dc_load" else -power[..., loads:]}
 
 
 def _source(flows: Flows) -> Columns:
-    return {"p_mw": _source_powers(flows)}
+    return {"p_mw": flows.dc_sources}
 
 
 def _trafo(flows: Flows) -> Columns:

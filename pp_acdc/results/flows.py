@@ -1,4 +1,4 @@
-"""The AC powers and voltages that several result tables share."""
+"""The powers and voltages that several result tables share."""
 
 from functools import cached_property
 
@@ -16,7 +16,7 @@ SQRT3 = np.sqrt(3)
 
 
 class Flows:
-    """Arrays are (phases, rows) after the leading axis of a batch, and a total is the mean over the phases.
+    """AC arrays are (phases, rows) after the leading axis of a batch, and a total is the mean over the phases.
 
     As in pandapower, an element that is off has no power, and a voltage that does not exist is NaN.
     """
@@ -45,11 +45,11 @@ class Flows:
         currents = times(branches.flow, e.reshape(*e.shape[:-2], e.shape[-2] * e.shape[-1]))
         return currents.reshape(*e.shape[:-2], 2, e.shape[-2], len(branches.live))
 
-    def branch_end(self, rows: slice, end: int) -> tuple[Array, Array, Array]:
-        """The nodes at one end of some branches, and the power and the complex current in kA into that end."""
+    def branch_end(self, rows: slice, end: int) -> tuple[Array, Array]:
+        """The power and the complex current in kA into one end of some branches."""
         nodes, current = self.model.branches.ends[end, rows], self._branch_currents[..., end, :, rows]
         power = lookup(self.point.e, nodes, 0) * current.conj()
-        return nodes, power, current * np.where(nodes >= 0, 1 / (SQRT3 * self.model.branches.vn_kv[end, rows]), np.nan)
+        return power, current * np.where(nodes >= 0, 1 / (SQRT3 * self.model.branches.vn_kv[end, rows]), np.nan)
 
     @cached_property
     def loads(self) -> tuple[Array, Array]:
@@ -78,7 +78,7 @@ class Flows:
     def ward(self, name: str) -> Array:
         model = self.model
         power = self.loads[1][..., model.loads.rows[name]] + self.shunts[..., model.shunts.rows[name]]
-        return power + self.branch_end(model.branches.rows["xward"], 0)[1] if name == "xward" else power
+        return power + self.branch_end(model.branches.rows["xward"], 0)[0] if name == "xward" else power
 
     @cached_property
     def buses(self) -> Array:
@@ -92,7 +92,29 @@ class Flows:
             (self.converters, tables["vsc"].bus[model.converters.row]),
         ]
         if len(tables["xward"]):
-            parts.append((self.branch_end(model.branches.rows["xward"], 0)[1], tables["xward"].bus))
+            parts.append((self.branch_end(model.branches.rows["xward"], 0)[0], tables["xward"].bus))
         powers, buses = zip(*parts, strict=True)
         total = sum_at(join_rows(powers), np.concatenate(buses), len(tables["bus"]))
         return np.where(tables["bus"].in_service, total, complex(np.nan, np.nan))
+
+    @cached_property
+    def dc_lines(self) -> tuple[Array, Array]:
+        """(end, lines): the voltage at each end, and the current into it. The sources' resistances come last."""
+        dc = self.model.dc
+        u = lookup(self.point.u, dc.line_ends, 0)
+        return u, dc.line_series * (u - u[..., ::-1, :]) + dc.line_shunt * u
+
+    @cached_property
+    def dc_loads(self) -> Array:
+        dc = self.model.dc
+        return self.point.setpoints.dc_load * voltage_law(dc.load_shares, lookup(self.point.u, dc.load_node, 0))
+
+    @cached_property
+    def dc_sources(self) -> Array:
+        """Supplied at the terminals."""
+        count, first = len(self.tables["dc_source"]), len(self.tables["dc_line"])
+        held = self.point.share_of(self.point.at.dc_voltages)[..., 0, :]
+        u, current = self.dc_lines
+        return -np.where(
+            self.model.dc.line_series[first:] > 0, (u * current)[..., 1, first:], held[..., held.shape[-1] - count :]
+        )

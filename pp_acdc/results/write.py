@@ -16,6 +16,7 @@ from pp_acdc.results.dc import DC_RESULTS
 from pp_acdc.results.flows import Columns, Flows
 from pp_acdc.solver.start import Guess
 from pp_acdc.tables.native import NATIVE
+from pp_acdc.tables.spec import BUS_TABLES
 
 _RESULTS = {**AC_RESULTS, **DC_RESULTS}
 # Each table of the net that has results -> the merged table that holds its rows.
@@ -24,6 +25,11 @@ ELEMENTS = {name: name for name in _RESULTS} | {NATIVE[name][0]: name for name i
 
 def result_name(element: str, phases: int) -> str:
     return f"res_{element}_3ph" if phases == 3 else f"res_{element}"
+
+
+def with_results(element: str) -> tuple[str, str, str]:
+    """The names of a table and of its two result tables."""
+    return element, result_name(element, 1), result_name(element, 3)
 
 
 def result_columns(flows: Flows, element: str, index: pd.Index) -> Columns:
@@ -64,7 +70,7 @@ def solved_phases(net: pandapowerNet, three_phase: bool | None, by_default: tupl
     """1 or 3: the kind of results asked for, or else the first kind in `by_default` that the net has. 0 for none."""
 
     def solved(phases: int) -> bool:
-        tables = [name for name in ("bus", "dc_bus", "bus_dc") if len(net.get(name, ()))]
+        tables = [name for name in BUS_TABLES if len(net.get(name, ()))]
         frames = [net.get(result_name(name, phases), pd.DataFrame()) for name in tables]
         current = all(frame.index.equals(net[name].index) for name, frame in zip(tables, frames, strict=True))
         return current and any(frame.filter(regex="^vm").notna().any(axis=None) for frame in frames)

@@ -4,6 +4,7 @@ import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.equations.system import System, Targets
+from pp_acdc.model import Setpoints
 from pp_acdc.solver.linear import LinearSolver, Singular
 
 _MAX_VOLTAGE_STEP = 0.5  # of the present magnitude
@@ -55,12 +56,12 @@ def newton(
     raise Failed("iterations", best)
 
 
-def voltage_sensitivity(system: System, linear: LinearSolver, targets: Targets) -> Array:
+def voltage_sensitivity(system: System, linear: LinearSolver, setpoints: Setpoints) -> Array:
     """How each AC and DC voltage follows a common rise of the voltage set points, by the last factors.
 
     It is near 1 in a strong grid, grows without bound at the nose of the PV curve, and is negative below the nose.
     """
-    return linear.solve(system.voltage_direction(targets.setpoints))[system.at.voltages]
+    return linear.solve(system.voltage_direction(setpoints))[system.at.voltages]
 
 
 def chord(system: System, linear: LinearSolver, start: Array, targets: Targets) -> tuple[Array, Array]:
@@ -110,7 +111,7 @@ def _polished(
 
 def _collapsed(system: System, linear: LinearSolver, x: Array, targets: Targets) -> bool:
     voltages = x[system.at.voltages]
-    sensitivity = voltage_sensitivity(system, linear, targets)
+    sensitivity = voltage_sensitivity(system, linear, targets.setpoints)
     # Near the nose, a shift of flows can make a healthy node's sensitivity negative, but never that of the weakest.
     suspect = voltages < 0.5
     suspect[abs(sensitivity - voltages).argmax()] = True

@@ -38,7 +38,7 @@ class Solver:
 
     def solve(self, setpoints: Setpoints, guess: Guess | None = None) -> Point:
         self.history = []
-        point = self.start(self.system(Regime.initial(self.model))[0], setpoints, self.options.init, guess)
+        point = self.start(self.initial_system(), setpoints, self.options.init, guess)
         regime: Regime | None = clip_set_powers(point) if self.options.enforce_vsc_limits else point.regime
         solved = []
         while regime is not None:
@@ -49,6 +49,9 @@ class Solver:
 
     def start(self, system: System, setpoints: Setpoints, init: str, guess: Guess | None = None) -> Point:
         return Point(system, setpoints, self._starter.start(system, setpoints, init, guess))
+
+    def initial_system(self) -> System:
+        return self.system(Regime.initial(self.model))[0]
 
     def system(self, regime: Regime) -> tuple[System, LinearSolver]:
         key = regime.key
@@ -123,5 +126,5 @@ class Solver:
             except Failed:
                 step = (trial - reached) / 2
             else:
-                reached, sensitivity = trial, voltage_sensitivity(system, linear, system.targets(point.setpoints))
+                reached, sensitivity = trial, voltage_sensitivity(system, linear, point.setpoints)
         return point, reached, sensitivity

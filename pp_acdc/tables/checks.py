@@ -6,6 +6,7 @@ import pandas as pd
 from pp_acdc.arrays import Array, lookup
 from pp_acdc.errors import Finding
 from pp_acdc.options import Options
+from pp_acdc.tables.ours import DROOP_MODES
 from pp_acdc.tables.table import Table, Tables
 from pp_acdc.tables.theirs import FACTS, MULTIPOLE
 
@@ -57,7 +58,7 @@ def _check_dc(tables: Tables) -> list[Finding]:
 
 
 def _check_vsc(vsc: Table, f_hz: float) -> list[Finding]:
-    droop = np.isin(vsc.mode, ("droop_q", "droop_vac"))
+    droop = np.isin(vsc.mode, DROOP_MODES)
     bad_curves = [
         curve is not None and (len(curve) < 2 or (np.diff(curve[:, 0]) <= 0).any() or (curve < 0).any())
         for curve in vsc.v_ce_curve

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_acdc.arrays import Array
 from pp_acdc.tables.cells import is_blank, parse
-from pp_acdc.tables.spec import Column
+from pp_acdc.tables.spec import BUS_TABLES, Column
 
 Problems = dict[str, Array]  # what is wrong -> the rows that have it
 
@@ -90,7 +90,7 @@ def _positions(labels: Array, column: Column, indices: Mapping[str, pd.Index], p
     positions = np.full(len(labels), -1)
     positions[whole] = indices[column.target].get_indexer(labels[whole].astype(np.int64))
     for label in np.unique(labels[given & (positions < 0)]):
-        elsewhere = [name for name in ("bus", "dc_bus", "bus_dc") if name in indices and label in indices[name]]
+        elsewhere = [name for name in BUS_TABLES if name in indices and label in indices[name]]
         hint = f" (only in net.{elsewhere[0]})" if elsewhere else ""
         problems[f"{label:.15g} is not an index in net.{column.target}{hint}"] = labels == label
     return positions

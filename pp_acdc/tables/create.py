@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, lookup
 from pp_acdc.errors import Finding, NetworkError, raise_if_any, require_net
 from pp_acdc.names import Names
 from pp_acdc.tables import ours
@@ -86,7 +86,7 @@ def _stored(net: pandapowerNet, column: Column, raw: Array, names: Names, findin
         if not message.startswith("must"):
             findings += names.findings(rows, column.name, message)
     if column.kind == "reference":
-        return np.append(indices[column.target].to_numpy(), 0)[values].astype(np.int64)
+        return lookup(indices[column.target].to_numpy(), values, 0).astype(np.int64)
     if column.kind == "matrix":  # plain lists survive JSON and Excel
         return _objects([None if matrix is None else matrix.tolist() for matrix in values])
     return values

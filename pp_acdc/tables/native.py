@@ -16,6 +16,8 @@ NATIVE: dict[str, tuple[str, dict[str, str]]] = {
     "dc_source": ("source_dc", {"dc_bus": "bus_dc"}),
     "vsc": ("native_vsc", {"dc_bus": "bus_dc"}),
 }
+# Every table of the net that belongs to the DC part.
+DC_TABLES = (*OUR_SPECS, *(native for name, (native, _) in NATIVE.items() if name != "vsc"))
 
 
 def merge_native(tables: Tables) -> Tables:

@@ -7,6 +7,8 @@ FORMAT_KEY = "pp_acdc_format_version"
 FORMAT_VERSION = 1
 
 VSC_MODES = ("p_q", "p_vac", "vdc_q", "vdc_vac", "droop_q", "droop_vac", "grid_forming")
+VDC_MODES, DROOP_MODES = ("vdc_q", "vdc_vac"), ("droop_q", "droop_vac")
+VAC_MODES = ("p_vac", "vdc_vac", "droop_vac", "grid_forming")
 
 _AT_DC_BUS = reference("dc_bus", "dc_bus", "the DC bus")
 _SCALING = setpoint("scaling", 1.0, "factor on `p_mw`")

@@ -21,9 +21,9 @@ from pp_acdc.tables.theirs import THEIR_SPECS
 
 SPECS = {**THEIR_SPECS, **OUR_SPECS}
 _SOURCES = list(dict.fromkeys(spec.source for spec in SPECS.values()))
-_SPECS_OF = {source: [spec for spec in SPECS.values() if spec.source == source] for source in _SOURCES}
-_DECLARED = {source: {name for spec in specs for name in spec.by_name} for source, specs in _SPECS_OF.items()}
-_SETPOINTS = {source: {c.name for s in specs for c in s.columns if c.setpoint} for source, specs in _SPECS_OF.items()}
+SPECS_OF = {source: [spec for spec in SPECS.values() if spec.source == source] for source in _SOURCES}
+_DECLARED = {source: {name for spec in specs for name in spec.by_name} for source, specs in SPECS_OF.items()}
+_SETPOINTS = {source: {c.name for s in specs for c in s.columns if c.setpoint} for source, specs in SPECS_OF.items()}
 _NO_ROWS = pd.Index([], dtype=np.int64)
 
 
@@ -54,7 +54,7 @@ def read_tables(net: Mapping[str, Any], previous: Reading | None = None) -> Read
     raise_if_any(findings)  # rows cannot be named without a sound index
 
     tables, same_structure = dict(_EMPTY), previous is not None
-    for spec in (spec for source in frames for spec in _SPECS_OF[source]):
+    for spec in (spec for source in frames for spec in SPECS_OF[source]):
         new, old = stamps[spec.source], previous.stamps[spec.source] if previous else {}
         changed = {name for name in new.keys() | old.keys() if new.get(name) != old.get(name)} if new != old else set()
         if previous is not None and changed <= _SETPOINTS[spec.source]:

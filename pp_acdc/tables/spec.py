@@ -8,6 +8,7 @@ import numpy as np
 
 Kind = Literal["number", "flag", "choice", "text", "reference", "matrix"]
 Rule = Literal["", "positive", "non-negative", "percent"]
+BUS_TABLES = ("bus", "dc_bus", "bus_dc")
 BLANK = np.nan  # the default of a number that may be left out
 
 

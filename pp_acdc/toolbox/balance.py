@@ -7,6 +7,7 @@ from pandapower import pandapowerNet
 from pp_acdc.errors import Finding, NetworkError
 from pp_acdc.results.write import result_name, solved_phases
 from pp_acdc.tables.read import SPECS, read_tables
+from pp_acdc.tables.spec import BUS_TABLES
 from pp_acdc.toolbox.graph import create_nxgraph
 
 _LINKS = ("vsc", "dcline", "dc_trafo")  # these join areas, and belong to none
@@ -73,9 +74,7 @@ def power_balance(net: pandapowerNet, three_phase: bool | None = None) -> pd.Dat
 
     graph = create_nxgraph(net)
     graph.remove_edges_from([edge for edge in graph.edges(keys=True) if edge[2][0] in _LINKS])
-    vm = {
-        name: results(name).filter(regex="^vm").iloc[:, 0] for name in ("bus", "dc_bus", "bus_dc") if len(tables[name])
-    }
+    vm = {name: results(name).filter(regex="^vm").iloc[:, 0] for name in BUS_TABLES if len(tables[name])}
     parts = [part for part in map(sorted, nx.connected_components(graph)) if pd.notna(vm[part[0][0]][part[0][1]])]
     area = {node: number for number, part in enumerate(parts) for node in part}
     summary = pd.DataFrame(

@@ -11,13 +11,13 @@ from pandapower import pandapowerNet, toolbox
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, NetworkError
-from pp_acdc.results.write import clear_results
+from pp_acdc.results.write import clear_results, with_results
 from pp_acdc.tables.create import append_rows
-from pp_acdc.tables.ours import FORMAT_KEY, OUR_SPECS
+from pp_acdc.tables.native import DC_TABLES
+from pp_acdc.tables.ours import FORMAT_KEY
 from pp_acdc.tables.read import SPECS, is_our_vsc
+from pp_acdc.tables.spec import BUS_TABLES
 from pp_acdc.toolbox.graph import create_nxgraph
-
-_DC_TABLES = (*OUR_SPECS, "bus_dc", "line_dc", "load_dc", "source_dc")  # pandapower's toolbox cannot be left these
 
 
 def drop_elements(net: pandapowerNet, table: str, indices: Iterable[int]) -> None:
@@ -25,9 +25,9 @@ def drop_elements(net: pandapowerNet, table: str, indices: Iterable[int]) -> Non
     indices = _existing(net, table, indices)
     for name, column, rows in _references(net, table):
         drop_elements(net, name, net[name].index[rows & net[name][column].isin(indices)])
-    if table not in _DC_TABLES:
+    if table not in DC_TABLES:  # pandapower's toolbox cannot be left those
         toolbox.drop_elements(net, table, indices)
-    for name in (table, f"res_{table}", f"res_{table}_3ph"):
+    for name in with_results(table):
         if name in net:
             net[name] = net[name].drop(indices, errors="ignore")
 
@@ -73,11 +73,11 @@ def merge_nets(
     if net1.f_hz != net2.f_hz:
         raise NetworkError([Finding("net", (), "f_hz", f"the nets differ: {net1.f_hz} and {net2.f_hz} Hz")])
     first, second = copy.deepcopy(net1), copy.deepcopy(net2)
-    lookups = {name: _free_indices(_index(first, name), _index(second, name)) for name in ("bus", *_DC_TABLES)}
+    lookups = {name: _free_indices(_index(first, name), _index(second, name)) for name in ("bus", *DC_TABLES)}
     reindex_buses(second, lookups["bus"])
-    for name in _DC_TABLES:
+    for name in DC_TABLES:
         _reindex(second, name, lookups[name])
-    dc_part = {name: second.pop(name) for name in _DC_TABLES if len(_index(second, name))}
+    dc_part = {name: second.pop(name) for name in DC_TABLES if len(_index(second, name))}
     second |= {name: first[name].iloc[:0] for name in dc_part if name in first}
 
     _align_flags(first, second)
@@ -107,7 +107,7 @@ def select_subnet(net: pandapowerNet, buses: Iterable[int], dc_buses: Iterable[i
     kept |= {("dc_bus", index) for index in _existing(net, "dc_bus", [] if dc_buses is None else dc_buses)}
 
     subnet = copy.deepcopy(net)
-    for table in ("bus", "dc_bus", "bus_dc"):
+    for table in BUS_TABLES:
         drop_elements(subnet, table, [index for index in _index(net, table) if (table, index) not in kept])
     clear_results(subnet)
     return subnet
@@ -116,7 +116,7 @@ def select_subnet(net: pandapowerNet, buses: Iterable[int], dc_buses: Iterable[i
 def _align_flags(*nets: pandapowerNet) -> None:
     """pandapower's merge fails on a true/false column that only one of the nets has."""
     for net, other in permutations(nets):
-        for name in {spec.source for spec in SPECS.values()} - set(_DC_TABLES):
+        for name in {spec.source for spec in SPECS.values()} - set(DC_TABLES):
             if name in other:
                 for column in other[name].select_dtypes(bool).columns.difference(net[name].columns):
                     net[name][column] = False
@@ -125,7 +125,7 @@ def _align_flags(*nets: pandapowerNet) -> None:
 def _references(net: pandapowerNet, target: str) -> Iterator[tuple[str, str, Array]]:
     """The table, column and rows of each reference into `target` from the DC tables and converters."""
     for spec in SPECS.values():
-        if spec.source in _DC_TABLES:
+        if spec.source in DC_TABLES:
             for column in spec.columns:
                 frame = net.get(spec.source)
                 if column.target == target and frame is not None and column.name in frame:
@@ -138,7 +138,7 @@ def _reindex(net: pandapowerNet, table: str, lookup: Mapping[int, int]) -> None:
     for name, column, rows in _references(net, table):
         old = net[name][column].to_numpy()
         net[name][column] = np.where(rows, _mapped(old, lookup), old)
-    for name in (table, f"res_{table}", f"res_{table}_3ph"):
+    for name in with_results(table):
         if name in net:
             net[name].index = pd.Index(_mapped(net[name].index.to_numpy(), lookup))
 

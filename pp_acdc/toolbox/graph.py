@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 from pp_acdc.errors import raise_if_any
 from pp_acdc.tables.checks import SWITCHED
 from pp_acdc.tables.read import SPECS, read_tables
+from pp_acdc.tables.spec import BUS_TABLES
 
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance", "dcline", "dc_line", "line_dc", "dc_trafo", "vsc", "native_vsc")
 
@@ -24,7 +25,7 @@ def create_nxgraph(
     reading = read_tables(net)
     raise_if_any([finding for finding in reading.findings if finding.column.endswith(("bus", "bus_dc", "in_service"))])
     tables, switch, graph = reading.tables, reading.tables["switch"], nx.MultiGraph()
-    labels = {name: tables[name].names.index.tolist() for name in ("bus", "dc_bus", "bus_dc")}
+    labels = {name: tables[name].names.index.tolist() for name in BUS_TABLES}
     for name, indices in labels.items():
         rows = np.flatnonzero(tables[name].in_service | include_out_of_service)
         graph.add_nodes_from(((name, indices[row]), {"vn_kv": tables[name].vn_kv[row]}) for row in rows)

@@ -1,6 +1,7 @@
 """The control of a step-voltage regulator, with line-drop compensation."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from pandapower.control.basic_controller import Controller
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, raise_if_any
-from pp_acdc.tables.conductors import parse_conductors
+from pp_acdc.tables.conductors import PHASES, parse_conductors
 
 _SHARE_OF_STEPS = 0.7  # of those that seem needed, as in OpenDSS, so that a regulator does not overshoot its band
+_POSITIVE = ("set_v", "band_v", "pt_ratio", "ct_rating_a")
 
 
 class Regulator(Controller):
@@ -24,9 +26,12 @@ class Regulator(Controller):
 
     `trafo1ph` is one index, or several whose taps move together; the first is measured. Voltages are in volts on the
     relay's side, usually about 120. `ct_rating_a` is the current transformer's primary rating. With `bus`, U is taken
-    between the same conductors of that bus. A regulator waits for those with a shorter `delay_s`. Other keywords, such
-    as `name` and `in_service`, go to pandapower's `Controller`.
+    at that bus, between its `bus_phases`: "ab", "cn", or "c" for that phase to earth; by default those of the coil. A
+    regulator waits for those with a shorter `delay_s`. Other keywords, such as `name` and `in_service`, go to
+    pandapower's `Controller`.
     """
+
+    bus_phases: str | None = None  # for a regulator that was saved without it
 
     def __init__(
         self,
@@ -41,12 +46,14 @@ class Regulator(Controller):
         side: str = "lv",
         bus: int | None = None,
         delay_s: float = 15.0,
+        bus_phases: str | None = None,
         **controller: Any,
     ) -> None:
         # `element` and `element_index` are the names that pandapower's toolbox looks for.
         self.element, self.element_index = "trafo1ph", np.atleast_1d(trafo1ph).tolist()
         self.set_v, self.band_v, self.pt_ratio, self.ct_rating_a = set_v, band_v, pt_ratio, ct_rating_a
         self.r_v, self.x_v, self.side, self.bus, self.delay_s = r_v, x_v, side, bus, delay_s
+        self.bus_phases = bus_phases
         raise_if_any(self._findings(net))
         name = controller.pop("name", None)  # older pandapower has no such argument
         # As for pandapower's tap controllers. With the default, False, `pp.from_excel` cannot read the net back.
@@ -96,10 +103,15 @@ class Regulator(Controller):
 
     def _remote_kv(self, net: pandapowerNet) -> float:
         result = net.res_bus_3ph.loc[self.bus]
-        start, end = (
-            0 if letter == "g" else result[f"vm_{letter}_pu"] * np.exp(1j * np.radians(result[f"va_{letter}_degree"]))
-            for letter in parse_conductors(net.trafo1ph.at[self.element_index[0], f"{self.side}_phases"]).ljust(2, "g")
-        )
+        conductors = self.bus_phases or net.trafo1ph.at[self.element_index[0], f"{self.side}_phases"]
+
+        def potential(letter: str) -> complex:
+            size = result.get(f"vm_{letter}_pu", np.nan)
+            if letter in "ng" and np.isnan(size):  # a bus without a neutral returns by earth
+                return 0
+            return size * np.exp(1j * np.radians(result[f"va_{letter}_degree"]))
+
+        start, end = map(potential, parse_conductors(conductors).ljust(2, "g"))
         return abs(start - end) * net.bus.vn_kv[self.bus] / np.sqrt(3)
 
     def _findings(self, net: pandapowerNet) -> list[Finding]:
@@ -108,10 +120,32 @@ class Regulator(Controller):
             return [Finding("trafo1ph", cores, "", "a regulator names it, but it is not an index in net.trafo1ph")]
         taps = net.trafo1ph.reindex(index=cores, columns=["tap_pos", "tap_min", "tap_max", "tap_step_percent"])
         found = [Finding("trafo1ph", cores, name, "a regulator needs it") for name in taps if taps[name].isna().any()]
-        wrong = [name for name in ("set_v", "band_v", "pt_ratio", "ct_rating_a") if not getattr(self, name) > 0]
-        found += [Finding("regulator of trafo1ph", cores, name, "must be greater than 0") for name in wrong]
-        if self.side not in ("hv", "lv", "tv"):
-            found.append(Finding("regulator of trafo1ph", cores, "side", f"{self.side!r} is not one of hv, lv, tv"))
-        if self.bus is not None and self.bus not in net.bus.index:
-            found.append(Finding("regulator of trafo1ph", cores, "bus", f"{self.bus} is not an index in net.bus"))
-        return found
+        problems = self._problems(net).items()
+        return found + [Finding("regulator of trafo1ph", cores, name, problem) for name, problem in problems]
+
+    def _problems(self, net: pandapowerNet) -> dict[str, str]:
+        """What is wrong with each setting."""
+        problems = {}
+        for name in (*_POSITIVE, "r_v", "x_v", "delay_s"):
+            value = getattr(self, name)
+            if not isinstance(value, Real) or isinstance(value, bool) or not np.isfinite(float(value)):
+                problems[name] = f"{value!r} is not a finite number"
+            elif name in _POSITIVE and value <= 0:
+                problems[name] = "must be greater than 0"
+        if not isinstance(self.side, str) or self.side not in ("hv", "lv", "tv"):
+            problems["side"] = f"{self.side!r} is not one of hv, lv, tv"
+        if self.bus is not None and not (isinstance(self.bus, Real) and self.bus in net.bus.index):
+            problems["bus"] = f"{self.bus!r} is not an index in net.bus"
+        if self.bus_phases is not None and not _is_one_leg(self.bus_phases):
+            problems["bus_phases"] = f"{self.bus_phases!r} is neither a phase such as 'c' nor a pair such as 'ab'"
+        elif self.bus_phases is not None and self.bus is None:
+            problems["bus_phases"] = "needs a `bus` to measure at"
+        return problems
+
+
+def _is_one_leg(text: Any) -> bool:
+    try:
+        letters = parse_conductors(text)
+    except (TypeError, ValueError):
+        return False
+    return len(letters) == len(set(letters)) <= 2 and bool(set(letters) & set(PHASES))

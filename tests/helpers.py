@@ -42,7 +42,7 @@ class Results:
         return self.net[f"res_{element}{self.suffix}"]
 
     def vm(self, bus):
-        return self.bus.loc[bus].filter(regex="^vm").mean()
+        return self.bus.loc[bus].filter(regex="^vm(_[abc])?_pu").mean()
 
     def total(self, element, column="p_mw"):
         """A power column, summed over the phases."""

@@ -111,5 +111,7 @@ class Device:
         return [finding for name in columns for finding in table.findings(rows & blank[name], name, message)]
 
     def only_in_three_phases(self, rows: Array | bool, column: str) -> list[Finding]:
-        message = "a balanced run cannot express this; use runpp_acdc_3ph"
+        message = (
+            "a balanced run cannot express this; use runpp_acdc_3ph or runopp_acdc_3ph, or three_phase=True in a study"
+        )
         return self.table.findings(rows, column, message) if self.options.phases == 1 else []

@@ -9,8 +9,8 @@ from pp_acdc.devices.base import Device
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import NEGATIVE, POSITIVE, sequence_of
 from pp_acdc.model import Model
-from pp_acdc.results.columns import NO_POWER, Columns, per_phase, powers
-from pp_acdc.tables.conductors import NEUTRAL
+from pp_acdc.results.columns import NO_POWER, SQRT3, Columns, per_phase, powers
+from pp_acdc.tables.conductors import DELTA, NEUTRAL
 from pp_acdc.tables.spec import IN_SERVICE, Spec, optional, positive
 
 
@@ -24,12 +24,21 @@ class Bus(Device):
         self.nodes = model.ac.nodes(sites, np.arange(NEUTRAL + 1)[:, None] if model.ac.has_neutrals else None)
 
     def results(self, point: Point) -> Iterator[Columns]:
-        yield per_phase("vm{}_pu", point.vm(self.nodes))
+        to_earth, is_balanced = point.vm(self.nodes), len(self.nodes) == 1
+        yield per_phase("vm{}_pu", to_earth)
+        if not is_balanced:
+            yield per_phase("vm{}n_pu", to_earth if len(self.nodes) == NEUTRAL else self._to_neutral(point))
         yield per_phase("va{}_degree", point.va_degree(self.nodes))
         yield powers(self._net_draw(point))
-        if len(self.nodes) > 1:
+        if not is_balanced:
             e = point.phasor(self.nodes[:NEUTRAL], np.nan)
             yield {"unbalance_percent": 100 * abs(sequence_of(e, NEGATIVE) / sequence_of(e, POSITIVE))[..., 0, :]}
+            between = abs(e - e[..., [1, 2, 0], :]) / SQRT3
+            yield {f"vm_{pair}_pu": between[..., k, :] for k, pair in enumerate(DELTA)}
+
+    def _to_neutral(self, point: Point) -> np.ndarray:
+        """What a customer gets. Where a bus has no neutral, the earth stands for it."""
+        return abs(point.phasor(self.nodes[:NEUTRAL], np.nan) - point.phasor(self.nodes[NEUTRAL:]))
 
     def _net_draw(self, point: Point) -> np.ndarray:
         total = np.zeros(self.nodes.shape, dtype=complex) * point.x[..., None, -1:]

@@ -14,6 +14,7 @@ from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
 from pp_acdc.names import Names
 from pp_acdc.results.columns import Columns
+from pp_acdc.results.last_run import LAST_RUN_KEY, was_three_phase
 from pp_acdc.solver.start import Guess
 from pp_acdc.tables.conductors import CONDUCTORS
 from pp_acdc.tables.native import NATIVE
@@ -57,6 +58,10 @@ def write_results(net: pandapowerNet, model: Model, point: Point, indices: Mappi
         elif name in net and len(net[name].index):
             net[name] = net[name].iloc[:0]
     net["converged"], net["OPF_converged"] = True, False
+    if model.phases == 3:
+        net[LAST_RUN_KEY] = True
+    else:
+        net.pop(LAST_RUN_KEY, None)
     net.pop("res_cost", None)
 
 
@@ -72,8 +77,8 @@ def clear_results(net: pandapowerNet) -> None:
                 net[name] = pd.DataFrame(np.nan, index=index, columns=old.columns)
 
 
-def solved_phases(net: pandapowerNet, three_phase: bool | None, by_default: tuple[int, int] = (1, 3)) -> int:
-    """1 or 3: the kind of results asked for, or else the first kind in `by_default` that the net has. 0 for none."""
+def solved_phases(net: pandapowerNet, three_phase: bool | None, by_default: tuple[int, ...] = ()) -> int:
+    """1 or 3: the kind of results asked for, or else that of the last run. 0 if the net has none."""
 
     def solved(phases: int) -> bool:
         tables = [name for name in BUS_TABLES if len(net.get(name, ()))]
@@ -81,7 +86,8 @@ def solved_phases(net: pandapowerNet, three_phase: bool | None, by_default: tupl
         current = all(frame.index.equals(net[name].index) for name, frame in zip(tables, frames, strict=True))
         return current and any(frame.filter(regex="^vm").notna().any(axis=None) for frame in frames)
 
-    wanted = by_default if three_phase is None else [3 if three_phase else 1]
+    last_first = (3, 1) if was_three_phase(net) else (1, 3)
+    wanted = last_first if three_phase is None else [3 if three_phase else 1]
     return next(filter(solved, wanted), 0)
 
 

@@ -22,18 +22,12 @@ from helpers import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from opf_nets import limited, single_bus, two_markets
 from scipy.optimize import minimize_scalar
 
 import pp_acdc
 
 TIGHT = {"PDIPM_GRADTOL": 1e-9, "PDIPM_COMPTOL": 1e-9, "PDIPM_COSTTOL": 1e-10, "OPF_VIOLATION": 1e-8}
-
-
-def limited(net, low=0.95, high=1.05):
-    for table in ("bus", "dc_bus"):
-        if table in net:
-            net[table][["min_vm_pu", "max_vm_pu"]] = low, high
-    return net
 
 
 def assert_reproduced(net, optimum, tolerance=1e-7):
@@ -82,27 +76,6 @@ def test_a_price_is_the_cost_of_one_more_megawatt(table):
     assert price == pytest.approx((costs[0] - costs[1]) / 0.2, rel=1e-5)
 
 
-def single_bus(load_mw=100.0):
-    net = pp.create_empty_network()
-    pp.create_bus(net, 110.0)
-    pp.create_ext_grid(net, 0, min_p_mw=0.0)
-    pp.create_load(net, 0, load_mw)
-    return net
-
-
-def two_markets(*modes, **vsc):
-    """Two AC islands, at 20 and at 50 a MWh, with a DC line of 3 Ω between them."""
-    net = pp.create_empty_network()
-    pp.create_buses(net, 2, 110.0)
-    pp_acdc.create_dc_buses(net, 2, 200.0, 0.9, 1.05)
-    for bus, price in enumerate((20.0, 50.0)):
-        pp.create_poly_cost(net, pp.create_ext_grid(net, bus, min_p_mw=0.0), "ext_grid", price)
-        pp.create_load(net, bus, 150.0)
-    pp_acdc.create_vscs(net, [0, 1], [0, 1], list(modes or ("vdc_q", "p_q")), min_q_mvar=0, max_q_mvar=0, **vsc)
-    pp_acdc.create_dc_line(net, 0, 1, 100.0, 0.03, max_i_ka=0.5)
-    return net
-
-
 def every_ac_element():
     net = pp.create_empty_network(sn_mva=10)
     pp.create_buses(net, 6, [110.0, 110.0, 110.0, 20.0, 10.0, 20.0], min_vm_pu=0.95, max_vm_pu=1.05)
@@ -110,7 +83,7 @@ def every_ac_element():
         add_line(net, start, end, max_loading_percent=20.0 if end == 1 else 100.0)
     pp.create_transformer3w(net, 1, 3, 4, "63/25/38 MVA 110/20/10 kV", max_loading_percent=40.0)
     pp.create_transformer(net, 2, 5, "25 MVA 110/20 kV", tap_pos=1, max_loading_percent=50.0)
-    net.trafo.shift_degree = 0.0
+    net.trafo[["shift_degree", "vector_group"]] = 0.0, "YNyn0"
     pp.create_loads(net, [1, 3, 4, 5], [20.0, 18.0, 5.0, 20.0], 3.0, controllable=False)
     pp.create_shunt(net, 2, -3.0)
     pp.create_ward(net, 2, 1.0, 1.0, 0.5, 0.5)
@@ -363,7 +336,6 @@ def test_a_load_beyond_the_grid():
         (lambda net: None, {"objective": "unbalance"}, "option objective.*runopp_acdc_3ph"),
         (lambda net: None, {"flow_limit": "heat"}, "option flow_limit"),
         (lambda net: None, {"run_control": True}, "option run_control"),
-        (lambda net: None, {"ipopt": {"no_such": 1}}, "option ipopt.*no_such"),
         (lambda net: net.ext_grid.insert(0, "max_p_mw", -1.0), {}, "ext_grid 0, 1, column min_p_mw: is above max_p"),
         (lambda net: net.load.insert(0, "Controllable ", "maybe"), {}, "load 0, 1, column controllable"),
         (lambda net: pp.create_poly_cost(net, 7, "gen", 1.0), {}, "poly_cost 2, column element"),
@@ -388,6 +360,64 @@ def test_input_without_effect_is_warned_of():
     with pytest.warns(pp_acdc.NetworkWarning) as caught:
         pp_acdc.runopp_acdc(net)
     assert "no cost applies" in str(caught[0].message) and "dc_bus 0, column max_vm_pu" in str(caught[1].message)
+
+
+def test_a_load_keeps_its_power_factor():
+    net = single_bus()
+    net.ext_grid["max_q_mvar"] = 10.0
+    pp.create_poly_cost(net, pp.create_load(net, 0, 0.0, controllable=True, max_p_mw=99.0, q_per_p=0.25), "load", -9.0)
+    pp_acdc.runopp_acdc(net)
+    assert net.res_load.loc[1].tolist() == pytest.approx([40, 10])
+
+
+def test_costs_of_any_degree():
+    net = single_bus()
+    pp.create_poly_cost(net, 0, "ext_grid", 44.0)
+    pp.create_poly_cost(net, pp.create_gen(net, 0, 0.0, min_p_mw=0.0), "gen", 0.0)
+    net.poly_cost[["cp3_eur_per_mw3", "cp4_eur_per_mw4"]] = [[np.nan, np.nan], [1.0, 1.0]]
+    pp_acdc.runopp_acdc(net)
+    assert net.res_gen.p_mw[0] == pytest.approx(2, rel=1e-4)  # 3 P² + 4 P³ = 44
+    assert net.res_cost == pytest.approx(8 + 16 + 44 * 98)
+
+
+@pytest.mark.parametrize("run", [pp_acdc.runopp_acdc, pp_acdc.runopp_acdc_3ph])
+@pytest.mark.parametrize(("flow_limit", "mva"), [("power", 50), ("current", 50 * 1.05)])
+def test_a_transformers_rating_counts_its_charging(run, flow_limit, mva):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 110.0, min_vm_pu=0.9, max_vm_pu=1.05)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0, 1.05), "ext_grid", 10.0)
+    pp.create_poly_cost(net, pp.create_gen(net, 1, 0.0), "gen", 30.0)
+    pp.create_load(net, 1, 100.0)
+    pp.create_transformer_from_parameters(net, 0, 1, 50, 110, 110, 0, 5, 0, 0, max_loading_percent=100)
+    net.trafo["charging_mvar"] = 60.0
+    pp.create_shunts(net, [0, 1], -30.0)
+    run(net, flow_limit=flow_limit, zero_sequence="positive")
+    source = net.res_ext_grid if run is pp_acdc.runopp_acdc else net.res_ext_grid_3ph
+    apparent = np.hypot(*(source.filter(regex=f"^{power}_").to_numpy().sum() for power in "pq"))
+    assert apparent == pytest.approx(mva)
+
+
+@pytest.mark.parametrize("create", [pp.create_sgen, pp.create_gen, pp.create_load])
+def test_a_scaling_of_zero_means_no_power(create):
+    net = single_bus()
+    pp.create_poly_cost(net, 0, "ext_grid", 10.0)
+    table = create.__name__.removeprefix("create_")
+    row = create(net, 0, 50.0, scaling=0.0, controllable=True, min_p_mw=0.0, max_p_mw=50.0)
+    pp.create_poly_cost(net, row, table, -20.0)
+    pp_acdc.runopp_acdc(net).apply(net)
+    assert net.res_cost == pytest.approx(1000) and net[table].p_mw[row] == 50
+    net[table]["min_p_mw"] = 5.0
+    with pytest.warns(pp_acdc.NetworkWarning, match="scaling: is 0, so p_mw stays 0"):
+        assert pp_acdc.runopp_acdc(net).objective == pytest.approx(1000)
+
+
+def test_a_slack_generator_keeps_its_limits_though_it_is_not_controllable():
+    net = single_bus()
+    net.ext_grid["in_service"] = False
+    pp.create_poly_cost(net, pp.create_gen(net, 0, 0.0, slack=True, controllable=False, max_p_mw=70.0), "gen", 1.0)
+    pp.create_poly_cost(net, pp.create_sgen(net, 0, 0.0, controllable=True), "sgen", 2.0)
+    pp_acdc.runopp_acdc(net)
+    assert net.res_gen.p_mw[0] == pytest.approx(70)
 
 
 def test_without_casadi_the_error_says_what_to_install(monkeypatch):

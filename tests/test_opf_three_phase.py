@@ -98,3 +98,20 @@ def test_the_microgrid(objective):
     optimum = pp_acdc.runopp_acdc_3ph(net, objective=objective)
     assert optimum.objective < before
     assert_reproduced(net, optimum)
+
+
+@pytest.mark.parametrize("phase", "abc")
+def test_voltage_limits_bound_what_a_customer_gets(phase):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 0.4, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_ext_grid(net, 0)
+    line = pp.create_line_from_parameters(net, 0, 1, 0.4, 1, 1, 0, 0.2)
+    pp_acdc.set_line_matrices(net, line, np.eye(4) * 0.4 + 0.05, np.eye(4) * 0.08 + 0.6, phases="abcn")
+    pp_acdc.create_earthing(net, 0)
+    limits = {"min_p_mw": 0, "max_p_mw": 0.2, "min_q_mvar": 0, "max_q_mvar": 0}
+    pp.create_poly_cost(net, pp.create_sgen(net, 1, 0, phases=phase, controllable=True, **limits), "sgen", -1)
+    optimum = pp_acdc.runopp_acdc_3ph(net)
+    bus = net.res_bus_3ph.loc[1]
+    live, neutral = (bus[f"vm_{wire}_pu"] * np.exp(1j * np.radians(bus[f"va_{wire}_degree"])) for wire in (phase, "n"))
+    assert abs(live - neutral) == pytest.approx(1.1) and abs(live) < 1.06
+    assert_reproduced(net, optimum)

@@ -35,6 +35,13 @@ class Columns:
     def names(self, table: str) -> Names:
         return Names.of(table, self.frame(table).index.to_numpy())
 
+    def labels(self, table: str) -> Array:
+        """What the user calls each row; "" for one without a name."""
+        cells = self.frame(table).filter(regex="^name$")
+        if not cells.size:
+            return np.full(len(cells), "", dtype=object)
+        return np.where(cells.iloc[:, 0].isna(), "", cells.iloc[:, 0].astype(str)).astype(object)
+
     def read(self, table: str, column: Column) -> Array:
         frame = self.frame(table)
         cells = frame.loc[:, frame.columns == column.name]

@@ -14,6 +14,7 @@ from pandapower.auxiliary import OPFNotConverged
 from pp_acdc.arrays import Array
 from pp_acdc.derivatives.traced import Traced
 from pp_acdc.errors import Finding, NotConverged
+from pp_acdc.studies.opf.columns import CONTROLLABLE_BY_DEFAULT
 from pp_acdc.studies.opf.constraints import Constraints, Entry
 from pp_acdc.studies.opf.grid import Grid
 from pp_acdc.studies.opf.ipopt import INFEASIBLE, Program, minimise
@@ -21,11 +22,12 @@ from pp_acdc.studies.opf.problem import between, joined
 
 _BROKEN = 1e-6  # of a limit's typical size
 _BINDING = 1e-2  # of the largest multiplier
+_RUNAWAY = 1e-2  # of the largest power
 _NAMED = 5  # in the message, of the broken limits and of the binding ones
 
 
 class NoOptimum(NotConverged, OPFNotConverged):
-    """No optimum was found. If the limits cannot all be met, `conflicts` has those to blame, the worst first."""
+    """No optimum was found. `conflicts` has the limits to blame: those that conflict, the worst first, or that lack."""
 
     def __init__(self, message: str, conflicts: tuple[Finding, ...] = ()) -> None:
         super().__init__(message)
@@ -67,8 +69,27 @@ def feasible_point(grid: Grid, limits: Constraints, settings: dict[str, Any]) ->
         return list(by_cell.values())
 
     broken, binding = findings(excess, _BROKEN, True), findings(pressure, _BINDING * abs(multipliers).max(), False)
-    lines = ["The limits cannot all be met. At the point that breaks them least:", *_listed(broken), *_listed(binding)]
-    raise NoOptimum("\n  - ".join(lines), (*broken, *binding))
+    raise _blaming(grid, "The limits cannot all be met. At the point that breaks them least:", broken, binding)
+
+
+def unbounded(grid: Grid, z: Array) -> NoOptimum:
+    """The error for a point that has run away. It names the powers that went furthest."""
+    state, tables = grid.state(z), grid.present(*CONTROLLABLE_BY_DEFAULT)
+    columns = [(table, column) for table in tables for column in ("p_mw", "q_mvar") if grid.by_phase(table, column)]
+    powers = {key: state.total(*key) for key in columns}
+    far = _RUNAWAY * max(abs(power).max() for power in powers.values())
+    found = [
+        Finding(table, (int(index),), f"{'max' if value > 0 else 'min'}_{column}", "nothing bounds this power")
+        for (table, column), power in powers.items()
+        for index, value in zip(grid.index(table), power, strict=True)
+        if abs(value) > far
+    ]
+    return _blaming(grid, "There is no optimum: the objective is unbounded. Give at least one of these a limit:", found)
+
+
+def _blaming(grid: Grid, headline: str, *groups: list[Finding]) -> NoOptimum:
+    lines = [line for findings in groups for line in _listed(grid, findings)]
+    return NoOptimum("\n  - ".join([headline, *lines]), tuple(finding for group in groups for finding in group))
 
 
 def _finding(grid: Grid, entry: Entry, scaled: float, at_upper: bool, broken: bool) -> Finding:
@@ -85,6 +106,10 @@ def _finding(grid: Grid, entry: Entry, scaled: float, at_upper: bool, broken: bo
     return Finding(limit.table, (int(grid.index(limit.table)[row]),), column, message)
 
 
-def _listed(findings: list[Finding]) -> list[str]:
+def _listed(grid: Grid, findings: list[Finding]) -> list[str]:
+    def line(finding: Finding) -> str:
+        name = grid.columns.labels(finding.table)[grid.index(finding.table).get_loc(finding.index[0])]
+        return f"{finding} ({name})" if name else str(finding)
+
     more = [f"and {len(findings) - _NAMED} more like these"] if len(findings) > _NAMED else []
-    return [*map(str, findings[:_NAMED]), *more]
+    return [*map(line, findings[:_NAMED]), *more]

@@ -1,9 +1,11 @@
 """pandapower's `poly_cost` and `pwl_cost`, as functions of the powers in the result tables."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial import polynomial
 
 from pp_acdc.arrays import Array
 from pp_acdc.equations.dual import Value
@@ -20,10 +22,7 @@ _PRICED = {
     "dc_trafo": ("p_hv_mw",),
 }
 _FIXED_UNLESS_CONTROLLABLE = ("sgen", "load", "storage", "dc_sgen", "dc_load")
-_COEFFICIENTS = (
-    ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"),
-    ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
-)
+_HIGHER_TERM = re.compile(r"c(?:p(\d\d?)_eur_per_mw\1|q(\d\d?)_eur_per_mvar\2)")
 
 
 class Powers(NamedTuple):
@@ -45,16 +44,20 @@ class Powers(NamedTuple):
 
 
 class Polynomials(NamedTuple):
-    """c0 + c1 P + c2 P²."""
+    """c0 + c1 P + c2 P² + …"""
 
     powers: Powers
-    c0: Array
-    c1: Array
-    c2: Array
+    coefficients: Array  # (terms, costs), from c0 up
 
     def at(self, state: State) -> Value:
-        power = self.powers.at(state)
-        return (self.c0 + (self.c1 + self.c2 * power) * power).sum()
+        power, cost = self.powers.at(state), self.coefficients[-1]
+        for coefficient in self.coefficients[-2::-1]:
+            cost = cost * power + coefficient
+        return cost.sum()
+
+    def steepest(self, power: float) -> Array:
+        """A bound on the slope of each, up to this power."""
+        return polynomial.polyval(power, polynomial.polyder(abs(self.coefficients)))
 
 
 class Segments(NamedTuple):
@@ -77,12 +80,20 @@ class Segments(NamedTuple):
 
 def read_polynomials(columns: Columns, grid: Grid) -> Polynomials:
     tables, rows, used = _elements(columns, grid, "poly_cost")
-    active, reactive = (np.array([columns.number("poly_cost", name, 0.0) for name in part]) for part in _COEFFICIENTS)
+    terms = filter(None, map(_HIGHER_TERM.fullmatch, columns.frame("poly_cost").columns))
+    degree = max([2, *(int(term[1] or term[2]) for term in terms)])
+    active, reactive = _coefficients(columns, "cp", "mw", degree), _coefficients(columns, "cq", "mvar", degree)
     powers = Powers(np.tile(tables, 2), np.tile(rows, 2), np.repeat([False, True], len(rows)))
     coefficients = np.hstack([active, reactive])
     _refuse_reactive_on_dc(columns, "poly_cost", tables, reactive.any(axis=0), "cq1_eur_per_mvar")
     kept = np.tile(used, 2) & coefficients.any(axis=0)
-    return Polynomials(powers.take(kept), *coefficients[:, kept])
+    return Polynomials(powers.take(kept), coefficients[:, kept])
+
+
+def _coefficients(columns: Columns, prefix: str, unit: str, degree: int) -> Array:
+    names = [f"{prefix}0_eur", f"{prefix}1_eur_per_{unit}"]
+    names += [f"{prefix}{exponent}_eur_per_{unit}{exponent}" for exponent in range(2, degree + 1)]
+    return np.array([columns.number("poly_cost", name, 0.0) for name in names])
 
 
 def read_segments(columns: Columns, grid: Grid) -> Segments:
@@ -151,4 +162,4 @@ def generation_as_cost(columns: Columns, grid: Grid) -> Polynomials:
     counts = [len(part) for part in rows.values()]
     c1 = np.repeat(list(signs.values()), counts)
     powers = Powers(np.repeat(list(signs), counts), np.concatenate(list(rows.values())), np.zeros(len(c1), dtype=bool))
-    return Polynomials(powers, 0 * c1, c1, 0 * c1)
+    return Polynomials(powers, np.array([0 * c1, c1]))

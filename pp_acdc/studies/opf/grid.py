@@ -4,7 +4,7 @@ A free device leaves its control equations open. A free load or generator has no
 the unknowns:  z = (x, u),  with s linear in u. Powers are divided by a power that is typical of the net.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ _CHOSEN = {
 
 class Grid:
     def __init__(self, net: pandapowerNet, columns: Columns, options: Options) -> None:
+        self.columns = columns
         self._free = {name: columns.controllable(name) for name in CONTROLLABLE_BY_DEFAULT}
         self.case = build_case(net, options, free=self._free)
         self.model, self.system, self.phases = self.case.model, self.case.model.system, options.phases
@@ -57,6 +58,7 @@ class Grid:
         self.scale[len(x) + EARTH] = 0  # so that nothing depends on these two, which are always 0
         for size, _ in self._relaxations():
             self.start[size] = 1
+        self.centre = self.start  # of the `drift`
         self._sample = self.state(self.start)
 
     @property
@@ -81,7 +83,7 @@ class Grid:
 
     def drift(self, z: Value) -> Value:
         """A slight pull to the start. It settles what nothing else does, such as two free powers that cancel."""
-        return _PULL * ((z - self.start) ** 2).sum()
+        return _PULL * ((z - self.centre) ** 2).sum()
 
     def set_state(self, positions: Array, values: Array | float) -> None:
         """Change set points that no table gives."""
@@ -111,14 +113,26 @@ class Grid:
     def free(self, table: str) -> Array:
         return self._free[table] & self.live(table)
 
-    def by_phase(self, table: str, column: str, conductors: str = "abc") -> list[str]:
+    def is_slack(self, table: str) -> Array:
+        return self.case.merged[table].columns.get("slack", False) & self.live(table)
+
+    def varies(self, table: str, column: str) -> Array:
+        """The rows in which this power is no fixed set point: it is chosen, or it balances the grid."""
+        live = self.live(table)
+        if (table, column) not in self.chosen:
+            return live
+        return marked(self.chosen[table, column], len(live)) | self.is_slack(table)
+
+    def by_phase(self, table: str, column: str, conductors: Iterable[str] = "abc") -> list[str]:
         """The result columns for each phase of this quantity; or the column itself, if there are none."""
         quantity, _, rest = column.partition("_")
         names, results = [f"{quantity}_{conductor}_{rest}" for conductor in conductors], self._sample.results(table)
         return [name for name in names if self.phases == 3 and name in results] or [column] * (column in results)
 
     def _chosen_rows(self, table: str) -> Array:
-        return np.flatnonzero(self.free(table) & ~self.case.merged[table].columns.get("slack", np.False_))
+        """No set point moves the power of a slack, or of a row with a scaling of 0."""
+        scaling = self.case.merged[table].columns.get("scaling", 1.0)
+        return np.flatnonzero(self.free(table) & ~self.is_slack(table) & (scaling != 0))
 
     def _linear_setpoints(self) -> tuple[Array, sparse.csr_array]:
         """A dcline's set points are linear only on one side of 0, so they are taken on the side of its `p_mw`."""

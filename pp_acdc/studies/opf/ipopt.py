@@ -11,9 +11,12 @@ from scipy import sparse
 from pp_acdc.arrays import Array
 from pp_acdc.derivatives.tape import Derivatives
 from pp_acdc.derivatives.traced import Traced
-from pp_acdc.errors import Finding, NetworkError
+from pp_acdc.errors import Finding, raise_if_any
+from pp_acdc.studies.opf.interrupts import deferred_exceptions
 
 INFEASIBLE = "Infeasible_Problem_Detected"
+_INVALID_OPTION = "Invalid_Option"
+_QUIET = {"print_level": 0, "sb": "yes"}
 
 
 class Range(NamedTuple):
@@ -53,6 +56,40 @@ def import_casadi() -> ModuleType:
 
 def minimise(program: Program, start: Array, settings: dict[str, Any]) -> Outcome:
     """`settings` are IPOPT's options."""
+    try:
+        with deferred_exceptions() as failures:
+            outcome = _minimise(program, start, settings, failures)
+    except RuntimeError:
+        _refuse_bad_settings(settings)
+        raise
+    if outcome.status == _INVALID_OPTION:
+        _refuse_bad_settings(settings)
+    return outcome
+
+
+def _refuse_bad_settings(settings: dict[str, Any]) -> None:
+    """IPOPT does not tell its caller which option it refuses, so each is tried on a trivial program."""
+    casadi = import_casadi()
+    x = casadi.SX.sym("x")
+
+    def is_refused(tried: dict[str, Any]) -> bool:
+        try:
+            solver = casadi.nlpsol(
+                "trial", "ipopt", {"x": x, "f": x * x}, {"ipopt": _QUIET | tried, "print_time": False}
+            )
+            solver(x0=1)
+        except RuntimeError:
+            return True
+        return bool(solver.stats()["return_status"] == _INVALID_OPTION)
+
+    refused = [{name: value} for name, value in settings.items() if is_refused({name: value})]
+    if not refused and is_refused(settings):
+        refused = [settings]
+    message = "IPOPT refuses {}: it has no such option or value, or lacks the library for it"
+    raise_if_any([Finding("option", ("ipopt",), "", message.format(part)) for part in refused])
+
+
+def _minimise(program: Program, start: Array, settings: dict[str, Any], failures: list[BaseException]) -> Outcome:
     casadi, at = import_casadi(), _Evaluations(program.function)
     structure = Derivatives(at(start).output.step, structure_only=True)
     count = structure.jacobian.shape[0]
@@ -72,24 +109,18 @@ def minimise(program: Program, start: Array, settings: dict[str, Any]) -> Outcom
 
     z, none, f, g = (casadi.Sparsity.dense(size) for size in (len(start), 0, 1, count - 1))
     point, weights = {"x": z, "p": none}, {"lam_f": f, "lam_g": g}
-    failures: list[BaseException] = []
     problem = _callback(values, point, {"f": f, "g": g}, failures)
     options = {
         "grad_f": _callback(gradient, point, {"f": f, "grad_f_x": z}, failures),
         "jac_g": _callback(constraint_slopes, point, {"g": g, "jac_g_x": jacobian.for_casadi()}, failures),
         "hess_lag": _callback(curvature, point | weights, {"triu_hess_gamma_x_x": hessian.for_casadi()}, failures),
-        "ipopt": {"print_level": 0, "sb": "yes", **settings},
+        "ipopt": _QUIET | settings,
         "no_nlp_grad": True,
         **dict.fromkeys(("calc_lam_p", "print_time", "show_eval_warnings"), False),
     }
     (lbx, ubx), (lbg, ubg) = program.z_range, program.g_range
-    try:
-        solver = casadi.nlpsol("opf", "ipopt", problem, options)
-    except RuntimeError as error:
-        raise NetworkError([Finding("option", ("ipopt",), "", f"IPOPT refuses {settings}")]) from error
+    solver = casadi.nlpsol("opf", "ipopt", problem, options)
     found = solver(x0=start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
-    if failures:
-        raise failures[0]
     vectors = (found[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
     return Outcome(solver.stats()["return_status"], solver.stats()["iter_count"], *vectors)
 
@@ -135,7 +166,7 @@ class _Pattern:
 def _callback(
     function: Callable[..., list[Array]], inputs: dict[str, Any], outputs: dict[str, Any], failures: list[BaseException]
 ) -> Any:
-    """A casadi function with these patterns. casadi would swallow an exception, so it is put in `failures`."""
+    """A casadi function with these patterns. An exception goes to `failures`, and any there ends the solve."""
 
     class Callback(import_casadi().Callback):  # type: ignore[misc]
         def get_n_in(self) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, filled
 from pp_acdc.devices.vsc.limits import Operating
 from pp_acdc.devices.vsc.station import Bridge
 from pp_acdc.equations.dual import Value, phase_mean
@@ -66,6 +66,12 @@ def _result(table: str, column: str) -> Measure:
     return lambda state: state.results(table)[column]
 
 
+def _at_bus(grid: Grid, table: str, end: str, column: str) -> Measure:
+    """A result of the bus that the column `end` refers to."""
+    buses = grid.case.merged[table][end]
+    return lambda state: state.results("bus")[column][buses]
+
+
 def _total(table: str, column: str) -> Measure:
     return lambda state: state.total(table, column)
 
@@ -75,12 +81,19 @@ def _square(table: str, *columns: str) -> Measure:
 
 
 def _voltages(columns: Columns, grid: Grid) -> Iterator[Limit]:
-    for table in grid.present("bus", "gen", "dc_bus"):
+    for table in grid.present("bus", "dc_bus"):
         level = columns.number(table, "level_pu", 1)
-        for column in grid.by_phase(table, "vm_pu"):
+        for column in _voltage_columns(grid, table):
             limit = _between(columns, table, "vm_pu", _result(table, column), _VOLTAGE_UNIT)
             lower, upper = np.fmax(limit.lower, level - _WIDEST), np.fmin(limit.upper, level + _WIDEST)
-            yield limit if table == "gen" else limit._replace(lower=lower, upper=upper)
+            yield limit._replace(lower=lower, upper=upper)
+    for column in _voltage_columns(grid, "bus") if grid.present("gen") else ():
+        yield _between(columns, "gen", "vm_pu", _at_bus(grid, "gen", "bus", column), _VOLTAGE_UNIT)
+
+
+def _voltage_columns(grid: Grid, table: str) -> list[str]:
+    """In three phases these are the voltages from phase to neutral, which a customer gets."""
+    return grid.by_phase(table, "vm_pu", ("an", "bn", "cn"))
 
 
 def unbounded_voltages(columns: Columns, grid: Grid, state: State) -> list[Finding]:
@@ -88,7 +101,7 @@ def unbounded_voltages(columns: Columns, grid: Grid, state: State) -> list[Findi
     found = []
     for table in grid.present("bus", "dc_bus"):
         level = columns.number(table, "level_pu", 1)
-        off = np.array([state.results(table)[column] for column in grid.by_phase(table, "vm_pu")]) - level
+        off = np.array([state.results(table)[column] for column in _voltage_columns(grid, table)]) - level
         for column, sign in (("max_vm_pu", 1), ("min_vm_pu", -1)):
             message = f"the optimum takes its voltage {_WIDEST:g} pu from the rated one; give it a limit"
             found += columns.names(table).findings((sign * off > 0.999 * _WIDEST).any(axis=0), column, message)
@@ -104,12 +117,22 @@ def _unbalance(columns: Columns, grid: Grid) -> Iterator[Limit]:
 def _powers(columns: Columns, grid: Grid) -> Iterator[Limit]:
     """What balances the grid keeps to its limits even if it is not controllable; a fixed power has none."""
     for table in grid.present("ext_grid", "gen", "sgen", "load", "storage", "dc_source", "dc_sgen", "dc_load"):
-        free = grid.free(table)
-        p_rows = True if table in ("ext_grid", "dc_source") else free
-        yield _between(columns, table, "p_mw", _total(table, "p_mw"), grid.base_mva, p_rows)
-        if not table.startswith("dc_"):
-            q_rows = True if table == "gen" else p_rows
-            yield _between(columns, table, "q_mvar", _total(table, "q_mvar"), grid.base_mva, q_rows)
+        yield _between(columns, table, "p_mw", _total(table, "p_mw"), grid.base_mva, grid.varies(table, "p_mw"))
+        if grid.by_phase(table, "q_mvar"):
+            rows = grid.varies(table, "q_mvar")
+            yield _between(columns, table, "q_mvar", _total(table, "q_mvar"), grid.base_mva, rows)
+            yield _power_factor(columns, grid, table)
+
+
+def _power_factor(columns: Columns, grid: Grid, table: str) -> Limit:
+    """Q − q_per_p · P = 0."""
+    ratio = columns.number(table, "q_per_p")
+    zero = np.where(grid.varies(table, "q_mvar") & ~np.isnan(ratio), 0.0, np.nan)
+
+    def measure(state: State) -> Value:
+        return state.total(table, "q_mvar") - np.nan_to_num(ratio) * state.total(table, "p_mw")
+
+    return Limit(table, ("q_per_p", "q_per_p"), measure, zero, zero, grid.base_mva)
 
 
 def _dclines(columns: Columns, grid: Grid) -> Iterator[Limit]:
@@ -149,7 +172,10 @@ def _branches(columns: Columns, grid: Grid, flow_limit: str) -> Iterator[Limit]:
     """At each end. As in pandapower, the rated current is the rated power at the `vn_kv` of the bus."""
     for table, end, column, mva in _ac_ratings(columns, grid):
         currents, p, q = (grid.by_phase(table, f"{a}_{end}_{b}") for a, b in (("i", "ka"), ("p", "mw"), ("q", "mvar")))
-        if flow_limit == "current":
+        if columns.number(table, "charging_mvar", 0.0).any():
+            squares = _with_charging(columns, grid, table, end, flow_limit)
+            yield from (_at_most(table, column, square, mva / len(p)) for square in squares)
+        elif flow_limit == "current":
             ka = mva / (_SQRT3 * _bus_kv(columns, grid, table, f"{end}_bus", "bus"))
             yield from (_at_most(table, column, _square(table, current), ka) for current in currents)
         else:
@@ -158,6 +184,24 @@ def _branches(columns: Columns, grid: Grid, flow_limit: str) -> Iterator[Limit]:
     for table, column in (("line", "loading_n_percent"), ("trafo1ph", "loading_percent")):
         if grid.present(table) and grid.by_phase(table, column, ""):
             yield _at_most(table, _LOADING, _square(table, column), _percent(columns, table))
+
+
+def _with_charging(columns: Columns, grid: Grid, table: str, end: str, flow_limit: str) -> Iterator[Measure]:
+    """For each phase |S − j V² B / 2|², or that over V². B is a branch's charging that stands beside it as shunts."""
+    bus_kv = _bus_kv(columns, grid, table, f"{end}_bus", "bus")
+    turns = bus_kv / filled(columns.number(table, f"vn_{end}_kv"), bus_kv)
+    half = columns.number(table, "charging_mvar", 0.0) * turns**2 / (2 * grid.phases)
+
+    def square(p: str, q: str, voltage: str) -> Measure:
+        def measure(state: State) -> Value:
+            results, vm = state.results(table), _at_bus(grid, table, f"{end}_bus", voltage)(state)
+            power = results[p] ** 2 + (results[q] - half * vm**2) ** 2
+            return power / vm**2 if flow_limit == "current" else power
+
+        return measure
+
+    p, q = grid.by_phase(table, f"p_{end}_mw"), grid.by_phase(table, f"q_{end}_mvar")
+    return map(square, p, q, grid.by_phase("bus", "vm_pu"))
 
 
 def _dc_currents(columns: Columns, grid: Grid, flow_limit: str) -> Iterator[Limit]:

@@ -38,7 +38,7 @@ def read_objective(name: str, columns: Columns, grid: Grid) -> Objective:
 
 def _cost(columns: Columns, grid: Grid) -> Objective:
     polynomials, segments = read_polynomials(columns, grid), read_segments(columns, grid)
-    slopes = np.concatenate([abs(polynomials.c1) + 2 * abs(polynomials.c2) * grid.base_mva, abs(segments.slope)])
+    slopes = np.concatenate([polynomials.steepest(grid.base_mva), abs(segments.slope)])
     if not len(slopes) and not columns.findings:
         polynomials, slopes = generation_as_cost(columns, grid), np.ones(1)
     unit = (slopes.max(initial=0) or 1) * grid.base_mva / _STEEPEST

@@ -1,6 +1,5 @@
 """What an optimal power flow cannot take, and what it leaves without effect."""
 
-import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.errors import Finding, raise_if_any
@@ -23,9 +22,6 @@ def refuse_devices(grid: Grid, columns: Columns) -> None:
     columns.findings += [
         finding for rule in grid.model.rules for finding in rule.names.findings(slice(None), "", message)
     ]
-    for (table, _), rows in grid.chosen.items():
-        unscaled = np.isin(np.arange(len(grid.index(table))), rows) & (columns.number(table, "scaling", 1) == 0)
-        columns.refuse(table, unscaled, "scaling", "is 0, so its power cannot be chosen; make it not controllable")
 
 
 def idle_input(grid: Grid, columns: Columns) -> list[Finding]:
@@ -38,6 +34,10 @@ def idle_input(grid: Grid, columns: Columns) -> list[Finding]:
         if "reactive_capability_curve" in device.spec.by_name:
             message = "the optimal power flow applies min_q_mvar and max_q_mvar, and not the curve"
             found += device.table.findings(device.table.reactive_capability_curve, "reactive_capability_curve", message)
+    for table, power in grid.chosen:
+        excludes_zero = (columns.number(table, f"min_{power}") > 0) | (columns.number(table, f"max_{power}") < 0)
+        rows = grid.free(table) & ~grid.varies(table, power) & excludes_zero
+        found += columns.names(table).findings(rows, "scaling", f"is 0, so {power} stays 0, outside its limits")
     if grid.present("dcline"):
         message = "the power keeps the direction of p_mw, so this limit counts as 0"
         found += columns.names("dcline").findings(columns.number("dcline", "min_p_mw") < 0, "min_p_mw", message)

@@ -8,13 +8,14 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
-from pp_acdc.errors import Finding, raise_if_any, require_net, warn_of
+from pp_acdc.errors import Finding, NetworkError, NotConverged, raise_if_any, require_net, warn_of
 from pp_acdc.options import Options, read_options
 from pp_acdc.results.for_pandapower import forget_earlier_runs
 from pp_acdc.results.unsupplied import Unsupplied
 from pp_acdc.results.write import clear_results, write_results
 from pp_acdc.studies.edits import Edit, edited
 from pp_acdc.studies.opf.columns import Columns
+from pp_acdc.studies.opf.conflicts import NoOptimum
 from pp_acdc.studies.opf.constraints import Constraints
 from pp_acdc.studies.opf.grid import Grid
 from pp_acdc.studies.opf.ipopt import import_casadi
@@ -123,7 +124,7 @@ def _check_arguments(options: Options, objective: Any, flow_limit: Any, init: An
 def _grid(net: pandapowerNet, columns: Columns, options: Options, objective: str, init: str, passed: Any) -> Grid:
     refuse_native_tables(net)
     if init == "pf":
-        run_quietly(net := copy.copy(net), passed, options.phases)
+        net = _with_power_flow(net, passed, options.phases)
     balancing = objective == "unbalance" or np.isfinite(columns.number("bus", "max_unbalance_percent")).any()
     start = "flat" if init == "flat" else "results"
     options = replace(options, init=start, optimising=True, balancing=bool(balancing))
@@ -134,6 +135,19 @@ def _grid(net: pandapowerNet, columns: Columns, options: Options, objective: str
         grid = Grid(net, columns, options)
     refuse_devices(grid, columns)
     return grid
+
+
+def _with_power_flow(net: pandapowerNet, passed: dict[str, Any], phases: int) -> pandapowerNet:
+    """A copy with results. A net that only the optimiser can solve, such as one without a DC holder, has none."""
+    net = copy.copy(net)
+    advice = "the power flow to start from fails; init='flat' needs none"
+    try:
+        run_quietly(net, passed, phases)
+    except NetworkError as error:
+        raise NetworkError([*error.findings, Finding("option", ("init",), "", advice)]) from error
+    except NotConverged as error:
+        raise NoOptimum(f"With init='pf', {advice}. {error}") from error
+    return net
 
 
 def _by_row(grid: Grid, marginal_costs: Array) -> Array:

@@ -10,7 +10,7 @@ from pp_acdc.arrays import Array
 from pp_acdc.derivatives.tape import Derivatives
 from pp_acdc.derivatives.traced import Traced
 from pp_acdc.equations.linear import SMOOTHING
-from pp_acdc.studies.opf.conflicts import NoOptimum, feasible_point
+from pp_acdc.studies.opf.conflicts import NoOptimum, feasible_point, unbounded
 from pp_acdc.studies.opf.constraints import Constraints
 from pp_acdc.studies.opf.grid import Grid
 from pp_acdc.studies.opf.ipopt import INFEASIBLE
@@ -22,15 +22,28 @@ _INVENTED = 1e-3  # of the typical power: by this much a relaxed current may exc
 _PROJECTIONS = 8
 _FURTHEST_PROJECTION = 1e-3
 _LOWEST_VOLTAGE = 0.5  # pu
+_FAR = 1e3  # times the typical power; from here on, the pull to the start has a say in the optimum
+# IPOPT's statuses for a budget that ran out, and the option that sets it.
+_TIME_LIMITS = {"Maximum_CpuTime_Exceeded": "max_cpu_time", "Maximum_WallTime_Exceeded": "max_wall_time"}
+_BUDGETS = {"Maximum_Iterations_Exceeded": "max_iter", **_TIME_LIMITS}
 _WARM = {"mu_init": 1e-4, "bound_push": 1e-6, "bound_frac": 1e-6}
 
 
 def find_optimum(grid: Grid, objective: Objective, limits: Constraints, settings: dict[str, Any]) -> Solution:
     def attempt(start: Array, warm: bool = True, smoothing: float = _SMOOTHINGS[-1]) -> Solution:
         grid.set_state(SMOOTHING.position, smoothing)
-        return solve(grid, objective, limits, start, _WARM | settings if warm else settings)
+        solution = solve(grid, objective, limits, start, _WARM | settings if warm else settings)
+        if solution.outcome.status in _TIME_LIMITS:
+            raise _gave_up(solution.outcome.status, settings)
+        return solution
 
     solution = attempt(grid.start, warm=False)
+    if (distance := abs(solution.z - grid.start).max()) > _FAR:
+        # The pull to the start may be all that stopped it. Then it runs as far again when the pull moves with it.
+        grid.centre = solution.z
+        solution = attempt(solution.z)
+        if abs(solution.z - grid.centre).max() > distance / 2:
+            raise unbounded(grid, solution.z)
     if not solution.outcome.solved and grid.model.equations.has_corners:
         z = grid.start
         for smoothing in _SMOOTHINGS:
@@ -42,13 +55,19 @@ def find_optimum(grid: Grid, objective: Objective, limits: Constraints, settings
     if solution.outcome.status == INFEASIBLE:
         raise NoOptimum("The power flow has no solution within the limits, and none was found beyond them.")
     if not solution.outcome.solved:
-        status = solution.outcome.status.replace("_", " ").lower()
-        raise NoOptimum(f"No optimum was found; IPOPT says: {status}. Try init='pf', or give all voltages limits.")
+        raise _gave_up(solution.outcome.status, settings)
 
     grid.set_state(SMOOTHING.position, 0.0)
     for relaxation in grid.model.equations.relaxations:
         grid.set_state(relaxation.applies.position, 0.0)
     return solution._replace(z=_checked(grid, _projected(grid, solution.z)))
+
+
+def _gave_up(status: str, settings: dict[str, Any]) -> NoOptimum:
+    advice = "Try another init, or give all voltages and free powers limits."
+    if option := _BUDGETS.get(status):
+        advice = f"Its option {option} is {settings.get(option)}; raise it with ipopt={{'{option}': ...}}. {advice}"
+    return NoOptimum(f"No optimum was found; IPOPT says: {status.replace('_', ' ').lower()}. {advice}")
 
 
 def _tighten(grid: Grid, z: Array) -> bool:

@@ -57,15 +57,21 @@ class Holds:
         self._parts: list[Holders] = []
         self._rivals: tuple[Holders, Array, Linear] | None = None
         self.free_rivals = Names.join([])  # the free holders that are not alone
+        self.members: Holders | None = None  # all of them, the free ones too; there after `finish`
 
     def add(self, holders: Holders) -> None:
         if len(holders.names):
             self._parts.append(holders)
 
+    def is_held(self, keys: Array) -> Array:
+        """Whether a holder that is not free has been added for each of these keys."""
+        return np.isin(keys, np.concatenate([keys[:0], *(np.where(part.free, -1, part.key) for part in self._parts)]))
+
     def finish(self) -> None:
         if not self._parts:
             return
         everyone, eq = _joined(self._parts), self.equations
+        self.members = everyone
         if (free := np.asarray(everyone.free)).any():
             group = groups_of(everyone.key)[1]
             self.free_rivals = everyone.names[free & (np.bincount(group)[group] > 1)]
@@ -109,7 +115,7 @@ class Holds:
         return Names.join(part.names[abs(part.target.at(s, s) - 1) > 0.5] for part in self._parts)
 
     def _share(self, members: Holders, group: Array, shared: Linear, stiffness: Array) -> None:
-        eq, (weight, by_own_rule) = self.equations, _weights(members, group)
+        eq, (weight, by_own_rule) = self.equations, share_weights(members, group)
         eq.add(members.row, members.drawn - members.offset * by_own_rule - shared[group] * weight + members.shortfall)
 
         limited = np.any([(at != NOWHERE) & (factor != 0) for at, factor in members.shortfall.unknowns], axis=0)
@@ -135,7 +141,7 @@ def shares_by_rating(group: Array, rating: Array) -> Array:
     return np.where(np.isin(group, group[unrated]), 1.0, rating)
 
 
-def _weights(members: Holders, group: Array) -> tuple[Array, Array]:
+def share_weights(members: Holders, group: Array) -> tuple[Array, Array]:
     """Each member's share of λ, and whether that is by the weights that the members brought."""
 
     def in_any(rows: Array) -> Array:

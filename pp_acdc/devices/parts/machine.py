@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, groups_of, marked
-from pp_acdc.convert.ac_grid import AcGrid, Anchors
+from pp_acdc.convert.ac_grid import Anchors
 from pp_acdc.convert.holds import NO_RULE, Holders
 from pp_acdc.convert.limits import size_of
 from pp_acdc.devices.parts.reactive_limits import ReactiveLimits
@@ -153,7 +153,7 @@ def share_slack(
     p = model.equations.unknowns(names, "active power of", where=members)
     if members.any():
         # In an optimal power flow, one slack on each bus holds the angle, and the others' power is free.
-        free = model.options.optimising and _have_a_rival(ac, key[members])
+        free = model.options.optimising and _have_a_rival(model, key[members])
         has_angle = slacks is not None and slacks.va is not None
         va = slacks.va if slacks is not None and slacks.va is not None else ONE * np.zeros(len(names))
         own, at, target, none = names[members], nodes[:, members], va[members], NO_UNKNOWN * np.zeros(members.sum())
@@ -168,6 +168,6 @@ def share_slack(
     return p + scheduled * ~members
 
 
-def _have_a_rival(ac: AcGrid, nodes: Array) -> Array:
+def _have_a_rival(model: Model, nodes: Array) -> Array:
     """Whether an earlier slack is on the same node."""
-    return ac.slack_nodes()[nodes] | ~marked(groups_of(nodes)[0], len(nodes))
+    return model.holds[AC_ANGLE].is_held(nodes) | ~marked(groups_of(nodes)[0], len(nodes))

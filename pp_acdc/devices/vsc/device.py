@@ -71,7 +71,7 @@ class Vsc(Device):
         self._balance(model)
         self._control_p(model)
         self._control_q(model)
-        eq.leave_open(self.p[vsc.is_free & (vsc.mode != "grid_forming")])
+        eq.leave_open(self.p[vsc.is_free])
         eq.leave_open(self.q[vsc.is_free])
         positive = "" if model.phases == 1 else "_pos"
         for unknown, column in ((self.p, f"p{positive}_mw"), (self.q, f"q{positive}_mvar"), (self.p_dc, "p_dc_mw")):
@@ -166,7 +166,7 @@ class Vsc(Device):
         p, nu = self.p[rows], self.limits.nu_p[rows]
         model.holds[AC_ANGLE].add(Holders(
             names, "va_degree", ac.names[nodes[0]], nodes[0], ac.angle(names, nodes, va), va, p, p, nu,
-            self.limits.size[rows], self.vsc.sn_mva[rows],
+            self.limits.size[rows], self.vsc.sn_mva[rows], free=self.vsc.is_free[rows],
         ))  # fmt: skip
         ac.held_angles.append(Anchors(nodes, va))
         model.keepers.append(Keepers(AC_ANGLE, names, ac.island[nodes[0]], nu))
@@ -196,7 +196,7 @@ class Vsc(Device):
                 names, "vm_pu", ac.names[nodes[0]], nodes[0], ac.magnitude(names, nodes), vm[holds], q, q, nu[holds],
                 self.limits.size[holds], vsc.sn_mva[holds], free=vsc.is_free[holds],
             ))  # fmt: skip
-            ac.positive_held[nodes] = True
+            ac.positive_held[nodes[:, ~vsc.is_free[holds]]] = True
             ac.held_magnitudes.append(Anchors(nodes, vm[holds]))
         keeps = holds | droops
         model.keepers.append(Keepers(AC_VOLTAGE, vsc.names[keeps], ac.island[self.nodes[0, keeps]], nu[keeps]))

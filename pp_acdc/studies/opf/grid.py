@@ -12,13 +12,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 from scipy import sparse
 
-from pp_acdc.arrays import Array, lookup, marked
+from pp_acdc.arrays import Array, groups_of, lookup, marked
 from pp_acdc.derivatives.point import TracedPoint
 from pp_acdc.derivatives.tape import Derivatives
 from pp_acdc.derivatives.traced import Traced
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.system import EARTH
+from pp_acdc.model import AC_ANGLE
 from pp_acdc.options import Options
 from pp_acdc.results.columns import Columns as ResultColumns
 from pp_acdc.results.write import guess_from_results
@@ -66,6 +67,8 @@ class Grid:
         lower, upper = np.full((2, len(self.scale)), np.array([[-np.inf], [np.inf]]))
         for size, is_relaxed in self._relaxations():
             lower[size], upper[size] = 0, np.where(is_relaxed, np.inf, 0)
+        references, angles = self._reference_angles()
+        lower[references] = upper[references] = angles / self.scale[references]
         return Range(lower, upper)
 
     @property
@@ -163,6 +166,16 @@ class Grid:
         for size, _ in self._relaxations():
             scale[size], self.row_scale[size] = self.base_mva, self.base_mva**2
         return scale
+
+    def _reference_angles(self) -> tuple[Array, Array]:
+        """Positions and values. In an island whose angle holders are all free, the first keeps its set point."""
+        holders = self.model.holds[AC_ANGLE].members
+        if holders is None:
+            return np.zeros(0, dtype=int), np.zeros(0)
+        island = self.model.ac.island[holders.key]
+        unheld = np.flatnonzero(~np.isin(island, island[~np.asarray(holders.free)]))
+        first = holders.take(unheld[groups_of(island[unheld])[0]])
+        return first.measured.position % self.system.size, first.target.at(self.case.s, self.case.s)
 
     def _relaxations(self) -> Iterator[tuple[Array, Array]]:
         for relaxation in self.model.equations.relaxations:

@@ -13,7 +13,7 @@ from pp_acdc.arrays import Array, marked
 from pp_acdc.devices.vsc.table import DROOP_MODES
 from pp_acdc.equations.sequences import NEGATIVE, sequence_of
 from pp_acdc.errors import Finding, raise_if_any, require_net
-from pp_acdc.model import AC_VOLTAGE, DC_VOLTAGE
+from pp_acdc.model import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE
 from pp_acdc.studies.edits import Edit, apply_edits
 from pp_acdc.studies.opf.grid import Grid, State
 from pp_acdc.studies.power_flow import validate
@@ -24,6 +24,7 @@ _NO_CURRENT = 1e-12  # pu
 _MODAL = ("vsc", "dc_trafo")
 # A held quantity, a table, and how the name of its mode changes when it no longer holds that.
 _RELEASES = [
+    (AC_ANGLE, "vsc", "grid_forming", "p_q"),
     (AC_VOLTAGE, "vsc", "_vac$", "_q"),
     (DC_VOLTAGE, "vsc", "^vdc_", "p_"),
     (DC_VOLTAGE, "dc_trafo", "vm_.v", "p"),
@@ -108,6 +109,7 @@ def _converters(grid: Grid, state: State) -> Iterator[Cells]:
     yield "vsc", "vm_dc_pu", free, results["vm_dc_pu"] - 2 * band
     yield "vsc", "q_mvar", free, q
     yield "vsc", "vm_pu", free, results["vm_pu"]
+    yield "vsc", "va_degree", free & (vsc.mode == "grid_forming"), results["va_degree"]
     if grid.case.options.balancing:  # as an impedance, since a negative-sequence power says nothing where E⁻ = 0
         current = state.point.phasor(device.sequence_ports[1])
         flows = device.for_all_rows(abs(current) > _NO_CURRENT, False)

@@ -10,9 +10,11 @@ from pandapower.control.basic_controller import Controller
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, raise_if_any
+from pp_acdc.results.columns import SQRT3
 from pp_acdc.tables.conductors import PHASES, parse_conductors
 
 _SHARE_OF_STEPS = 0.7  # of those that seem needed, as in OpenDSS, so that a regulator does not overshoot its band
+_LEAST_PU = 0.25  # less is only what live conductors induce in a dead one
 _POSITIVE = ("set_v", "band_v", "pt_ratio", "ct_rating_a")
 
 
@@ -83,7 +85,7 @@ class Regulator(Controller):
         raise_if_any(self._findings(net))
 
     def is_converged(self, net: pandapowerNet) -> bool:
-        return self._wanted_tap(net) == net.trafo1ph.tap_pos[self.element_index[0]]
+        return bool(self._wanted_tap(net) == net.trafo1ph.tap_pos[self.element_index[0]])
 
     def control_step(self, net: pandapowerNet) -> None:
         others = net.controller.object[net.controller.in_service.astype(bool)]
@@ -91,15 +93,25 @@ class Regulator(Controller):
         if all(other.is_converged(net) for other in faster):
             net.trafo1ph.loc[self.element_index, "tap_pos"] = self._wanted_tap(net)
 
-    def _wanted_tap(self, net: pandapowerNet) -> float:
+    def is_energised(self, net: pandapowerNet) -> bool:
         core = self.element_index[0]
-        u_kv, p_mw, q_mvar = (
-            net.res_trafo1ph_3ph.at[core, column.format(self.side)] for column in ("u_{}_kv", "p_{}_mw", "q_{}_mvar")
-        )
-        if self.bus is not None:
-            u_kv = self._remote_kv(net)
-        relay_v = self.relay_voltage(u_kv, p_mw + 1j * q_mvar) if u_kv > 0 else np.nan
-        return float(self.next_tap(net, np.asarray(relay_v), net.trafo1ph.at[core, "tap_pos"]))
+        return bool(net.trafo1ph.at[core, "in_service"] and net.res_trafo1ph_3ph.at[core, f"u_{self.side}_kv"] > 0)
+
+    def measure(self, net: pandapowerNet) -> float:
+        """The relay's voltage in the last three-phase run; NaN without supply."""
+        if not self.is_energised(net):
+            return np.nan
+        result, core = net.res_trafo1ph_3ph, self.element_index[0]
+        u_kv = result.at[core, f"u_{self.side}_kv"] if self.bus is None else self._remote_kv(net)
+        rated_kv = net.trafo1ph.at[core, f"vn_{self.side}_kv"] if self.bus is None else net.bus.vn_kv[self.bus] / SQRT3
+        if not u_kv > _LEAST_PU * rated_kv:
+            return np.nan
+        drawn_mva = complex(result.at[core, f"p_{self.side}_mw"], result.at[core, f"q_{self.side}_mvar"])
+        return float(self.relay_voltage(u_kv, drawn_mva))
+
+    def _wanted_tap(self, net: pandapowerNet) -> float:
+        tap_pos = net.trafo1ph.at[self.element_index[0], "tap_pos"]
+        return float(self.next_tap(net, np.asarray(self.measure(net)), tap_pos))
 
     def _remote_kv(self, net: pandapowerNet) -> float:
         result = net.res_bus_3ph.loc[self.bus]
@@ -112,7 +124,7 @@ class Regulator(Controller):
             return size * np.exp(1j * np.radians(result[f"va_{letter}_degree"]))
 
         start, end = map(potential, parse_conductors(conductors).ljust(2, "g"))
-        return abs(start - end) * net.bus.vn_kv[self.bus] / np.sqrt(3)
+        return abs(start - end) * net.bus.vn_kv[self.bus] / SQRT3
 
     def _findings(self, net: pandapowerNet) -> list[Finding]:
         cores = tuple(self.element_index)

@@ -220,4 +220,4 @@ def test_dask():
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, Client(cluster) as client:
         assert_same_as_in_series(client.get_executor())
-        assert_same_outages_as_in_series(client.get_executor())
+        assert_same_outages_as_in_series(client)

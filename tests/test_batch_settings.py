@@ -90,6 +90,7 @@ def one_after_the_other(net, inputs, run):
     return voltages, taps
 
 
+@pytest.mark.filterwarnings("ignore:.*end stop")
 @pytest.mark.parametrize("kind", ["discrete", "continuous"])
 def test_tap_control_is_that_of_pandapower(kind):
     net, inputs = substation(soft_open_point=False), swinging(10)
@@ -102,6 +103,7 @@ def test_tap_control_is_that_of_pandapower(kind):
     assert np.ptp(taps) > 3 and (net.trafo.tap_pos == 0).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*end stop")
 @pytest.mark.parametrize("levels", [None, (1, 0)])
 def test_discrete_taps_solved_ahead_are_those_of_single_runs(levels, monkeypatch):
     net, inputs = substation(), swinging(80)
@@ -126,7 +128,8 @@ def test_discrete_taps_solved_ahead_are_those_of_single_runs(levels, monkeypatch
 def test_controllers_that_hunt_fail_their_step():
     net = substation()
     DiscreteTapControl(net, 0, 0.9999, 1.0001)
-    batch = pp_acdc.run_batch(net, {"load.scaling": pd.DataFrame({0: [0.5, 2.5]})}, run_control=True)
+    with pytest.warns(pp_acdc.NetworkWarning, match="first at step 1: controller 0 .* end stop"):
+        batch = pp_acdc.run_batch(net, {"load.scaling": pd.DataFrame({0: [0.5, 2.5]})}, run_control=True)
     assert batch.converged.tolist() == [False, True] and "not settled" in batch.errors[0]
     assert batch["trafo.tap_pos"].loc[1].tolist() == [-3, 0]
 

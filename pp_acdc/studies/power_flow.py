@@ -1,20 +1,28 @@
 """The power flow: check and convert the tables, solve one equation set, write the results."""
 
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding, NetworkError, require_net, warn_of
 from pp_acdc.names import Names
 from pp_acdc.options import Options, given_options, read_options
 from pp_acdc.results.for_pandapower import forget_earlier_runs, note_fused_buses
 from pp_acdc.results.unsupplied import Unsupplied
 from pp_acdc.results.write import clear_results, guess_from_results, write_results
-from pp_acdc.studies.prepare import build_case, open_case
+from pp_acdc.studies.control.controls import reads_balanced_results
+from pp_acdc.studies.control.loop import settle, undone_on_failure
+from pp_acdc.studies.control.measured import other_results_hidden, write_balanced_form
+from pp_acdc.studies.prepare import Case, build_case, open_case
+
+# pandapower's own control loop passes this keyword to each run, and its controllers then read the balanced results.
+_LOOP_KEYWORD = "only_v_results"
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,15 @@ class Report:
         return f"Report(iterations={self.iterations}, mismatch={self.mismatch_history[-1]:.1e} MVA{dropped})"
 
 
+class Solution(NamedTuple):
+    """The last power flow of a run, for the study that made it."""
+
+    case: Case
+    point: Point
+    report: Report
+    of_controllers: tuple[Finding, ...] = ()  # those of the report's warnings that name controllers
+
+
 def runpp_acdc(net: pandapowerNet, **options: Any) -> Report:
     """Solve the balanced AC/DC power flow, and write the `res_*` tables.
 
@@ -48,8 +65,8 @@ def runpp_acdc(net: pandapowerNet, **options: Any) -> Report:
     (False), `release_q_lims` (False), `uncontrolled_dc` ("raise" or "disconnect") and `linear_solver` ("auto", "klu"
     or "superlu").
 
-    Raises `NetworkError` for bad input and `NotConverged` if there is no solution; then all results are NaN. Input
-    that has no effect, and power that is dropped, get a `NetworkWarning`.
+    Raises `NetworkError` for bad input and `NotConverged` if there is no solution; then all results are NaN, and
+    the controllers' taps are put back. Input that has no effect, and power that is dropped, get a `NetworkWarning`.
     """
     return _run(net, options, phases=1)
 
@@ -77,31 +94,56 @@ def validate(net: pandapowerNet, three_phase: bool = False, warnings: bool = Fal
 
 
 def has_controllers(net: pandapowerNet, options: Options) -> bool:
-    return options.run_control and "controller" in net and bool(net.controller.in_service.any())
+    return options.run_control and _any_controller(net)
 
 
 def run_quietly(net: pandapowerNet, passed: dict[str, Any], phases: int) -> Report:
     """A run that leaves its warnings in the report."""
-    options = read_options(net, passed, phases)
+    return solve_net(net, read_options(net, passed, phases), passed).report
+
+
+def solve_net(net: pandapowerNet, options: Options, passed: dict[str, Any]) -> Solution:
+    """Solve with the controllers, if the options ask for that, and write the results. `options` are from `passed`."""
     forget_earlier_runs(net, options)
-    if has_controllers(net, options):
-        return _run_with_controllers(net, passed, phases)
-    with np.errstate(all="ignore"):  # rows that are off may hold NaN; a solution is checked to be finite
+    if not has_controllers(net, options):
         return _power_flow(net, options)
+    solution: Solution | None = None
+    in_balanced_form = options.phases == 3 and reads_balanced_results(net)
+
+    def power_flow() -> None:
+        nonlocal solution
+        solution = _power_flow(net, options)
+        if in_balanced_form:
+            write_balanced_form(net, solution.case.model)
+
+    with other_results_hidden(net, options.phases):
+        cautions = settle(net, power_flow, options.max_iter, given_options(net, passed).get("check_each_level", True))
+    assert solution is not None
+    report = replace(solution.report, warnings=solution.report.warnings + cautions)
+    return solution._replace(report=report, of_controllers=tuple(cautions))
 
 
 def _run(net: pandapowerNet, passed: dict[str, Any], phases: int) -> Report:
     require_net(net)
     try:
-        report = run_quietly(net, passed, phases)
-        warn_of(report.warnings)
+        options = read_options(net, passed, phases)
+        with undone_on_failure(net) if has_controllers(net, options) else nullcontext():
+            solution = solve_net(net, options, passed)
+            warn_of(solution.report.warnings)
+        if phases == 3 and _LOOP_KEYWORD in passed and _any_controller(net) and reads_balanced_results(net):
+            write_balanced_form(net, solution.case.model)
     except BaseException:
         clear_results(net)
         raise
-    return report
+    return solution.report
 
 
-def _power_flow(net: pandapowerNet, options: Options) -> Report:
+def _any_controller(net: pandapowerNet) -> bool:
+    return "controller" in net and bool(net.controller.in_service.any())
+
+
+@np.errstate(all="ignore")  # rows that are off may hold NaN; a solution is checked to be finite
+def _power_flow(net: pandapowerNet, options: Options) -> Solution:
     with open_case(net, options) as case:
         model, solver = case.model, case.solver
         guess = guess_from_results(net, model) if options.init == "results" else None
@@ -111,19 +153,4 @@ def _power_flow(net: pandapowerNet, options: Options) -> Report:
         write_results(net, model, point, case.reading.indices)
         note_fused_buses(net, model)
         cautions = case.ignored + dropped.findings(model) + model.cautions(point)
-    return Report(len(history) - 1, history, seconds, cautions, dropped)
-
-
-def _run_with_controllers(net: pandapowerNet, passed: dict[str, Any], phases: int) -> Report:
-    from pandapower.control import run_control
-
-    reports = []
-
-    def run(net: pandapowerNet, **_: Any) -> None:
-        reports.append(run_quietly(net, {**passed, "run_control": False}, phases))
-
-    given = given_options(net, passed)
-    run_control(net, run=run, **{name: given[name] for name in ("max_iter", "check_each_level") if name in given})
-    if not reports:  # no controller asked for a power flow
-        run(net)
-    return reports[-1]
+    return Solution(case, point, Report(len(history) - 1, history, seconds, cautions, dropped))

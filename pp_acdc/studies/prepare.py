@@ -84,6 +84,15 @@ def build_case(
 
     free: for an optimal power flow, the rows of each table that it may choose.
     """
+    case = compile_case(net, options, previous, free)
+    raise_if_any(case.model.conflicts(case.s))
+    return case
+
+
+def compile_case(
+    net: Mapping[str, Any], options: Options, previous: Case | None = None, free: Mapping[str, Array] | None = None
+) -> Case:
+    """As `build_case`, but its set points may contradict each other: a batch has others in each step."""
     reading = read_tables(net, previous.reading if previous else None)
     findings, f_hz, tables = list(reading.findings), net.get("f_hz"), reading.tables
     if not isinstance(f_hz, int | float | np.number) or not 0 < f_hz < np.inf:
@@ -100,7 +109,6 @@ def build_case(
         model = build_model(Inputs(merged, _resolve_angles(tables, options), net["f_hz"], findings))
         solver = Solver(model)
     s = model.equations.setpoints(merged)
-    raise_if_any(model.conflicts(s))
     return Case(reading, f_hz, options, tables, merged, model, s, solver, ignored_input(net, tables, options))
 
 

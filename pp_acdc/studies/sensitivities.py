@@ -25,10 +25,14 @@ from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding, raise_if_any, warn_of
 from pp_acdc.options import read_options
 from pp_acdc.results.write import ELEMENTS, result_columns, result_name
-from pp_acdc.studies.power_flow import has_controllers, run_quietly
-from pp_acdc.studies.prepare import Case, open_case
+from pp_acdc.studies.memory import require_memory
+from pp_acdc.studies.power_flow import has_controllers, solve_net
+from pp_acdc.studies.prepare import Case
+from pp_acdc.studies.wording import no_such_table
 from pp_acdc.tables.native import merge_native
 from pp_acdc.tables.read import SPECS_OF
+
+_SOLVES_AT_ONCE = 256  # so that the work takes little memory beside the outputs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,15 +74,18 @@ def sensitivities(
     """
     read = read_options(net, options, 3 if three_phase else 1)
     solved = copy.deepcopy(net) if has_controllers(net, read) else copy.copy(net)
-    report = run_quietly(solved, options, read.phases)
-    with np.errstate(all="ignore"), open_case(solved, read) as case:
-        point = case.solver.solve_again(case.s)
+    case, point, report, _ = solve_net(solved, read, options)
+    with np.errstate(all="ignore"):
         by, of = _read_inputs(_listed(inputs), case), _read_outputs(_listed(outputs), case, point)
+        require_memory(
+            sum(map(len, of.values())), sum(map(len, by.values())), "ask for fewer inputs or outputs at once"
+        )
         derivatives = _derivatives(case, point, by, of)
     warn_of(report.warnings)
     rows, columns = (row_slices({key: len(index) for key, index in keys.items()}) for keys in (of, by))
     return Sensitivities({
-        (y, u): pd.DataFrame(derivatives[rows[y], columns[u]], of[y].copy(), by[u].copy()) for y in of for u in by
+        (y, u): pd.DataFrame(derivatives[rows[y], columns[u]], of[y].copy(), by[u].copy(), copy=False)
+        for y in of for u in by
     })  # fmt: skip
 
 
@@ -97,20 +104,26 @@ def _derivatives(case: Case, point: Point, by: dict[str, pd.Index], of: dict[str
     f_by, y_by = (Derivatives(part.step).jacobian.tocsc() for part in (traced.mismatch(), y))
     jacobian = model.system.pattern.copy()
     jacobian.data = model.system.jacobian(point.x, model.system.targets(point.s))
-    total = y_by[:, size:].toarray() - _product(y_by[:, :size], jacobian, f_by[:, size:])
-    return np.where(np.isfinite(y.value)[:, None], total + 0.0, np.nan)
+    total = y_by[:, size:].toarray()
+    _subtract_product(total, y_by[:, :size], jacobian, f_by[:, size:])
+    total += 0.0  # turns -0.0 into 0.0
+    total[~np.isfinite(y.value)] = np.nan
+    return total
 
 
-def _product(left: sparse.csc_array, matrix: sparse.csc_array, right: sparse.csc_array) -> Array:
-    """left · matrix⁻¹ · right."""
-    factors = splu(matrix)
-    if right.shape[1] <= left.shape[0]:
-        return left @ factors.solve(right.toarray())
-    return factors.solve(left.T.toarray(), trans="T").T @ right
+def _subtract_product(total: Array, left: sparse.csc_array, matrix: sparse.csc_array, right: sparse.csc_array) -> None:
+    """total −= left · matrix⁻¹ · right, or the transpose of that equation if it takes fewer solves."""
+    factors, transposed = splu(matrix), right.shape[1] > left.shape[0]
+    if transposed:
+        total, left, right = total.T, right.T, left.T.tocsc()
+    for start in range(0, right.shape[1], _SOLVES_AT_ONCE):
+        block = slice(start, start + _SOLVES_AT_ONCE)
+        total[:, block] -= left @ factors.solve(right[:, block].toarray(), trans="T" if transposed else "N")
 
 
 def _listed(keys: Any) -> list[str]:
-    return list(map(str, keys)) if isinstance(keys, Iterable) and not isinstance(keys, str) else [str(keys)]
+    several = isinstance(keys, Iterable) and not isinstance(keys, str)
+    return list(dict.fromkeys(map(str, keys if several else [keys])))
 
 
 def _holders(key: str) -> list[str]:
@@ -123,7 +136,7 @@ def _read_inputs(keys: list[str], case: Case) -> dict[str, pd.Index]:
     findings = [] if keys else [Finding("inputs", (), "", "give at least one, such as 'vsc.q_mvar'")]
     for key in keys:
         source, _, column = key.partition(".")
-        known = [column.name for spec in SPECS_OF.get(source, ()) for column in spec.columns if column.setpoint]
+        known = dict.fromkeys(c.name for spec in SPECS_OF.get(source, ()) for c in spec.columns if c.setpoint)
         if not _holders(key):
             advice = f"those of {source} are {', '.join(known)}" if known else "name one as in 'load.p_mw'"
             findings.append(Finding("input", (key,), "", f"is not a set point; {advice}"))
@@ -140,7 +153,7 @@ def _read_outputs(keys: list[str], case: Case, point: Point) -> dict[str, pd.Ind
     for key in keys:
         table, _, column = key.partition(".")
         if table not in elements:
-            findings.append(Finding("output", (key,), "", f"the result tables of this run are {', '.join(elements)}"))
+            findings.append(Finding("output", (key,), "", no_such_table(table, elements)))
             continue
         index = indices[elements[table]]
         results = result_columns(case.model, point, elements[table], index)

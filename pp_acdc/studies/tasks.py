@@ -1,27 +1,31 @@
 """Sharing out a long study: its chunks run here or on an executor, with a progress bar."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor, Future, as_completed
 from typing import Any, TypeVar
 
 import numpy as np
 from tqdm import tqdm
 
-from pp_acdc.errors import Finding, raise_if_any
+from pp_acdc.errors import Finding, NetworkError, raise_if_any
 
 _QUIET_SECONDS = 2
+_NO_EXECUTOR = "is neither a concurrent.futures executor nor a Dask client"
 
 Part = TypeVar("Part")
 Outcome = TypeVar("Outcome")
 
 
-def check_sharing(executor: Any, chunk_size: Any) -> None:
+def read_sharing(executor: Any, chunk_size: Any) -> Executor | None:
+    """The executor to use. A Dask client has futures of its own kind, so it is asked for one."""
+    is_executor = hasattr(executor, "submit") and not isinstance(executor, type)
     is_count = isinstance(chunk_size, int | np.integer) and chunk_size > 0
     rules = [
-        ("executor", not (executor is None or hasattr(executor, "submit")), "is not a concurrent.futures executor"),
+        ("executor", not (executor is None or is_executor), _NO_EXECUTOR),
         ("chunk_size", not (chunk_size is None or is_count), f"{chunk_size!r} is not a positive whole number"),
     ]
     raise_if_any([Finding("option", (name,), "", message) for name, broken, message in rules if broken])
+    return executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
 
 
 def progress_bar(total: int, unit: str, shown: bool) -> tqdm:
@@ -36,6 +40,8 @@ def run_tasks(
         yield from enumerate(map(task, parts))
         return
     futures = {executor.submit(task, part): number for number, part in enumerate(parts)}
+    if not all(isinstance(future, Future) for future in futures):
+        raise NetworkError([Finding("option", ("executor",), "", _NO_EXECUTOR)])
     try:
         for future in as_completed(futures):
             yield futures.pop(future), future.result()

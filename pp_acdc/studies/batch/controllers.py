@@ -5,33 +5,30 @@ from typing import Any
 
 import numpy as np
 from pandapower import pandapowerNet
-from pandapower.auxiliary import ControllerNotConverged
 
 from pp_acdc.errors import Finding, NetworkError, NotConverged
 from pp_acdc.studies.batch.inputs import Inputs
 from pp_acdc.studies.batch.outputs import Record
+from pp_acdc.studies.control.loop import undone_on_failure
 from pp_acdc.studies.edits import apply_edits
-from pp_acdc.studies.power_flow import runpp_acdc, runpp_acdc_3ph
+from pp_acdc.studies.power_flow import solve_net
 from pp_acdc.studies.prepare import Case
-from pp_acdc.tables.read import SPECS_OF
 
 
 def run_controllers(
     net: pandapowerNet, case: Case, inputs: Inputs, options: dict[str, Any], record: Record
 ) -> Iterator[int]:
     """Fill the record, and yield 1 for each step. What the controllers set stays for the next, unless a step fails."""
-    run = runpp_acdc_3ph if case.options.phases == 3 else runpp_acdc
-    tables = [table for table in SPECS_OF if len(case.reading.indices[table])]
     for step in range(len(inputs.steps)):
-        before = {table: net[table].copy() for table in tables}
-        apply_edits(net, [variation.edit(case, variation.values[step]) for variation in inputs.variations])
         try:
-            run(net, **options)
-        except (NetworkError, NotConverged, ControllerNotConverged) as error:
-            net.update(before)
+            with undone_on_failure(net):
+                apply_edits(net, [variation.edit(case, variation.values[step]) for variation in inputs.variations])
+                report = solve_net(net, case.options, options).report
+        except (NetworkError, NotConverged) as error:
             record.write(np.array([step]), str(error))
         else:
             record.write(np.array([step]), net.__getitem__)
+            record.warn(report.warnings, step)
         yield 1
 
 

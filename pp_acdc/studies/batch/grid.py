@@ -1,7 +1,8 @@
 """The net of a batch in each of its settings, and the solving of groups of steps on them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -9,24 +10,32 @@ from pandapower import pandapowerNet
 from pp_acdc.arrays import Array
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import NetworkError, raise_if_any
+from pp_acdc.model import Model
 from pp_acdc.options import Options
 from pp_acdc.results.unsupplied import Unsupplied
 from pp_acdc.results.write import ELEMENTS, result_columns, result_name
 from pp_acdc.solver.steps import Stepper, block_size
 from pp_acdc.studies.batch.grouping import group_steps
-from pp_acdc.studies.batch.inputs import Inputs, Variation, varied
+from pp_acdc.studies.batch.inputs import SWITCHING, Inputs, Variation, varied
 from pp_acdc.studies.batch.outputs import Columns, Record
+from pp_acdc.studies.control.measured import bus_voltage_columns
 from pp_acdc.studies.edits import edited
-from pp_acdc.studies.prepare import Case, build_case
+from pp_acdc.studies.prepare import Case, compile_case
 from pp_acdc.tables.native import merge_native
 
 _KEPT_SETTINGS = 64
 _STEPS_PER_ANCHOR = 48  # fewer would not repay an anchor's factorisations
 
 
+class Solved(NamedTuple):
+    steps: Array
+    outcome: Columns | str  # their results, or the reason why they have none
+    model: Model
+
+
 class Grid:
     def __init__(self, net: pandapowerNet, options: Options) -> None:
-        self.net, self.options, self.case = net, options, build_case(net, options)
+        self.net, self.options, self.case = net, options, compile_case(net, options)
         self._elements = {result_name(element, options.phases): element for element in ELEMENTS}
         self._kept: dict[bytes, tuple[Case, Stepper] | str] = {}
 
@@ -34,45 +43,68 @@ class Grid:
         size = max(_STEPS_PER_ANCHOR, block_size(self.case.solver) * (2 if self.case.model.ac.is_polar else 8))
         return group_steps(inputs, steps, min(size, most or size))
 
-    def sample(self) -> Columns:
-        """Results at the start values, which tell what columns there are."""
-        case = self.case
-        return self._columns(case, Point(case.model.system, case.solver.starter.start(case.s, "flat"), case.s), {})
+    def samples(self, inputs: Inputs) -> Iterator[Columns]:
+        """Results at the start values, which tell what columns there are. What a step switches on may bring more."""
+        yield self._sample(self.case)
+        switching = [setting for setting in inputs.settings if setting.column in SWITCHING]
+        ever_on = [setting._replace(values=setting.values.any(axis=0, keepdims=True)) for setting in switching]
+        if not any((on.values > self.case.tables[on.table][on.column][on.rows]).any() for on in ever_on):
+            return
+        all_on = self._build(ever_on, 0)
+        states: Iterable[Case | str] = [all_on]
+        if isinstance(all_on, str):  # not all may be on at once
+            groups = group_steps(Inputs(inputs.steps, [], switching), np.arange(len(inputs.steps)), len(inputs.steps))
+            states = (self._build(switching, group[0]) for group in groups)
+        yield from (self._sample(case) for case in states if not isinstance(case, str))
 
-    def solve(self, inputs: Inputs, groups: list[Array], record: Record) -> Iterator[tuple[Array, Columns | str]]:
-        """Some steps with their results, or with the reason why they have none, until all the groups are done."""
-        wanted: dict[str, set[str]] = {"res_bus": {"vm_pu"}}  # tap controllers read it
+    def solve(self, inputs: Inputs, groups: list[Array], record: Record) -> Iterator[Solved]:
+        """Some steps at a time, until all the groups are done."""
+        phases = self.options.phases
+        wanted = {result_name("bus", phases): bus_voltage_columns(phases)} if self.options.run_control else {}
         for output in record.outputs:
             wanted.setdefault(output.table, set()).add(output.column)
         for group in groups:
             ready = self._in_setting(inputs.settings, group[0])
             if isinstance(ready, str):
-                yield group, ready
+                yield Solved(group, ready, self.case.model)
                 continue
             (case, stepper), model = ready, ready[0].model
             tables = merge_native(varied(case.tables, inputs.take(group).setpoints))
             s = model.equations.setpoints(tables, (len(group),))
-            raise_if_any(model.conflicts(s) + model.broken_assumptions(tables))
+            raise_if_any(model.broken_assumptions(tables))
+            if refused := dict(_conflicts(model, s, np.arange(len(group)))):
+                yield from (Solved(group[[step]], reason, model) for step, reason in refused.items())
+                rest = np.delete(group, list(refused))
+                yield from self.solve(inputs, [rest] if len(rest) else [], record)
+                continue
             record.warn([*case.ignored, *Unsupplied.of(model, tables).findings(model)], group.min())
             for steps, point in stepper.solve(s):
                 if not isinstance(point, str):
                     record.warn(model.cautions(point), group[steps].min())
-                yield group[steps], point if isinstance(point, str) else self._columns(case, point, wanted)
+                outcome = point if isinstance(point, str) else self._columns(case, point, wanted)
+                yield Solved(group[steps], outcome, model)
 
     def _in_setting(self, settings: list[Variation], step: int) -> tuple[Case, Stepper] | str:
         key = b"".join(setting.values[step].tobytes() for setting in settings)
         ready = self._kept.pop(key, None)
         if ready is None:
-            edits = [setting.edit(self.case, setting.values[step]) for setting in settings]
-            try:
-                case = build_case(edited(self.net, edits), self.options, self.case) if edits else self.case
-                ready = case, Stepper(case.solver)
-            except NetworkError as error:
-                ready = str(error)
+            case = self._build(settings, step)
+            ready = case if isinstance(case, str) else (case, Stepper(case.solver))
             if len(self._kept) >= _KEPT_SETTINGS:
                 del self._kept[next(iter(self._kept))]
         self._kept[key] = ready
         return ready
+
+    def _build(self, settings: list[Variation], step: int) -> Case | str:
+        """The net with a step's settings, or what is wrong with it. Its set points are judged step by step."""
+        edits = [setting.edit(self.case, setting.values[step]) for setting in settings]
+        try:
+            return compile_case(edited(self.net, edits), self.options, self.case) if edits else self.case
+        except NetworkError as error:
+            return str(error)
+
+    def _sample(self, case: Case) -> Columns:
+        return self._columns(case, Point(case.model.system, case.solver.starter.start(case.s, "flat"), case.s), {})
 
     def _columns(self, case: Case, point: Point, wanted: dict[str, set[str]]) -> Columns:
         @cache
@@ -84,3 +116,14 @@ class Grid:
             return result_columns(case.model, point, element, index, wanted.get(table, ())) if len(index) else {}
 
         return columns
+
+
+def _conflicts(model: Model, s: Array, steps: Array) -> Iterator[tuple[int, str]]:
+    """The steps whose set points contradict each other, found by halving, each with the error of a single run."""
+    if findings := model.conflicts(s):
+        if len(steps) == 1:
+            yield int(steps[0]), str(NetworkError(findings))
+        else:
+            half = len(steps) // 2
+            yield from _conflicts(model, s[:half], steps[:half])
+            yield from _conflicts(model, s[half:], steps[half:])

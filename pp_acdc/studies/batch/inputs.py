@@ -17,7 +17,9 @@ from pp_acdc.tables.read import SPECS, SPECS_OF
 from pp_acdc.tables.spec import Column, number
 from pp_acdc.tables.table import Tables
 
-SETTINGS = ("in_service", "closed", "tap_pos", "tap2_pos", "step")  # these change the model, not its set points
+SWITCHING = ("in_service", "closed")
+POSITIONS = ("tap_pos", "tap2_pos", "step")
+SETTINGS = SWITCHING + POSITIONS  # these change the model, not its set points
 
 
 class Variation(NamedTuple):
@@ -70,7 +72,7 @@ def read_inputs(inputs: Mapping[Any, Any], case: Case) -> Inputs:
         else:
             problem = _add(variations, findings, source, column, frame, case.tables)
         findings += [Finding("input", (key,), "", problem)] if problem else []
-    raise_if_any(findings)
+    raise_if_any(list(dict.fromkeys(findings)))
     is_setpoint = [SPECS[v.table].by_name[v.column].setpoint for v in variations]
     return Inputs(steps, *([v for v, s in zip(variations, is_setpoint, strict=True) if s == kind] for kind in (1, 0)))
 

@@ -11,8 +11,10 @@ import pandas as pd
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.results.write import ELEMENTS, result_name
-from pp_acdc.studies.batch.inputs import SETTINGS
+from pp_acdc.studies.batch.inputs import POSITIONS
+from pp_acdc.studies.memory import require_memory
 from pp_acdc.studies.prepare import Case
+from pp_acdc.studies.wording import no_such_table
 from pp_acdc.tables.read import SPECS
 
 Columns = Callable[[str], Mapping[str, Any]]  # "res_bus" or "trafo" -> its columns, for one step or a row for each
@@ -54,10 +56,12 @@ class Record:
     """The outputs of some steps, for each step its error or "", and what the user is to be warned of."""
 
     def __init__(self, outputs: list[Output], steps: int) -> None:
+        cure = "ask for fewer outputs, or split the steps over several batches"
+        require_memory(steps, sum(len(output.index) for output in outputs), cure)
         self.outputs = outputs
         self.values = [np.empty((steps, len(output.index)), output.dtype) for output in outputs]
         self.errors = np.full(steps, "", dtype=object)
-        self.warnings: dict[Finding, int] = {}  # with the first step to which each applies
+        self.warnings: dict[Finding, tuple[Finding, int]] = {}  # of each kind the first, with its step
 
     def write(self, steps: Array, outcome: Columns | str, kept: Array | slice = slice(None)) -> None:
         """`outcome` is the results of these steps, or the reason why there are none. Only the `kept` ones count."""
@@ -68,16 +72,15 @@ class Record:
 
     def warn(self, findings: Iterable[Finding], step: int) -> None:
         for finding in findings:
-            alike = [known for known in self.warnings if _without_figures(known) == _without_figures(finding)]
-            if not alike or step < self.warnings[alike[0]]:
-                self.warnings = {known: first for known, first in self.warnings.items() if known not in alike}
-                self.warnings[finding] = step
+            kind = _without_figures(finding)
+            if kind not in self.warnings or step < self.warnings[kind][1]:
+                self.warnings[kind] = finding, step
 
     def merge(self, steps: Array, part: "Record") -> None:
         self.errors[steps] = part.errors
         for values, part_values in zip(self.values, part.values, strict=True):
             values[steps] = part_values
-        for finding, step in part.warnings.items():
+        for finding, step in part.warnings.values():
             self.warn([finding], steps[step])
 
     def result(self, steps: pd.Index) -> BatchResult:
@@ -91,32 +94,38 @@ class Record:
 
 
 def _without_figures(finding: Finding) -> Finding:
-    return replace(finding, message=re.sub(r"[\d.e+-]+ MW", "", finding.message))
+    return replace(finding, message=re.sub(r"[\d.e+-]+ ?(MW|Mvar|MVA|kA|pu|%)", "", finding.message))
 
 
-def read_outputs(asked: Iterable[str] | None, case: Case, sample: Columns, controlled: bool) -> list[Output]:
-    """`sample` gives results of any kind, which tell what columns there are."""
+def read_outputs(asked: Iterable[str] | None, case: Case, samples: Iterator[Columns], controlled: bool) -> list[Output]:
+    """`samples` are results that tell what columns there are. All but the first are costly, so drawn only at need."""
     phases, indices = case.options.phases, case.reading.indices
     tables = {result_name(element, phases): element for element in ELEMENTS}
-    settings = [f"{name}.{c}" for name, spec in SPECS.items() for c in SETTINGS[2:] if c in spec.by_name]
+    settings = [f"{name}.{c}" for name, spec in SPECS.items() for c in POSITIONS if c in spec.by_name]
     if asked is None:
         ac = ["vm_pu"] if phases == 1 else ["vm_a_pu", "vm_b_pu", "vm_c_pu"]
         columns = {"bus": ac, "dc_bus": ["vm_pu"], "bus_dc": ["vm_pu"]}
         asked = [f"{result_name(e, phases)}.{c}" for e in columns if len(indices[e]) for c in columns[e]]
         asked += [key for key in settings if controlled and key.endswith("tap_pos") and len(indices[key.split(".")[0]])]
-    findings, wanted = [], {}
+    findings, wanted, drawn = [], {}, [next(samples)]
+
+    def columns_of(table: str, column: str) -> Mapping[str, Array]:
+        if column not in drawn[0](table):
+            drawn.extend(samples)
+        return {name: values for sample in drawn for name, values in sample(table).items()}
+
     for key in asked if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]:
         table, _, column = str(key).partition(".")
         if key in settings:
             wanted[table, column] = Output(table, column, indices[table], float)
         elif table not in tables:
-            message = f"the result tables of this run are {', '.join(tables)}; there are also {', '.join(settings)}"
+            findings.append(Finding("output", (key,), "", no_such_table(table, tables, settings)))
+        elif column not in (known := columns_of(table, column)) and column:
+            message = f"the columns of {table} are {', '.join(known)}" if known else f"net.{tables[table]} has no rows"
             findings.append(Finding("output", (key,), "", message))
-        elif column and column not in sample(table):
-            findings.append(Finding("output", (key,), "", f"the columns of {table} are {', '.join(sample(table))}"))
         else:
-            for name in [column] if column else sample(table):
-                dtype = float if sample(table)[name].dtype.kind == "f" else object
+            for name in [column] if column else known:
+                dtype = float if known[name].dtype.kind == "f" else object
                 wanted[table, name] = Output(table, name, indices[tables[table]], dtype)
-    raise_if_any(findings)
+    raise_if_any(list({str(finding): finding for finding in findings}.values()))
     return list(wanted.values())

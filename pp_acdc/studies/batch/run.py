@@ -12,7 +12,7 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, warn_of
-from pp_acdc.options import read_options
+from pp_acdc.options import given_options, read_options
 from pp_acdc.studies.batch.controllers import idle_controllers, run_controllers
 from pp_acdc.studies.batch.grid import Grid
 from pp_acdc.studies.batch.inputs import Inputs, outages_as_scaling, read_inputs
@@ -20,7 +20,7 @@ from pp_acdc.studies.batch.outputs import BatchResult, Output, Record, read_outp
 from pp_acdc.studies.batch.taps import run_tap_control, tap_changers
 from pp_acdc.studies.batch.unread import unread_inputs
 from pp_acdc.studies.power_flow import has_controllers
-from pp_acdc.studies.tasks import check_sharing, progress_bar, run_tasks
+from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
 
 
 def run_batch(
@@ -40,20 +40,21 @@ def run_batch(
         can `in_service`, `closed`, `tap_pos` and a shunt's `step`.
     outputs: "res_table.column" for one column, or "res_table" for all; also "trafo.tap_pos" and "shunt.step". By
         default the AC and DC voltage magnitudes, and with controllers the tap positions.
-    executor: any `concurrent.futures` executor; it gets the steps in chunks of `chunk_size`.
+    executor: any `concurrent.futures` executor, or a Dask client; it gets the steps in chunks of `chunk_size`.
     progress: show a bar once the run has taken two seconds.
     options: those of `runpp_acdc`, or with `three_phase` those of `runpp_acdc_3ph`. With `run_control=True` the net's
         controllers act in each step, starting from the taps of the step before.
 
-    Bad input raises `NetworkError`. A step without a solution is NaN, and marked in `converged` and `errors`.
+    Bad input raises `NetworkError`, and so do outputs that would not fit in memory. A step that a single run would
+    refuse or fail to solve is NaN, and marked in `converged` and `errors`.
     """
     read = read_options(net, options, 3 if three_phase else 1)
-    check_sharing(executor, chunk_size)
+    executor = read_sharing(executor, chunk_size)
     controlled = has_controllers(net, read)
     with np.errstate(all="ignore"):
         grid = Grid(net, read)
         given = read_inputs(inputs, grid.case)
-        record = Record(read_outputs(outputs, grid.case, grid.sample(), controlled), len(given.steps))
+        record = Record(read_outputs(outputs, grid.case, grid.samples(given), controlled), len(given.steps))
         warn_of(unread_inputs(given, grid.case) + (idle_controllers(net, executor) if controlled else []))
         if controlled:
             work = _with_controllers(grid, given, options, record)
@@ -64,14 +65,15 @@ def run_batch(
                 bar.update(finished)
     warn_of(
         Finding(found.table, found.index, found.column, f"first at step {given.steps[step]}: {found.message}")
-        for found, step in record.warnings.items()
+        for found, step in record.warnings.values()
     )
     return record.result(given.steps)
 
 
 def _with_controllers(grid: Grid, inputs: Inputs, options: dict[str, Any], record: Record) -> Iterator[int]:
     net = copy.deepcopy(grid.net)
-    if changers := tap_changers(net, grid.case, inputs):
+    checks_levels = given_options(net, options).get("check_each_level", True)
+    if (changers := tap_changers(net, grid.case, inputs)) and checks_levels:
         return run_tap_control(grid, outages_as_scaling(inputs, grid.case.tables), changers, record)
     return run_controllers(net, grid.case, inputs, options, record)
 
@@ -81,7 +83,7 @@ def _in_chunks(
 ) -> Iterator[int]:
     groups = grid.groups(inputs, np.arange(len(inputs.steps)), chunk_size)
     if executor is None:
-        for steps, outcome in grid.solve(inputs, groups, record):
+        for steps, outcome, _ in grid.solve(inputs, groups, record):
             record.write(steps, outcome)
             yield len(steps)
         return
@@ -104,6 +106,6 @@ def _solve_chunk(net: pandapowerNet, options: Any, outputs: list[Output], part: 
     inputs, sizes = part
     record, groups = Record(outputs, len(inputs.steps)), np.split(np.arange(len(inputs.steps)), np.cumsum(sizes)[:-1])
     with np.errstate(all="ignore"):
-        for steps, outcome in Grid(net, options).solve(inputs, groups, record):
+        for steps, outcome, _ in Grid(net, options).solve(inputs, groups, record):
             record.write(steps, outcome)
     return record

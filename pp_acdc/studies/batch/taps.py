@@ -15,9 +15,13 @@ from pandapower import pandapowerNet
 from pandapower.control import DiscreteTapControl
 
 from pp_acdc.arrays import Array
+from pp_acdc.results.write import result_name
 from pp_acdc.studies.batch.grid import Grid
 from pp_acdc.studies.batch.inputs import Inputs, Variation
 from pp_acdc.studies.batch.outputs import Record
+from pp_acdc.studies.control.controls import TapControl, read_controls
+from pp_acdc.studies.control.loop import by_level, not_settled
+from pp_acdc.studies.control.measured import bus_voltage
 from pp_acdc.studies.prepare import Case
 
 Taps = tuple[float, ...]  # the position of each tap changer
@@ -25,14 +29,14 @@ Taps = tuple[float, ...]  # the position of each tap changer
 _FIRST_WINDOW, _LONGEST_WINDOW = 64, 16_384
 _MOST_POSITIONS = 48  # combinations of taps in one window: each is a model of its own
 _MOST_GUESSES = 12  # new ones that are tried on estimates alone
-_MAX_MOVES = 30  # as in pandapower's run_control
 
 
 class TapChanger(NamedTuple):
+    control: TapControl
     table: str
     row: int
     bus: int  # position of the controlled bus
-    level: float  # controllers of a lower level settle first
+    level: int  # controllers of a lower level settle first
     lower_pu: float
     upper_pu: float
     raising: int  # the move that raises the voltage
@@ -46,20 +50,27 @@ class TapChanger(NamedTuple):
         wanted = self.raising * ((vm < self.lower_pu) * 1 - (vm > self.upper_pu)) * self.in_service[steps]
         return wanted * ((wanted > 0) & (tap < self.tap_max) | (wanted < 0) & (tap > self.tap_min))
 
+    def is_stuck(self, steps: Array, vm: Array, tap: float) -> Array:
+        """Whether it is at an end stop, with the voltage outside its band."""
+        outside = (vm < self.lower_pu) | (vm > self.upper_pu)
+        return outside & self.in_service[steps] & (not self.tap_min < tap < self.tap_max)
+
 
 def tap_changers(net: pandapowerNet, case: Case, inputs: Inputs) -> list[TapChanger] | None:
     """What the net's controllers do; None unless that is plain discrete tap control. It initialises them."""
-    changers, indices = [], case.reading.indices
-    for entry in net.controller[net.controller.in_service.astype(bool)].itertuples():
-        control = entry.object
-        if type(control) is not DiscreteTapControl or np.size(entry.level) != 1:
-            return None
-        control.initialize_control(net)
-        if control.nothing_to_do(net):
+    changers, indices, controls = [], case.reading.indices, read_controls(net)
+    levels = by_level(net, controls)
+    for own in controls:
+        own.start()
+    if sum(map(len, levels)) > len(controls):  # one stands in several levels
+        return None
+    for level, own in ((level, own) for level, members in enumerate(levels) for own in members):
+        control = own.controller
+        if type(control) is not DiscreteTapControl or not isinstance(own, TapControl) or own.defects:
             return None
         table, rows = control.element, indices[control.element].get_indexer(np.atleast_1d(control.element_index))
         columns = np.broadcast_arrays(
-            rows, indices["bus"].get_indexer(np.atleast_1d(control.trafobus)), entry.level,
+            rows, indices["bus"].get_indexer(np.atleast_1d(control.trafobus)), level,
             control.vm_lower_pu, control.vm_upper_pu, -control.tap_side_coeff * control.tap_sign,
             control.tap_min, control.tap_max, abs(control.tap_step_percent) / 100,
         )  # fmt: skip
@@ -67,13 +78,14 @@ def tap_changers(net: pandapowerNet, case: Case, inputs: Inputs) -> list[TapChan
         if not np.all(control.controlled) or np.isnan(numbers).any() or (numbers[[6, 7, 9]] % 1).any():
             return None
         in_service = [_in_service(inputs, table, row) for row in rows]
-        if len(rows) > 1 and not np.all(in_service):  # pandapower then moves the tap of the one that is off too
+        if len(rows) > 1 and not np.all(in_service):  # pandapower then waits for the one that is off too
             return None
-        changers += [TapChanger(table, *row) for row in zip(*(c.tolist() for c in columns), in_service, strict=True)]
+        each = zip(*(column.tolist() for column in columns), in_service, strict=True)
+        changers += [TapChanger(own, table, *fields) for fields in each]
     rivals = {("ext_grid", "in_service"), *((changer.table, "tap_pos") for changer in changers)}
     overruled = any((setting.table, setting.column) in rivals for setting in inputs.settings)
     shared = len({(changer.table, changer.row) for changer in changers}) < len(changers)
-    return None if overruled or shared or case.options.phases == 3 else changers
+    return None if overruled or shared else changers
 
 
 def _in_service(inputs: Inputs, table: str, row: int) -> Array:
@@ -90,13 +102,15 @@ def run_tap_control(grid: Grid, inputs: Inputs, changers: list[TapChanger], reco
     while start < len(inputs.steps):
         window = _Window(changers, response, np.arange(start, min(start + size, len(inputs.steps))))
         while True:
-            play = _Play(window, taps)
+            play = _Play(window, taps, int(grid.options.max_iter))
             if not (wanted := play.unsolved()):
                 break
             for position, steps in wanted.items():
                 window.solve(grid, inputs, position, steps, play.positions[position].ending, record)
         for step, reason in play.failures.items():
             record.write(window.steps[[step]], reason)
+        for position, here in play.positions.items():
+            window.warn_of_end_stops(grid, position, here.ending, record)
         start, taps = start + len(window.steps), play.final_taps
         size = min(16 * size, _LONGEST_WINDOW) if len(window.solved) < _MOST_POSITIONS else max(size // 2, 1)
         yield len(window.steps)
@@ -154,7 +168,7 @@ class _Window:
             for changer, tap in zip(self.changers, taps, strict=True)
         ]
         groups = grid.groups(inputs, self.steps[steps])
-        for done, outcome in grid.solve(inputs._replace(settings=inputs.settings + settings), groups, record):
+        for done, outcome, model in grid.solve(inputs._replace(settings=inputs.settings + settings), groups, record):
             own = done - self.steps[0]
             solved.done[own] = True
             if isinstance(outcome, str):
@@ -163,9 +177,17 @@ class _Window:
                 continue
             record.write(done, outcome, ending[own])
             self.recorded_taps[own[ending[own]]] = taps
-            solved.vm[own] = vm = outcome("res_bus")["vm_pu"][..., [changer.bus for changer in self.changers]]
+            voltages = bus_voltage(outcome(result_name("bus", model.phases)), model)
+            solved.vm[own] = vm = voltages[..., [changer.bus for changer in self.changers]]
             self._response.learn(taps - self._latest_taps[own], vm - self._latest_vm[own])
             self._latest_vm[own], self._latest_taps[own] = vm, taps
+
+    def warn_of_end_stops(self, grid: Grid, taps: Taps, ending: Array, record: Record) -> None:
+        """For the steps that end at these taps."""
+        for changer, vm, tap in zip(self.changers, self.at(taps).vm.T, taps, strict=True):
+            if (stuck := ending & changer.is_stuck(self.steps, vm, tap)).any():
+                label = grid.case.reading.indices[changer.table].tolist()[changer.row]
+                record.warn([changer.control.at_end_stop(label)], self.steps[stuck.argmax()])
 
 
 class _Position:
@@ -184,8 +206,9 @@ class _Position:
 class _Play:
     """The controllers' way through a window, by what is known so far. A step that fails leaves the taps alone."""
 
-    def __init__(self, window: _Window, taps: Taps) -> None:
+    def __init__(self, window: _Window, taps: Taps, max_iter: int) -> None:
         self._window, self._levels = window, [changer.level for changer in window.changers]
+        self._max_iter = max_iter
         self.positions: dict[Taps, _Position] = {}
         self.failures: dict[int, str] = {}
         step, self._guesses = 0, 0
@@ -214,7 +237,8 @@ class _Play:
 
     def _settle(self, step: int, taps: Taps) -> Taps | None:
         for level in sorted(set(self._levels)):
-            for _ in range(_MAX_MOVES + 1):
+            way = []
+            for _ in range(self._max_iter + 1):
                 here = self._at(taps)
                 here.passing[step] = True
                 if step in here.errors:
@@ -225,9 +249,19 @@ class _Play:
                 ]
                 if not any(moves):
                     break
+                way.append(taps)
                 taps = tuple(tap + move for tap, move in zip(taps, moves, strict=True))
             else:
-                self.failures[step] = f"The tap controllers have not settled in {_MAX_MOVES} moves; widen their bands."
+                self.failures[step] = not_settled(self._max_iter, self._reasons(np.array([*way, taps])))
                 return None
         here.ending[step] = True
         return taps
+
+    def _reasons(self, way: Array) -> Iterator[str]:
+        """Why each controller that moved in the last round has not settled. `way` is (rounds + 1, tap changers)."""
+        controls = [changer.control for changer in self._window.changers]
+        for control in dict.fromkeys(controls):
+            own = way[:, [control is other for other in controls]]
+            acted = np.diff(own, axis=0).any(axis=1)
+            if acted[-1]:
+                yield control.why_unsettled(own[:-1][acted].tolist())

@@ -17,7 +17,7 @@ from pp_acdc.studies.n_minus_1.tally import NO_OUTAGE, Tally
 from pp_acdc.studies.n_minus_1.watch import build_watch
 from pp_acdc.studies.power_flow import has_controllers, runpp_acdc, runpp_acdc_3ph
 from pp_acdc.studies.prepare import lending_case, open_case
-from pp_acdc.studies.tasks import check_sharing, progress_bar, run_tasks
+from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
 
 
 def run_n_minus_1(
@@ -47,7 +47,7 @@ def run_n_minus_1(
     net must solve; its own violations have the `outage` "none". See `NMinus1Result` for the worst case of each element.
     """
     read = read_options(net, options, 3 if three_phase else 1)
-    check_sharing(executor, chunk_size)
+    executor = read_sharing(executor, chunk_size)
     intact = copy.deepcopy(net) if has_controllers(net, read) else copy.copy(net)  # only controllers write to inputs
     with lending_case(net, intact):
         with np.errstate(all="ignore"), open_case(intact, read) as case:

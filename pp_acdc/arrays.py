@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 Array = NDArray[Any] | Any  # NumPy's stubs cannot tell that reducing one axis leaves an array
 Triplets = tuple[Any, Any, Any]  # rows, columns and values of a sparse matrix; they broadcast against each other
+OFF_ZERO = 1e-30  # added to a voltage that may be 0, so that S / E is not 0 / 0; it is lost in any real one
 _FEW = 2000  # entries or edges; up to here, SciPy's checks of its input take longer than the work
 
 

@@ -77,6 +77,7 @@ class Model:
         self.latches: list[Any] = []  # the `ReactiveLimits` of the machines
         self.rules: list[Rule] = []
         self.checks: list[Check] = []
+        self.warnings: list[Finding] = []  # those that are known before solving
         self.assumptions: list[Callable[[Tables], list[Finding]]] = []  # on set points that shaped the equations
 
     def finish(self, findings: list[Finding]) -> None:
@@ -84,11 +85,18 @@ class Model:
             step()
         self.ports.finish()
         self.sections.finish()
+        self.warnings += self.sections.warnings()
         for holds in self.holds.values():
             holds.finish()
         self.dc.finish(findings)
         if not findings:
             self.system = System(self.equations, self.ac.network(), self.options.tolerance_mva)
+
+    @property
+    def tripped(self) -> Names:
+        """The converters that are in service but do not run, for lack of a supply, a phase or a DC circuit."""
+        links = [device for device in self.devices.values() if device.spec.role == "link"]
+        return Names.join(link.table.names[link.is_idle(link.table)] for link in links)
 
     def conflicts(self, s: Array) -> list[Finding]:
         """Set points that contradict each other."""
@@ -98,7 +106,8 @@ class Model:
         return [finding for assumption in self.assumptions for finding in assumption(tables)]
 
     def cautions(self, point: Point) -> list[Finding]:
-        return [finding for check in self.checks if not check.fatal for finding in check.findings(point)]
+        found = [finding for check in self.checks if not check.fatal for finding in check.findings(point)]
+        return self.warnings + found
 
     def is_settled(self, point: Point) -> Array:
         """For each step, whether no rule asks for a change and no check refuses the solution."""

@@ -78,7 +78,7 @@ def test_ieee13_gives_the_published_voltages():
         652: [0.9825, np.nan, np.nan],
     }  # fmt: skip
     np.testing.assert_allclose(
-        result.bus.loc[list(published)].filter(like="vm_"), list(published.values()), atol=2.5e-4
+        result.bus.loc[list(published)].filter(regex="^vm_[abc]_pu"), list(published.values()), atol=2.5e-4
     )
     assert 1e3 * result.ext_grid.loc[0].filter(like="_mw").to_numpy() == approx([1251.398, 977.332, 1348.461], abs=0.05)
 

@@ -1,12 +1,12 @@
-"""The energised AC conductors, and what devices can do to them. A node is one conductor, and -1 the earth or none."""
+"""The AC conductors that have a voltage, and what devices can do to them. A node is one, and -1 the earth or none."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, Triplets, assemble, components, groups_of, lookup, marked, renumber
-from pp_acdc.convert.supply import Supply
-from pp_acdc.convert.wiring import AcWiring
+from pp_acdc.arrays import Array, Triplets, assemble, components, groups_of, marked, renumber
+from pp_acdc.convert.ac_supply import AcSupply
+from pp_acdc.convert.wiring import AcWiring, all_pairs
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value, angle_of, exp
 from pp_acdc.equations.linear import NOWHERE, Linear, Phasor
@@ -33,21 +33,21 @@ class Anchors(NamedTuple):
 
 
 class AcGrid:
-    def __init__(self, wiring: AcWiring, supply: Supply, equations: Equations) -> None:
+    def __init__(self, wiring: AcWiring, supply: AcSupply, equations: Equations) -> None:
         self.wiring, self.equations, self.phases = wiring, equations, wiring.options.phases
         # Polar steps follow wide angles best, and rectangular ones are needed where a voltage can be 0.
         self.is_polar = self.phases == 1 or (wiring.has_wide_angles and not wiring.has_single_conductors)
         wires = wiring.sites * wiring.width
-        fused = components(wires, *np.concatenate([np.zeros((2, 0), dtype=int), *wiring.fused], axis=1))
-        first = groups_of(fused)[0]
-        live = supply.ac_live[first]
-        self._node = np.append(renumber(live)[fused], [NOWHERE, NOWHERE])
-        self._is_live = np.append(supply.ac_live, [True, False])  # at EARTHED and at ABSENT
-        self.site, self.conductor = np.divmod(first[live], wiring.width)  # of each node
+        fused = components(wires, *all_pairs(wiring.fused))
+        first, has_voltage = groups_of(fused)[0], supply.has_voltage()
+        kept = has_voltage[first]
+        self._supply, self._node = supply, np.append(renumber(kept)[fused], [NOWHERE, NOWHERE])
+        self._has_voltage = np.append(has_voltage, [True, False])  # at EARTHED and at ABSENT
+        self.site, self.conductor = np.divmod(first[kept], wiring.width)  # of each node
+        self.is_supplied = supply.is_live(first[kept])
         self.size, self.names = len(self.site), Names.join(wiring.site_names)[self.site]
         self.has_neutrals = bool((self.conductor == NEUTRAL).any())
-        self._part = supply.ac_part
-        self.island = groups_of(self.part_of(self.site))[1]
+        self.island = groups_of(supply.island[self.site])[1]
 
         self.entries: list[Triplets] = []  # of the matrix M of `AcNetwork`
         self.port_names: list[Names] = []
@@ -64,16 +64,12 @@ class AcGrid:
         return self._node[self.wiring.wires(sites, conductor)]
 
     def is_live(self, sites: Array, conductor: Array | None = None) -> Array:
-        """The earth counts as live."""
-        return self._is_live[self.wiring.wires(sites, conductor)]
+        """Whether they are supplied. The earth counts as live."""
+        return self._supply.is_live(self.wiring.wires(sites, conductor))
 
-    def part_of(self, sites: Array) -> Array:
-        """A label that the sites of one island share, live or not."""
-        if self.phases == 1:
-            return lookup(self._part, sites, -1)
-        by_site = self._part.reshape(-1, self.wiring.width)[:, :NEUTRAL]
-        whole = components(len(self._part), np.repeat(by_site[:, 0], 2), by_site[:, 1:].ravel())
-        return lookup(whole[by_site[:, 0]], sites, -1)
+    def has_voltage(self, sites: Array, conductor: Array | None = None) -> Array:
+        """Whether they are live, or have a voltage from the live conductors beside them."""
+        return self._has_voltage[self.wiring.wires(sites, conductor)]
 
     def phasor(self, nodes: Array, returns: Array | None = None) -> Phasor:
         return Phasor(nodes, returns, self.is_polar)
@@ -88,13 +84,13 @@ class AcGrid:
         self.port_names.append(names)
         return first + np.arange(len(names))
 
-    def draw(self, label: str, nodes: Array, p: Linear, q: Linear) -> None:
-        """Draw P and Q from each of these nodes, whatever its voltage."""
+    def draw(self, label: str, nodes: Array, p: Linear, q: Linear, returns: Array | None = None) -> None:
+        """Draw P and Q between each of these nodes and its return or the earth, whatever the voltage."""
         if self.is_polar:
             self.equations.add(Linear.unknown(2 * nodes), p)
             self.equations.add(Linear.unknown(2 * nodes + 1), q)
         else:
-            voltage = self.phasor(nodes)
+            voltage = self.phasor(nodes, None if returns is None else np.broadcast_to(returns, nodes.shape))
             self.equations.block(label, lambda e, p, q: [(p + 1j * q) / e], [voltage, p, q], [voltage])
 
     def draw_positive(self, label: str, nodes: Array, p: Linear, q: Linear) -> None:
@@ -108,8 +104,8 @@ class AcGrid:
         voltage = self.phasor(nodes)
         return self.equations.block(label, current, [voltage, p, q], [voltage])
 
-    def magnitude(self, names: Names, nodes: Array) -> Linear:
-        """|E⁺| of (phases, devices) nodes; of a single row of nodes, |E|."""
+    def magnitude(self, names: Names, nodes: Array, returns: Array | None = None) -> Linear:
+        """|E⁺| of (phases, devices) nodes; of a single row of nodes, |E| against its returns."""
         if self.is_polar and len(nodes) == 1:
             return Linear.unknown(2 * nodes[0] + 1)
         meter = self.equations.unknowns(names, "voltage magnitude at")
@@ -117,7 +113,7 @@ class AcGrid:
         def reading(e: Value, meter: Value) -> list[Value]:
             return [meter - abs(sequence_of(e, POSITIVE))]
 
-        self.equations.block("magnitude", reading, [self.phasor(nodes), meter], [meter])
+        self.equations.block("magnitude", reading, [self.phasor(nodes, returns), meter], [meter])
         self.equations.in_per_unit(meter)
         self.equations.meters.append(meter.position)
         return meter

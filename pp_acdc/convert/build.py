@@ -1,7 +1,5 @@
 """Tables to the model: the devices tell how they are wired, supply is traced, and they hand in their equations."""
 
-import numpy as np
-
 from pp_acdc.convert.ac_grid import AcGrid
 from pp_acdc.convert.dc_grid import DcGrid
 from pp_acdc.convert.supply import find_supply
@@ -10,7 +8,7 @@ from pp_acdc.devices import DEVICES
 from pp_acdc.devices.base import Inputs
 from pp_acdc.equations.collect import Equations
 from pp_acdc.errors import raise_if_any
-from pp_acdc.model import Check, Model
+from pp_acdc.model import Model
 from pp_acdc.tables.native import in_native_terms
 
 
@@ -30,14 +28,12 @@ def build_model(inputs: Inputs) -> Model:
     for device in devices.values():
         device.connect(wiring)
     supply = find_supply(wiring, options, findings)
-    ac, dc = AcGrid(wiring.ac, supply, equations), DcGrid(supply.dc, equations)
+    ac, dc = AcGrid(wiring.ac, supply.ac, equations), DcGrid(supply.dc, equations)
     stop_at_findings()
 
     model = Model(equations, ac, dc, options)
     model.devices = devices
-    if len(off := supply.switched_off):
-        message = "it is switched off, and moves no power: nothing holds the voltage of its DC grid"
-        model.checks.append(Check(off, "", message, lambda _: np.ones(len(off), dtype=bool)))
+    model.warnings += supply.switched_off
     for device in devices.values():
         device.equate(model)
     model.finish(findings)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from pp_acdc.arrays import Array, groups_of, lookup, marked, sum_at
-from pp_acdc.convert.supply import DcSupply
+from pp_acdc.convert.dc_supply import DcSupply
 from pp_acdc.convert.wiring import ABSENT, EARTHED, DcPorts
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.linear import NOWHERE, ONE, Linear
@@ -65,11 +65,13 @@ class DcGrid:
         """0 for the earth and for a dead bus."""
         return Linear.unknown(lookup(self._potential.position, np.maximum(buses, -1), NOWHERE))
 
-    def terminals(self, ports: DcPorts, rows: Array) -> Terminals:
+    def terminals(self, ports: DcPorts, rows: Array, is_linear: Array | bool = False) -> Terminals:
+        """The solver watches their voltages for a collapse, except where the device `is_linear`: that has none."""
         bus, back, span = ports.bus[rows], ports.back[rows], ports.span[rows]
         voltage = self.potential(bus) if (back == EARTHED).all() else self.potential(bus) - self.potential(back)
         voltage = voltage if (span == 1).all() else voltage / span
-        self.port_voltages.append((self.bus.names[bus], voltage))
+        watched = np.flatnonzero(~np.asarray(is_linear)) if np.any(is_linear) else slice(None)
+        self.port_voltages.append((self.bus.names[bus[watched]], voltage[watched]))
         points = np.sort(self.supply.ideal_set[self.supply.vertex(np.array([bus, back]))], axis=0)
         key, vn_kv = points[0] * (self.supply.buses + 1) + points[1], self.bus.vn_kv[bus]
         area, ends = self.supply.rails(ports)[0, rows], np.array([bus, np.maximum(back, -1)])

@@ -4,22 +4,32 @@ from functools import cached_property
 
 import numpy as np
 
-from pp_acdc.arrays import Array, components, groups_of, sum_at
+from pp_acdc.arrays import Array, Triplets, components, flatten, groups_of, marked, sum_at
 from pp_acdc.convert.ac_grid import AcGrid
+from pp_acdc.convert.wiring import all_pairs
+from pp_acdc.errors import Finding
 from pp_acdc.tables.conductors import NEUTRAL
+
+_LEAK = 1e-12  # pu to earth; defines the voltage of a conductor that only loads tie down, when these are all at 0 MW
+_FLOATS = (
+    "its neutral is earthed nowhere, so it shifts with unequal loads; add an earthing, or close the neutral. The star "
+    "point of a trafo or an ext_grid is at earth, so the neutral of its bus needs an earthing too"
+)
 
 
 class Sections:
     def __init__(self, ac: AcGrid) -> None:
         self.ac = ac
-        self._ties: list[Array] = []
+        self.ties: list[Array] = []
         self._loaded: list[Array] = []
-        self._charging = np.zeros(ac.size, dtype=complex)
+        self._charging: list[Triplets] = []
+        self._used_neutrals: list[Array] = []
+        self.solidly_earthed = np.zeros(0, dtype=int)  # neutrals
 
     def tie(self, first: Array, second: Array | int) -> None:
         """A common voltage of the first nodes drives a current unless the second have it too. -1 is the earth."""
         if self.ac.phases == 3:
-            self._ties.append(np.reshape(np.broadcast_arrays(first, second), (2, -1)))
+            self.ties.append(np.reshape(np.broadcast_arrays(first, second), (2, -1)))
 
     def earth(self, nodes: Array) -> None:
         self.tie(nodes, -1)
@@ -28,49 +38,99 @@ class Sections:
         """Uneven loads from these nodes to earth. In a section without an earthing, they fix the voltage to earth."""
         self._loaded.append(nodes)
 
-    def charge(self, nodes: Array, y: Array) -> None:
-        """Line charging, which is too weak to count as earthing: the current to earth per unit of a node's voltage."""
-        self._charging += sum_at(np.broadcast_to(y, nodes.shape).ravel(), nodes.ravel(), self.ac.size)
+    def charge(self, rows: Array, columns: Array, y: Array) -> None:
+        """Line charging, which is too weak to count as earthing: the current y · E[column] leaves the node `row`."""
+        self._charging.append((rows, columns, y))
+
+    def expect_earthing(self, neutrals: Array) -> None:
+        """These neutrals are return conductors, unlike the star point of a bank, which may well float."""
+        self._used_neutrals.append(neutrals[neutrals >= 0])
 
     @cached_property
     def section(self) -> Array:
         """For each node, and last for the earth. Ask only when all ties are known."""
-        ties = np.concatenate([np.zeros((2, 0), dtype=int), *self._ties], axis=1)
-        return components(self.ac.size + 1, *ties % (self.ac.size + 1))
+        return components(self.ac.size + 1, *self._all_ties)
+
+    @cached_property
+    def _all_ties(self) -> Array:
+        return all_pairs(self.ties) % (self.ac.size + 1)
+
+    @cached_property
+    def _charging_entries(self) -> tuple[Array, Array, Array]:
+        rows, columns, y = flatten([(0, 0, 0j), *self._charging])
+        kept = (rows >= 0) & (columns >= 0) & (y != 0)
+        return rows[kept], columns[kept], y[kept]
+
+    @cached_property
+    def _is_charged(self) -> Array:
+        """For each section, whether a common voltage of its nodes drives a charging current."""
+        rows, columns, y = self._charging_entries
+        own, count = self.section[rows] == self.section[columns], self.ac.size + 1
+        total, scale = (sum_at(part * own, self.section[rows], count) for part in (y, abs(y)))
+        return abs(total) > 1e-9 * scale  # capacitance between its own conductors cancels, up to rounding
 
     def has_no_earthing(self, nodes: Array) -> Array:
         return self.section[nodes] != self.section[-1]
 
     def lacks_return(self, nodes: Array) -> Array:
         """Where a current to earth has no way back: no earthing, no charging, and no load on another conductor."""
-        loaded, count = np.concatenate([nodes[:0], *self._loaded]), self.ac.size + 1
+        floating = self.has_no_earthing(nodes)
+        if not floating.any():
+            return floating
+        loaded = np.concatenate([nodes[:0], *self._loaded])
         conductors = np.unique([self.section[loaded], self.ac.conductor[loaded]], axis=1)[0]
-        charged = sum_at(abs(self._charging), self.section[:-1], count) > 0
-        return (
-            self.has_no_earthing(nodes)
-            & ((np.bincount(conductors, minlength=count) < 2) & ~charged)[self.section[nodes]]
-        )
+        is_alone = np.bincount(conductors, minlength=self.ac.size + 1) < 2
+        return floating & (is_alone & ~self._is_charged)[self.section[nodes]]
 
     def unearthed(self, nodes: Array) -> Array:
         loaded = self.section[np.concatenate([[-1], *self._loaded])]
         return ~np.isin(self.section[nodes], loaded)
 
+    @cached_property
+    def floating_neutrals(self) -> Array:
+        """The neutral nodes from which no conductor or earthing leads to earth."""
+        ac = self.ac
+        if not ac.has_neutrals:
+            return np.zeros(0, dtype=int)
+        is_return = np.append(ac.conductor == NEUTRAL, True)
+        system = components(ac.size + 1, *self._all_ties[:, is_return[self._all_ties].all(axis=0)])
+        return np.flatnonzero(is_return & (system != system[-1]))
+
+    def warnings(self) -> list[Finding]:
+        if not len(floating := self.floating_neutrals):
+            return []
+        used = floating[marked(np.concatenate([floating[:0], *self._used_neutrals]), self.ac.size)[floating]]
+        names = self.ac.names[used]
+        return names.findings(names.table == "bus", "", _FLOATS)
+
     def finish(self) -> None:
+        ac = self.ac
+        if ac.phases == 1:
+            return
+        if len(loose := np.union1d(self.floating_neutrals, np.flatnonzero(~ac.is_supplied))):
+            ac.add_admittances(loose, loose, _LEAK)
+        if len(members := np.flatnonzero(self.unearthed(np.arange(ac.size)))):
+            self._fix_to_earth(members)
+
+    def _fix_to_earth(self, members: Array) -> None:
         """Give each unearthed section a port, whose current comes out as zero, to fix its voltage to earth.
 
-        The section's charging currents to earth add up to zero. Where it has none, its first neutral is at 0 V, or else
-        the mean of the conductors of its first site.
+        The charging currents that leave the section add up to zero. Where it has none, its first neutral is at 0 V, or
+        else the mean of the conductors of its first site.
         """
         ac = self.ac
-        members = np.flatnonzero(self.unearthed(np.arange(ac.size))) if ac.phases == 3 else np.zeros(0, dtype=int)
-        if not len(members):
-            return
         members = members[np.argsort(ac.conductor[members] != NEUTRAL, kind="stable")]
-        first, section = groups_of(self.section[members])
-        anchor = members[first][section]
+        first, group = groups_of(self.section[members])
+        anchor = members[first][group]
         at_anchor = np.where(ac.conductor[anchor] == NEUTRAL, members == anchor, ac.site[members] == ac.site[anchor])
-        charged = sum_at(self._charging[members], section, len(first)) != 0
-        weight = np.where(charged[section], self._charging[members], at_anchor)
-        ports = ac.new_ports(ac.names[members[first]])[section]
-        ac.add_admittances(members, ports, 1.0 * at_anchor)
-        ac.add_admittances(ports, members, weight / sum_at(weight, section, len(first))[section])
+        ports = ac.new_ports(ac.names[members[first]])
+        ac.add_admittances(members, ports[group], 1.0 * at_anchor)
+
+        by_anchor = at_anchor & ~self._is_charged[self.section[members]]
+        ac.add_admittances(ports[group], members, by_anchor / np.bincount(group, at_anchor)[group])
+
+        group_of = np.full(ac.size, -1)
+        group_of[members] = np.where(self._is_charged[self.section[members]], group, -1)
+        rows, columns, y = (part[group_of[self._charging_entries[0]] >= 0] for part in self._charging_entries)
+        own = sum_at(y * (group_of[rows] == group_of[columns]), group_of[rows], len(first))
+        ac.add_admittances(ports[group_of[rows]], columns, y / own[group_of[rows]])

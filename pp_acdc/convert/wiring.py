@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, lookup
+from pp_acdc.arrays import Array, components, lookup, marked
 from pp_acdc.names import Names
 from pp_acdc.options import Options
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
@@ -28,10 +28,16 @@ class AcWiring:
         self.width = 1 if options.phases == 1 else NEUTRAL + 1
         self.site_names, self.sites = [bus.names], len(bus)
         self.fused: list[Array] = []  # (2, pairs) of wires that are one node
-        self.joined: list[Array] = []  # either supplies the other
-        self.fed: list[Array] = []  # the first supplies the second
+        self.joined: list[Array] = []  # a conductor leads from one to the other
+        self.coupled: list[Array] = []  # either gives the other a voltage, but not by that a supply
+        self.shunted: list[Array] = []  # wires with a capacitance, a coil or an impedance to another conductor
+        self.transformed: list[tuple[Array, Array]] = []  # (terminals, devices) wires that together supply others
+        self.neutral_legs: list[Array] = []  # (2, legs): a neutral, and the wire or the earth at the leg's other end
         self.sources: list[Array] = []
-        self.neutrals: list[Array] = []  # the neutral wires that some branch leads to
+        self._neutral_sites: list[Array] = []  # those to which some branch leads a neutral
+        self._switched_sites: list[Array] = []  # (2, pairs) of sites with a switch between them that is not all open
+        self._laid: list[tuple[Array, Array | None]] = []  # buses and conductors of branches, in service or not
+        self._bridged: list[Array] = []  # (2, pairs) of buses with a switch between them, closed or not
         self.open_switches: dict[str, OpenSwitches] = {}
         self.has_single_conductors = False  # some device does not treat the three phases as a set
         self.has_wide_angles = False  # generators hold voltages, as in a transmission grid
@@ -73,6 +79,7 @@ class AcWiring:
             own = self.new_sites(table.names[np.nonzero(detached)[1]], np.ones(detached.sum(), dtype=bool))
             closed = np.where(is_open[:, detached], ABSENT, np.arange(self.width)[:, None])
             self.fuse(self.wires(sites[detached], closed), self.wires(own, closed))
+            self.switch(np.array([sites[detached], own])[:, ~is_open[:, detached].all(axis=0)])
             sites[detached] = own
         return sites, usable & (sites >= 0)
 
@@ -82,29 +89,61 @@ class AcWiring:
     def join(self, first: Array, second: Array) -> None:
         self.joined.append(_pairs(first, second))
 
-    def couple(self, wires: Array) -> None:
-        """The (terminals, devices) wires of devices such as transformers: a supply on any phase reaches them all."""
+    def couple(self, wires: Array, is_shunt: Array | bool = True) -> None:
+        """The (terminals, devices) wires of each device act on each other, through its field or its impedance."""
         is_phase = (wires >= 0) & (wires % self.width != NEUTRAL)
-        self.join(np.where(is_phase, wires, ABSENT).max(axis=0), np.where(is_phase, wires, ABSENT))
-        self.carry_neutrals(wires)
+        self.coupled.append(_pairs(np.where(is_phase, wires, ABSENT).max(axis=0), wires))
+        self.shunted.append(np.where(is_shunt, wires, ABSENT))
 
-    def carry_neutrals(self, wires: Array, is_branch: bool = True) -> None:
-        """The neutrals among the (terminals, devices) wires are live if one of the device's phases is."""
-        is_neutral = (wires >= 0) & (wires % self.width == NEUTRAL)
-        if is_neutral.any():
+    def transform(self, driving: Array, driven: Array) -> None:
+        """A supply on all the (terminals, devices) wires `driving` reaches the wires `driven` of that device."""
+        self.transformed.append((driving, driven))
+
+    def add_legs(self, ends: Array) -> None:
+        """Current can flow between these (2, legs) wires of one site. That matters for a neutral's supply."""
+        for own, other in (ends, ends[::-1]):
+            if (at_neutral := (own >= 0) & (own % self.width == NEUTRAL) & (other != ABSENT)).any():
+                self.neutral_legs.append(np.array([own[at_neutral], other[at_neutral]]))
+
+    def bring_neutrals(self, wires: Array) -> None:
+        """The neutrals among these wires of a branch are conductors of their sites."""
+        if len(neutrals := wires[(wires >= 0) & (wires % self.width == NEUTRAL)]):
             self.has_single_conductors = True
-            self.neutrals += [wires[is_neutral]] if is_branch else []
-            self.fed.append(_pairs(np.where(is_neutral, ABSENT, wires)[:, None], np.where(is_neutral, wires, ABSENT)))
+            self._neutral_sites.append(neutrals // self.width)
 
-    def has_neutral(self, sites: Array) -> Array:
-        """Whether a branch that is connected so far leads a neutral to these sites, or to one fused with them."""
-        reached = np.zeros(self.sites * self.width + 1, dtype=bool)
-        if self.neutrals:
-            reached[np.concatenate(self.neutrals)] = True
-            start, end = np.concatenate([np.zeros((2, 0), dtype=int), *self.fused], axis=1)
-            while (spreads := reached[start] != reached[end]).any():
-                reached[start[spreads]] = reached[end[spreads]] = True
-        return reached[self.wires(sites, np.array(self.width - 1))]
+    def switch(self, sites: Array) -> None:
+        """These (2, pairs) of sites have the same conductors, though a pole of the switch between them may be open."""
+        self._switched_sites.append(sites[:, (sites >= 0).all(axis=0)])
+
+    def return_conductor(self, sites: Array) -> Array:
+        """The neutral where a branch that is connected so far brings one, even a broken one. Else the earth."""
+        if not self._neutral_sites:
+            return np.full(len(sites), EARTH)
+        group = components(self.sites, *all_pairs(self._switched_sites))
+        has_neutral = marked(group[np.concatenate(self._neutral_sites)], self.sites)[group]
+        return np.where(lookup(has_neutral, sites, False), NEUTRAL, EARTH)
+
+    def connect_star(self, sites: Array, four_wire: Array | bool = True) -> Array:
+        """A three-phase source or converter. Returns the conductor at its star point, as (1, devices)."""
+        star = self.return_conductor(sites)[None]
+        if self._neutral_sites:
+            ends = np.broadcast_arrays(self.wires(np.where(four_wire, sites, ABSENT)), self.wires(sites, star))
+            self.add_legs(np.reshape(ends, (2, -1)))
+        return star
+
+    def lay(self, buses: Array, conductors: Array | None = None) -> None:
+        """A branch has these conductors at these buses, whether or not it is in service. By default, the phases."""
+        self._laid.append((buses, conductors))
+
+    def bridge(self, buses: Array) -> None:
+        """These (2, pairs) of buses can be switched together."""
+        self._bridged.append(buses[:, (buses >= 0).all(axis=0)])
+
+    def has_three_phases(self, sites: Array) -> Array:
+        """Whether the buses are built with all three phases, though some may be switched off."""
+        group = components(self.sites, *all_pairs(self._bridged))
+        laid = [self.wires(lookup(group, buses, ABSENT), conductors).ravel() for buses, conductors in self._laid]
+        return np.isin(self.wires(lookup(group, sites, ABSENT)), np.concatenate([sites[:0], *laid])).all(axis=0)
 
 
 class DcPorts(NamedTuple):
@@ -123,7 +162,7 @@ class Feed(NamedTuple):
     ports: DcPorts
     holds: Array
     supplier: Array | DcPorts | None  # AC sites, other DC ports, or nothing for a source
-    forms_grid: Array | None = None  # it supplies those AC sites from its DC port instead
+    forms_grid: Array | bool = False  # it supplies those AC sites from its DC port instead
 
 
 class DcWiring:
@@ -134,6 +173,7 @@ class DcWiring:
         self.conductors: list[tuple[Names, Array, Array]] = []  # names, (2, rows) buses, and which are ideal
         self.ports: list[DcPorts] = []
         self.feeds: list[Feed] = []
+        self.resistive: list[tuple[DcPorts, Array]] = []  # the rows whose current rises with their voltage
 
     def bus_of(self, table: Table, column: str = "dc_bus") -> Array:
         on = table.in_service & table.at(column, self.bus.in_service, False)
@@ -156,6 +196,11 @@ class DcWiring:
 class Wiring:
     def __init__(self, tables: Tables, options: Options) -> None:
         self.ac, self.dc = AcWiring(tables["bus"], options), DcWiring(tables["dc_bus"])
+
+
+def all_pairs(parts: Sequence[Array]) -> Array:
+    """One (2, pairs) array from several, or from none."""
+    return np.concatenate([np.zeros((2, 0), dtype=int), *parts], axis=1)
 
 
 def _pairs(first: Array, second: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, scatter
+from pp_acdc.arrays import Array, marked, scatter
 from pp_acdc.convert.wiring import Wiring
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.linear import Linear
@@ -89,15 +89,21 @@ class Device:
         """For `dropped`: these powers in the rows that are in service and do not run."""
         if len(self.running) == len(table):
             return None
-        idle = table.in_service.copy()
-        idle[self.running] = False
+        idle = self.is_idle(table)
         return np.where(idle, mw(), 0) if idle.any() else None
 
+    def is_idle(self, table: Table) -> Array:
+        """The rows that are in service and do not run."""
+        return table.in_service & ~marked(self.running, len(table))
+
     def on_three_phases(self, model: Model, sites: Array, column: str = "bus") -> Array:
-        """Which of these sites are live. One with only some of its phases is a finding."""
+        """Which of these sites are live. A device trips if its bus has lost a phase, and is refused if it has none."""
         live = model.ac.is_live(sites)
-        message = "it needs a bus with three phases, and this one has fewer"
-        self.findings += self.table.findings(live.any(axis=0) & ~live.all(axis=0), column, message)
+        if (partly := live.any(axis=0) & ~live.all(axis=0)).any():
+            is_built = model.ac.wiring.has_three_phases(sites)
+            message = "it needs a bus with three phases, and this one has fewer"
+            self.findings += self.table.findings(partly & ~is_built, column, message)
+            model.warnings += self.table.findings(partly & is_built, "", "it trips, because its bus has lost a phase")
         return live.all(axis=0)
 
     def needs_zero_sequence(self, rows: Array | bool, *columns: str) -> list[Finding]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_acdc.arrays import sum_at
+from pp_acdc.arrays import lookup, sum_at
 from pp_acdc.devices.base import Device
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import NEGATIVE, POSITIVE, sequence_of
@@ -22,6 +22,7 @@ class Bus(Device):
     def equate(self, model: Model) -> None:
         self.devices, sites = model.devices, np.where(self.table.in_service, np.arange(len(self.table)), -1)
         self.nodes = model.ac.nodes(sites, np.arange(NEUTRAL + 1)[:, None] if model.ac.has_neutrals else None)
+        self.is_supplied = lookup(model.ac.is_supplied, self.nodes, False)
 
     def results(self, point: Point) -> Iterator[Columns]:
         to_earth, is_balanced = point.vm(self.nodes), len(self.nodes) == 1

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.wiring import Wiring
+from pp_acdc.convert.wiring import ABSENT, Wiring
 from pp_acdc.devices.base import Device, Draw
-from pp_acdc.devices.parts.dc_port import check_port, drawn_ka, draws
+from pp_acdc.devices.parts.dc_port import check_port, draws
 from pp_acdc.equations.collect import Kind
-from pp_acdc.equations.dual import Value
+from pp_acdc.equations.dual import Value, where
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
@@ -46,30 +46,44 @@ class DcLoad(Device):
         return found + check_port(self.table, self.tables["dc_bus"])
 
     def connect(self, wiring: Wiring) -> None:
-        self.ports = wiring.dc.port(self.table)
+        self.ports, (current, impedance) = wiring.dc.port(self.table), self.shares
+        # dI/du = z − p at 1 pu, with p = 1 − i − z. Only then is a series connection stable.
+        if (is_resistive := (2 * impedance + current > 1) & (self.ports.bus != ABSENT)).any():
+            wiring.dc.resistive.append((self.ports, is_resistive))
 
     def equate(self, model: Model) -> None:
         self.running = np.flatnonzero(model.dc.energised(self.ports))
-        self.dc, self.terminals = model.dc, model.dc.terminals(self.ports, self.running)
+        self.dc, self.terminals = (
+            model.dc,
+            model.dc.terminals(self.ports, self.running, self.shares[1, self.running] == 1),
+        )
         self.rated, u = self.given(model, self._rated, Kind.POWER), self.terminals.voltage
-        model.equations.block(self.spec.name, lambda u, p: [self._at_voltage(u, p) / u], [u, self.rated], [u])
+        model.equations.block(self.spec.name, lambda u, p: [self._current(u, p)], [u, self.rated], [u])
 
     def _rated(self, table: Table) -> Array:
         return self.sign * table.p_mw * table.scaling
 
-    def _at_voltage(self, u: Value, p: Value) -> Value:
+    def _current(self, u: Value, p: Value) -> Value:
+        if not self.shares.any():
+            return p / u
         current, impedance = self.shares[:, self.running]
-        return p * (1 - current - impedance + u * (current + u * impedance)) if self.shares.any() else p
+        constant = 1 - current - impedance
+        return p * (constant / where(constant == 0, 1.0, u) + current + u * impedance)  # a resistor may have 0 V
 
     def _power(self, point: Point) -> Array:
-        return self._at_voltage(point(self.terminals.voltage), point(self.rated))
+        u, p = point(self.terminals.voltage), point(self.rated)
+        return u * self._current(u, p) if self.shares.any() else p
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         return draws(point, self.dc, self.terminals, self._power(point)) if side == "dc_bus" else []
 
     def results(self, point: Point) -> Iterator[Columns]:
-        power = self._power(point)
-        yield self.spread({"p_mw": self.sign * power, "i_dc_ka": drawn_ka(point, self.terminals, power)})
+        ka = self._current(point(self.terminals.voltage), point(self.rated)) * self.terminals.to_ka
+        yield self.spread({"p_mw": self.sign * self._power(point), "i_dc_ka": ka})
+
+    def advice(self, model: Model) -> list[str]:
+        names = self.table.names[model.dc.supply.lacks_return(self.ports)]
+        return [f"the current of {names} has no return path"] if len(names) else []
 
     def dropped(self, table: Table) -> Array | None:
         return self.not_running(lambda: self._rated(table), table)

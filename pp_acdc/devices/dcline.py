@@ -14,7 +14,7 @@ from pp_acdc.devices.parts.machine import Machines
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
-from pp_acdc.results.columns import Columns, powers, total, voltages
+from pp_acdc.results.columns import Columns, powers, total
 from pp_acdc.tables.spec import ENDS, IN_SERVICE, Spec, number, optional, setpoint
 from pp_acdc.tables.table import Table
 
@@ -30,6 +30,7 @@ class Dcline(Device):
 
     def connect(self, wiring: Wiring) -> None:
         self.sites = {end: wiring.ac.site_of(self.table, f"{end}_bus") for end in _ENDS}
+        self.stars = {end: wiring.ac.connect_star(sites) for end, sites in self.sites.items()}
         wiring.ac.has_wide_angles |= bool(self.table.in_service.any())
 
     def equate(self, model: Model) -> None:
@@ -47,7 +48,8 @@ class Dcline(Device):
         p = self.given(model, lambda table: self._supplied(table, end), Kind.POWER)
         limits = np.array([link[f"{side}_q_{end}_mvar"] for side in ("min", "max")])
         vm, sites = self.given(model, column, Kind.VOLTAGE), self.sites[end][self.running]
-        return Machines(model, link.names, sites, vm, p, limits, vm_column=column, free=link.is_free)
+        star = self.stars[end][:, self.running]
+        return Machines(model, link.names, sites, vm, p, limits, vm_column=column, free=link.is_free, star=star)
 
     def _supplied(self, link: Table, end: str) -> Array:
         sent = np.fmin(abs(link.p_mw), link.max_p_mw) if self.options.enforce_p_lims else abs(link.p_mw)
@@ -58,7 +60,7 @@ class Dcline(Device):
     def results(self, point: Point) -> Iterator[Columns]:
         """As in pandapower it counts as a branch, and not in the power of its buses."""
         for end, machines in self.machines.items():
-            yield self.spread(powers(machines.drawn(point), f"_{end}") | voltages(point, machines.nodes, f"_{end}"))
+            yield self.spread(powers(machines.drawn(point), f"_{end}") | machines.voltage_columns(point, f"_{end}"))
         sent, received = (machines.drawn(point) for machines in self.machines.values())
         yield self.spread({"pl_mw": total(sent + received).real[..., 0, :]})
 

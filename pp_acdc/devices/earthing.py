@@ -7,9 +7,9 @@ import numpy as np
 from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.equations.point import Point
-from pp_acdc.model import Check, Model
+from pp_acdc.model import Model
 from pp_acdc.results.columns import SQRT3, Columns, powers, total
-from pp_acdc.tables.conductors import NEUTRAL
+from pp_acdc.tables.conductors import EARTH, NEUTRAL
 from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, number
 
 _SOLID = 1e-13  # pu; lets solid earthings of one neutral share its current
@@ -25,6 +25,8 @@ class Earthing(Device):
 
     def connect(self, wiring: Wiring) -> None:
         self.sites = wiring.ac.site_of(self.table)
+        if self.options.phases == 3:
+            wiring.ac.add_legs(wiring.ac.wires(self.sites, np.array([[NEUTRAL], [EARTH]])))
 
     def equate(self, model: Model) -> None:
         ac = model.ac
@@ -37,8 +39,9 @@ class Earthing(Device):
         ac.add_admittances(self.nodes, self.ports, 1.0)
         ac.add_admittances(self.ports, np.array([self.nodes, self.ports]), np.array([scale, -z * scale]))
         model.sections.earth(self.nodes)
+        model.sections.solidly_earthed = self.nodes[z == _SOLID]
         idle = (nodes < 0) & ac.is_live(self.sites).any(axis=0) & (model.phases == 3)
-        model.checks.append(Check(self.table.names, "bus", "it has no effect: this bus has no neutral", lambda _: idle))
+        model.warnings += self.table.findings(idle, "bus", "it has no effect: this bus has no neutral")
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         if side != "bus" or not len(self.running):

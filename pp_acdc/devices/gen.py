@@ -12,7 +12,7 @@ from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
-from pp_acdc.results.columns import Columns, powers, voltages
+from pp_acdc.results.columns import Columns, powers, with_neutral
 from pp_acdc.tables.spec import BUS, IN_SERVICE, SCALING, Spec, flag, number, optional, setpoint
 from pp_acdc.tables.table import Table
 
@@ -30,6 +30,7 @@ class Gen(Device):
 
     def connect(self, wiring: Wiring) -> None:
         self.sites = wiring.ac.site_of(self.table)
+        self.star = wiring.ac.connect_star(self.sites)
         wiring.ac.sources.append(wiring.ac.wires(self.sites[self.table.slack]).ravel())
         wiring.ac.has_wide_angles |= bool(((self.sites >= 0) & ~self.table.slack).any())
 
@@ -38,18 +39,25 @@ class Gen(Device):
         gen = self.table.take(self.running)
         vm, p = self.given(model, "vm_pu", Kind.VOLTAGE), self.given(model, self._supplied, Kind.POWER)
         limits, slacks = np.array([gen.min_q_mvar, gen.max_q_mvar]), Slacks(gen.slack, gen.slack_weight)
-        sites = self.sites[self.running]
-        self.machines = Machines(model, gen.names, sites, vm, p, limits, gen.sn_mva, slacks, free=gen.is_free)
+        sites, star = self.sites[self.running], self.star[:, self.running]
+        self.machines = Machines(
+            model, gen.names, sites, vm, p, limits, gen.sn_mva, slacks, free=gen.is_free, star=star
+        )
 
     def _supplied(self, gen: Table) -> Array:
         return clipped(gen, "p_mw", self.options.enforce_p_lims) * gen.scaling
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
-        return [Draw(self.sites[self.running], self.machines.drawn(point))] if side == "bus" else []
+        if side != "bus":
+            return []
+        machines = self.machines
+        return [
+            Draw(self.sites[self.running], with_neutral(point, machines.drawn(point), machines.nodes, machines.star))
+        ]
 
     def results(self, point: Point) -> Iterator[Columns]:
         yield self.spread(powers(-self.machines.drawn(point)))
-        yield self.spread(voltages(point, self.machines.nodes))
+        yield self.spread(self.machines.voltage_columns(point))
 
     def dropped(self, table: Table) -> Array | None:
         return self.not_running(lambda: -self._supplied(table), table)

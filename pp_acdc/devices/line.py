@@ -8,9 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.convert.wiring import Wiring
+from pp_acdc.convert.wiring import ABSENT, EARTHED, Wiring
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings
+from pp_acdc.devices.parts.conductor_matrices import LINE_MATRICES, contradicted_columns, padded_matrices
 from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
@@ -31,7 +32,6 @@ from pp_acdc.tables.spec import (
     text,
 )
 
-LINE_MATRICES = ("r_matrix_ohm_per_km", "x_matrix_ohm_per_km", "c_matrix_nf_per_km")
 _ZERO_SEQUENCE = ("r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km")
 _ENDS = ("_from", "_to")
 
@@ -50,12 +50,12 @@ class Line(Device):
         if self.options.consider_line_temperature:
             unknown = np.isnan(line.temperature_degree_celsius)
             found += line.findings(unknown, "temperature_degree_celsius", "consider_line_temperature needs it")
+        self.matrices, sizes = padded_matrices(line, len(self.letters))
+        self.has_matrices = sizes.any(axis=0)
         if self.options.phases == 1:
             return found + self.only_in_three_phases(self.is_irregular, "phases")
 
-        count = (self.conductors[0] >= 0).sum(axis=0)
-        sizes = np.array([[0 if cell is None else len(cell) for cell in line[name].tolist()] for name in LINE_MATRICES])
-        self.has_matrices = sizes.any(axis=0)
+        count = (self.letters >= 0).sum(axis=0)
         for name, size in zip(LINE_MATRICES, sizes, strict=True):
             for wanted in np.unique(count[(size > 0) & (size != count)]):
                 message = f"must be {wanted}x{wanted}, with a row for each conductor in the column phases"
@@ -67,7 +67,7 @@ class Line(Device):
         return found + self.needs_zero_sequence(~self.has_matrices, *_ZERO_SEQUENCE)
 
     def _read_conductors(self) -> list[Finding]:
-        """Sets `conductors`, as (ends, most conductors, lines)."""
+        """Sets `conductors` of this run, as (ends, most conductors, lines), and `letters`, those at the from end."""
         line, found = self.table, list[Finding]()
         starts, start = parse_each(line, "phases", lambda cell: parse_conductors(cell) or PHASES, found)
         ends, end = parse_each(line, "to_phases", parse_conductors, found)
@@ -81,6 +81,7 @@ class Line(Device):
                 conductors[side, : len(word), kind] = [CONDUCTORS.index(letter) for letter in word]
         regular = [first == second and sorted(first.replace("n", "", 1)) == list(PHASES) for first, second in words]
         self.is_irregular = ~np.array(regular)[pair]
+        self.letters = conductors[0][:, pair]
         self.conductors = conductors[..., pair] if self.options.phases == 3 else np.zeros((2, 1, len(line)), dtype=int)
         unequal = np.array([len(first) != len(second) for first, second in words])[pair]
         return found + line.findings(unequal, "to_phases", "must name as many conductors as phases does")
@@ -91,8 +92,18 @@ class Line(Device):
         self.closed = usable.all(axis=0)
         wires = ac.wires(self.sites[:, None], self.conductors)[..., self.closed]
         ac.join(*wires)
-        ac.carry_neutrals(np.concatenate(wires))
+        if self.options.phases == 3:
+            ac.lay(np.array([self.table.from_bus, self.table.to_bus])[:, None], self.conductors)
+            ac.bring_neutrals(wires)
+            ac.add_legs(np.where((wires == EARTHED).any(axis=0), wires, ABSENT).reshape(2, -1))  # a neutral to earth
+            ac.couple(wires.max(axis=0), is_shunt=self._has_shunt()[self.closed])
         ac.has_single_conductors |= bool((self.is_irregular & self.closed).any())
+
+    def _has_shunt(self) -> Array:
+        line = self.table
+        by_sequences = (line.c_nf_per_km != 0) | (abs(line.c0_nf_per_km) > 0)
+        by_matrix = self.matrices[2].any(axis=(0, 1))
+        return np.where(self.has_matrices, by_matrix, by_sequences) | (line.g_us_per_km != 0)
 
     def equate(self, model: Model) -> None:
         line = self.table
@@ -101,7 +112,7 @@ class Line(Device):
         section = PiSection.of(
             *self._per_unit(line.r_ohm_per_km, line.x_ohm_per_km, line.g_us_per_km, line.c_nf_per_km)
         )
-        on: Array = self.closed & model.ac.is_live(self.sites[:, None], self.conductors).all(axis=0)  # by conductor
+        on: Array = self.closed & model.ac.has_voltage(self.sites[:, None], self.conductors).all(axis=0)  # by conductor
         if model.phases == 1:
             self.findings += impedance_findings(line.names, section.z, self.closed, "x_ohm_per_km")
             self.branch = MultiPort(model, self.sites, vn_kv, np.where(on[0], section.two_port(), 0)[:, None, :, None])
@@ -110,8 +121,11 @@ class Line(Device):
             y = np.array([[series + shunt, -series], [-series, series + shunt]]).swapaxes(1, 2)
             self.branch = MultiPort(model, self.sites, vn_kv, y, self.conductors)
             model.sections.tie(*self.branch.nodes[:, on])
-            model.sections.charge(self.branch.nodes, shunt.sum(axis=0))
+            model.sections.charge(self.branch.nodes[:, :, None], self.branch.nodes[:, None], shunt)
+            model.sections.expect_earthing(self.branch.nodes[(self.conductors == NEUTRAL) & on])
         self.branch.couple(model, line.names, [0, 1], section, on.any(axis=0) & ~self.is_irregular)
+        if self.has_matrices.any():
+            model.warnings += contradicted_columns(line, self.matrices, self.letters, self.has_matrices)
 
     def _per_unit(self, r: Array, x: Array, g_us: Array, c_nf: Array) -> tuple[Array, Array]:
         """The series impedance and half the shunt admittance, from values per km."""
@@ -136,11 +150,7 @@ class Line(Device):
         )
         z, shunt = own * positive.z[0] + (z0 - positive.z[0]) / 3, own * positive.y[0] + (y0 - positive.y[0]) / 3
         if self.has_matrices.any():
-            r, x, c = np.zeros((3, *z.shape))
-            for padded, name in zip((r, x, c), LINE_MATRICES, strict=True):
-                for row, cell in enumerate(line[name].tolist()):
-                    if cell is not None and len(cell) <= len(on):
-                        padded[: len(cell), : len(cell), row] = cell
+            r, x, c = self.matrices
             z, shunt = np.where(self.has_matrices, self._per_unit(r, x, own * line.g_us_per_km, c), (z, shunt))
 
         both = on[:, None] & on

@@ -34,7 +34,7 @@ class Load(Demand):
 
 
 class Storage(Load):
-    spec = Spec("storage", _POWER, "load")
+    spec = Spec("storage", [*_POWER, text("type")], "load")
 
 
 class Sgen(Demand):
@@ -68,7 +68,7 @@ class AsymmetricSgen(AsymmetricLoad):
 class Motor(Demand):
     spec = Spec("motor", role="load", columns=[
         BUS, setpoint("pn_mech_mw"), setpoint("loading_percent", 100.0), SCALING, *positive("cos_phi"),
-        number("efficiency_percent", 100.0, rule="positive"), IN_SERVICE,
+        number("efficiency_percent", 100.0, rule="positive"), text("phases"), text("type"), IN_SERVICE,
     ])  # fmt: skip
 
     def check(self) -> list[Finding]:

@@ -21,7 +21,7 @@ class Admittances:
 
     def __init__(self, model: Model, sites: Array, legs: Legs, at_rated_voltage: Array) -> None:
         ac, self.rows, self.phases = model.ac, len(sites), model.phases
-        live = ac.is_live(sites[legs.row], np.array([legs.start, legs.end])).all(axis=0)
+        live = ac.has_voltage(sites[legs.row], np.array([legs.start, legs.end])).all(axis=0)
         self.legs = legs = legs.take(live)
         self.nodes = ac.nodes(sites[legs.row], np.array([legs.start, legs.end]))
         self.y = at_rated_voltage[legs.row].conj() * legs.share / legs.rated**2

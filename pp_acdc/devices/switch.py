@@ -72,6 +72,8 @@ class Switch(Device):
         wires = ac.wires(sites[:, None], conductors)
         ac.fuse(*wires[..., ~has_impedance])
         ac.join(*wires[..., has_impedance])
+        ac.switch(sites[:, ~is_open.all(axis=0)])
+        ac.bridge(buses)
         self.running = np.flatnonzero(has_impedance)
         self.fuses_buses = bool(((switch.et == "b") & switch.closed & ~has_impedance).any())
         self.sites, self.conductors = sites[:, has_impedance], conductors[:, has_impedance]
@@ -81,7 +83,7 @@ class Switch(Device):
         vn_kv = lookup(self.tables["bus"].vn_kv, np.array([switch.bus, self.element[self.running]]))
         direction = (self.options.switch_rx_ratio + 1j) / abs(self.options.switch_rx_ratio + 1j)
         section = PiSection.of(switch.z_ohm * direction / vn_kv[0] ** 2)
-        on: Array = model.ac.is_live(self.sites[:, None], self.conductors).all(axis=0)
+        on: Array = model.ac.has_voltage(self.sites[:, None], self.conductors).all(axis=0)
         self.findings += impedance_findings(switch.names, section.z, on.any(axis=0), "z_ohm")
         each_conductor = np.eye(len(on))[:, None, :, None] * on
         self.branch = MultiPort(

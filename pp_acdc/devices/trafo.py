@@ -4,14 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pp_acdc.arrays import Array
 from pp_acdc.convert.windings import TWO_SIDES, two_winding
+from pp_acdc.convert.wiring import AcWiring
 from pp_acdc.convert.zero_sequence import ZeroSequence, two_winding_zero, vector_groups
 from pp_acdc.devices.parts.branch import PiSection, SequenceBranch
 from pp_acdc.devices.parts.transformer import (
     COMMON_COLUMNS,
+    LEAST_MAGNETISING,
     as_section,
     check_transformer,
     tap_changer,
+    trace_limbs,
     winding_loading,
 )
 from pp_acdc.equations.point import Point
@@ -40,6 +44,14 @@ class Trafo(SequenceBranch):
 
     def positive_sequence(self) -> PiSection:
         return as_section(self.table, two_winding(self.table, self.tables["bus"].vn_kv, self.options), self.findings)
+
+    def trace_phases(self, ac: AcWiring) -> None:
+        shift = self.table.shift_degree[self.closed] * bool(self.options.calculate_voltage_angles)
+        windings = vector_groups(self.table, 2).winding[:, self.closed]
+        trace_limbs(ac, self.sites[:, self.closed], np.array([0 * shift, shift]), windings)
+
+    def lacking_a_phase(self, positive: PiSection, rows: Array) -> PiSection:
+        return positive._replace(y=positive.y + LEAST_MAGNETISING / positive.z * rows)
 
     def zero_sequence(self, positive: PiSection) -> ZeroSequence:
         """Without a vector group it is the positive sequence, unturned. Windings in antiphase reverse it."""

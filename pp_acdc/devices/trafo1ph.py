@@ -18,7 +18,7 @@ from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.branch import MultiPort
 from pp_acdc.devices.parts.legs import parse_each
-from pp_acdc.devices.parts.transformer import check_short_circuit_voltages
+from pp_acdc.devices.parts.transformer import LEAST_MAGNETISING, check_short_circuit_voltages
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
@@ -81,8 +81,18 @@ class Trafo1ph(Device):
     def connect(self, wiring: Wiring) -> None:
         self.sites = np.array([wiring.ac.site_of(self.table, f"{coil}_bus") for coil in COILS])
         self.closed = (self.sites[:2] >= 0).all(axis=0) & ((self.sites[2] >= 0) | (self.table.tv_bus < 0))
-        wiring.ac.couple(np.concatenate(wiring.ac.wires(self.sites[:, None], self.conductors))[:, self.closed])
-        wiring.ac.has_single_conductors |= bool(self.closed.any())
+        if self.options.phases == 1:  # none is in service
+            return
+        ac = wiring.ac
+        coils = ac.wires(self.sites[:, None], self.conductors)[..., self.closed]
+        terminals = np.concatenate(coils)
+        ac.lay(np.array([self.table[f"{coil}_bus"] for coil in COILS])[:, None], self.conductors)
+        ac.couple(terminals)
+        ac.bring_neutrals(terminals)
+        for ends in coils:
+            ac.transform(ends, terminals)
+            ac.add_legs(ends)
+        ac.has_single_conductors |= bool(self.closed.any())
 
     def equate(self, model: Model) -> None:
         trafo = self.table
@@ -92,12 +102,13 @@ class Trafo1ph(Device):
             self.conductors = np.full((len(COILS), 1, len(trafo)), -1)
             self.branch = MultiPort(model, self.sites, vn_kv, np.zeros((3, 1, 3, 1, len(trafo))), self.conductors)
             return
-        on = self.closed & model.ac.is_live(self.sites[:2, None], self.conductors[:2]).all(axis=(0, 1))
+        on = self.closed & model.ac.has_voltage(self.sites[:2, None], self.conductors[:2]).all(axis=(0, 1))
+        is_driven = model.ac.is_live(self.sites[:2, None], self.conductors[:2]).all(axis=(0, 1))
         exists = on & (buses >= 0)
         rated = np.where(exists, vn_kv / SQRT3 / self._coil_kv(), 0)  # v for 1 pu across the coil
         tapped = rated / np.where(np.array(COILS)[:, None] == trafo.tap_side, self._tap(), 1)
         incidence = tapped[:, None] * np.array([[1], [-1]])
-        y = incidence[:, :, None, None] * self._coil_admittances()[:, None, :, None] * incidence
+        y = incidence[:, :, None, None] * self._coil_admittances(is_driven)[:, None, :, None] * incidence
         antifloat = -0.5e-6j * trafo.antifloat_ppm * rated**2
         y = y + np.eye(6).reshape(3, 2, 3, 2, 1) * antifloat[:, None]
         self.branch = MultiPort(model, self.sites, vn_kv, np.where(on, 3 * trafo.sn_mva * y, 0), self.conductors)
@@ -111,7 +122,7 @@ class Trafo1ph(Device):
     def _coil_kv(self) -> Array:
         return np.array([self.table[f"vn_{coil}_kv"] for coil in COILS])
 
-    def _coil_admittances(self) -> Array:
+    def _coil_admittances(self, is_driven: Array) -> Array:
         """(coil, coil, core), per unit of the rating."""
         trafo, third = self.table, self.table.tv_bus >= 0
         lv, tv, between = (
@@ -126,7 +137,7 @@ class Trafo1ph(Device):
         )
         from_hv = np.array([[1, -1, 0], [1, 0, -1]])
         y = np.einsum("ka,kmn,mb->abn", from_hv, inverse, from_hv)
-        y[1, 1] += no_load_admittance(trafo, trafo.sn_mva) / trafo.sn_mva
+        y[1, 1] += no_load_admittance(trafo, trafo.sn_mva) / trafo.sn_mva + LEAST_MAGNETISING / lv * ~is_driven
         return y
 
     def results(self, point: Point) -> Iterator[Columns]:

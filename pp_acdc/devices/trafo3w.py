@@ -10,10 +10,17 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.convert.windings import THREE_SIDES, loss_sides, no_load_admittance, three_winding
 from pp_acdc.convert.wiring import Wiring
-from pp_acdc.convert.zero_sequence import three_winding_zero
+from pp_acdc.convert.zero_sequence import three_winding_zero, vector_groups
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings, in_phases
-from pp_acdc.devices.parts.transformer import COMMON_COLUMNS, as_section, check_transformer, winding_loading
+from pp_acdc.devices.parts.transformer import (
+    COMMON_COLUMNS,
+    LEAST_MAGNETISING,
+    as_section,
+    check_transformer,
+    trace_limbs,
+    winding_loading,
+)
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
@@ -43,18 +50,29 @@ class Trafo3w(Device):
         sites, self.usable = wiring.ac.ends(self.table, [f"{side}_bus" for side in THREE_SIDES])
         star = wiring.ac.new_sites(self.table.names, self.table.in_service)
         self.sites = np.vstack([sites, star])
-        wiring.ac.couple(np.concatenate(wiring.ac.wires(np.vstack([np.where(self.usable, sites, -1), star])[:, None])))
+        ac, trafo, sites = wiring.ac, self.table, np.vstack([np.where(self.usable, sites, -1), star])
+        ac.couple(np.concatenate(ac.wires(sites[:, None])))
+        if self.options.phases == 3:
+            ac.lay(np.array([trafo[f"{side}_bus"] for side in THREE_SIDES])[:, None])
+            shifts = np.nan_to_num([trafo.shift_mv_degree, trafo.shift_lv_degree])
+            shifts = np.pad(shifts, ((1, 1), (0, 0))) * bool(self.options.calculate_voltage_angles)
+            windings = np.vstack([vector_groups(trafo, 3).winding, np.full(len(trafo), "y")])
+            trace_limbs(ac, sites, shifts, windings)
 
     def equate(self, model: Model) -> None:
         trafo, bus_kv = self.table, self.tables["bus"].vn_kv
         vn_kv = np.array([trafo.at(f"{side}_bus", bus_kv) for side in (*THREE_SIDES, "hv")])
-        live = model.ac.is_live(self.sites[_STAR])[0]
+        live = model.ac.has_voltage(self.sites[_STAR])[0]
         on = self.usable & live
         arms = [as_section(trafo, arm, self.findings) for arm in three_winding(trafo, bus_kv, self.options)]
         for arm, usable in zip(arms, self.usable, strict=True):
             self.findings += impedance_findings(trafo.names, arm.z, usable, "vk_percent")
         no_load = no_load_admittance(trafo, trafo.sn_hv_mva) * (vn_kv[0] / trafo.vn_hv_kv) ** 2
         at_star = np.where(live & (loss_sides(trafo, self.options) == "star"), no_load, 0)
+        if model.phases == 3:
+            at_star = at_star + np.where(
+                live & ~model.ac.is_live(self.sites[_STAR]).all(axis=0), LEAST_MAGNETISING / arms[0].z[0], 0
+            )
 
         positive = _star_circuit(arms, on, at_star)
         y = positive[:, None, :, None]

@@ -38,7 +38,7 @@ def plot_voltage_profile(
     """
     if over not in ("bus", "distance"):
         raise NetworkError([Finding("option", ("over",), "", f"{over!r} is not 'bus' or 'distance'")])
-    if not (phases := solved_phases(net, three_phase, by_default=(3, 1))):
+    if not (phases := solved_phases(net, three_phase)):
         raise no_results()
     ax, buses = axes(ax, (7.5, 3.6)), _voltages(net, phases)
     buses["x"] = _along_branches(net, buses, ax) if over == "distance" else _side_by_side(buses, ax)

@@ -35,9 +35,23 @@ def with_total(power: Array) -> Columns:
     return powers(power) if power.shape[-2] == 1 else powers(total(power)) | powers(power)
 
 
-def voltages(point: Point, nodes: Array, end: str = "", missing: float = np.nan) -> Columns:
-    vm, va = point.vm(nodes, missing), point.va_degree(nodes, missing)
+def voltages(point: Point, nodes: Array, end: str = "", star: Array | None = None) -> Columns:
+    """Against the (1, rows) nodes `star`, or the earth."""
+    if star is None or (star < 0).all():
+        vm, va = point.vm(nodes), point.va_degree(nodes)
+    else:
+        e = point.phasor(nodes, np.nan) - point.phasor(star)
+        vm, va = abs(e), np.angle(e, deg=True)
     return per_phase(f"vm{{}}{end}_pu", vm) | per_phase(f"va{{}}{end}_degree", va)
+
+
+def with_neutral(point: Point, power: Array, nodes: Array, star: Array) -> Array:
+    """The power at each conductor, from that between the phase `nodes` and the (1, rows) nodes `star`."""
+    if (star < 0).all():
+        return power
+    current = power / (point.phasor(nodes) - point.phasor(star))
+    at_star = -point.phasor(star) * current.sum(axis=-2, keepdims=True)
+    return np.concatenate([point.phasor(nodes) * current, at_star], axis=-2)
 
 
 def largest(values: Array) -> Array:

@@ -77,7 +77,7 @@ def clear_results(net: pandapowerNet) -> None:
                 net[name] = pd.DataFrame(np.nan, index=index, columns=old.columns)
 
 
-def solved_phases(net: pandapowerNet, three_phase: bool | None, by_default: tuple[int, ...] = ()) -> int:
+def solved_phases(net: pandapowerNet, three_phase: bool | None) -> int:
     """1 or 3: the kind of results asked for, or else that of the last run. 0 if the net has none."""
 
     def solved(phases: int) -> bool:
@@ -122,7 +122,7 @@ def _frame(net: Mapping[str, Any], name: str, columns: Columns, index: pd.Index)
     numbers = tuple(column for column, values in columns.items() if values.dtype != object)
     header = _header(numbers, () if template is None else tuple(template.columns.tolist()))
     block = np.array([columns[column] for column in header.tolist()]) + 0.0  # turns -0.0 into 0.0
-    frame = pd.DataFrame(block.T, index=index.view(), columns=header.copy(deep=True), copy=False)
+    frame = pd.DataFrame(block.T, index=index.copy(deep=True), columns=header.copy(deep=True), copy=False)
     for column in (column for column, values in columns.items() if values.dtype == object):
         frame[column] = columns[column]
     return frame

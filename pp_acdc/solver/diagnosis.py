@@ -14,6 +14,8 @@ from pp_acdc.solver.newton import TOO_SLOW, Failed
 from pp_acdc.solver.voltages import Voltages
 from pp_acdc.tables.conductors import CONDUCTORS
 
+_MOSTLY = 2  # a sound neutral drops about as much as its phase does
+
 
 class Diagnosis:
     def __init__(self, model: Model, voltages: Voltages, s: Array, failure: Failed) -> None:
@@ -27,7 +29,20 @@ class Diagnosis:
             return (
                 f"No solution was found, not even with all set powers at zero. {self._idle_cause()} {self.mismatches()}"
             )
-        return f"No solution was found. The likely cause is overload: {self._nose(raised)} {self.mismatches()}"
+        cause = self._shifted_neutral(raised) or "overload"
+        return f"No solution was found. The likely cause is {cause}: {self._nose(raised)} {self.mismatches()}"
+
+    def _shifted_neutral(self, raised: Reached) -> str:
+        """The cause, if the weakest voltage has lost more through its neutral than through its phase."""
+        row, point = self._weakest(raised)[0], Point(self.system, raised.x, raised.s)
+        if row >= len(self.voltages.nodes):
+            return ""
+        phase, neutral = self.voltages.nodes[row : row + 1], self.voltages.neutrals[row : row + 1]
+        shift = point.vm(neutral, 0)[0]
+        if shift <= _MOSTLY * abs(1 - point.vm(phase)[0]):
+            return ""
+        bus = self.model.ac.names[neutral]
+        return f"the neutral of {bus}, which shifts to {shift:.2f} pu (is it open, or poorly earthed?)"
 
     def mismatches(self) -> str:
         size = np.nan_to_num(abs(self.failure.mismatch), nan=np.inf)

@@ -1,9 +1,13 @@
 """The equations have solutions that no grid can be in. These tests tell them from the operating point."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pp_acdc.arrays import Array, assemble
+from pp_acdc.arrays import Array, assemble, marked
 from pp_acdc.convert.limits import BINDS
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.linear import SMOOTHING
@@ -12,7 +16,10 @@ from pp_acdc.solver.areas import unheld_areas
 from pp_acdc.solver.linear import LinearSolver
 from pp_acdc.solver.voltages import Voltages
 
-COLLAPSED = 0.02  # pu
+COLLAPSED = 0.02  # pu; a DC voltage below it is a false root, and an AC one needs the tests here
+_LOW = 0.5  # pu; the nose of a load behind a reactance
+_NO_VOLTAGE = 1e-6  # pu
+_REGULAR = 1e-9  # pu; keeps the rows of nodes without a branch from being empty
 _ADRIFT = 0.5  # pu from 1; losses alone can balance an area that nothing holds, at a voltage that means nothing
 _NO_RESPONSE = 1e-6
 _HEALTHY = 0.8  # pu; above the nose of a resistive feeder, whose voltage says little by its response to reactive power
@@ -27,7 +34,7 @@ class Guards:
         """Why this solution is none, or "". `linear` has the factors of the Jacobian there."""
         if self._is_collapsed(linear, x, s):
             return "Newton's method reached only a collapsed, low-voltage solution."
-        if (beyond := self.out_of_step(x)).any():
+        if (beyond := self.out_of_step(linear, x)).any():
             return (
                 f"Newton's method reached only a solution with over 90 degrees across {self.couplings.names[beyond]}."
             )
@@ -43,22 +50,24 @@ class Guards:
         system = self.model.system
         return self.voltages.changes(x, linear.solve(-system.by_setpoints(x, s, s * (system.kinds == Kind.VOLTAGE))))
 
-    def wide_angles(self, x: Array) -> Array:
-        """The branches with more than 90 degrees across them."""
-        angle, (start, end) = self.model.system.ac.angles(x), self.couplings.ends
-        return np.cos(angle[..., start] - angle[..., end] - self.couplings.shift) < 0
-
     def _is_collapsed(self, linear: LinearSolver, x: Array, s: Array) -> bool:
+        """Below the nose, dV/dV_set < 0. In a linear circuit dV/dV_set = V / V_set > 0, however low V is.
+
+        The false root V = 0 of a power balance has V · I = 0, and so dV/dV_set = −V.
+        """
         voltages, sensitivity = self.voltages.values(x), self.sensitivity(linear, x, s)
+        is_ac = np.arange(len(voltages)) < len(self.voltages.nodes)
+        if (voltages[~is_ac] < COLLAPSED).any():
+            return True
         # Near the nose, a shift of flows can make a healthy node's sensitivity negative, but never that of the weakest.
-        suspect = (voltages < 0.5) & self.model.ac.is_polar
-        response = np.nan_to_num(abs(sensitivity - voltages))
-        response[len(self.voltages.nodes) :] *= voltages[len(self.voltages.nodes) :] < _HIGHEST_DC_NOSE
+        response = np.nan_to_num(abs(sensitivity - voltages)) * (is_ac | (voltages < _HIGHEST_DC_NOSE))
+        if self.model.ac.is_polar:
+            suspect = voltages < _LOW
+        else:  # current balances have no false root, and the direction of a voltage near 0 means nothing
+            suspect, response = np.zeros(len(voltages), dtype=bool), response * (voltages > _NO_VOLTAGE)
         suspect[response.argmax()] |= response.any()
-        falling = np.flatnonzero(suspect & (sensitivity < -_NO_RESPONSE) & (voltages > COLLAPSED)).tolist()
-        return bool(self.voltages.lowest(x) < COLLAPSED) or not all(
-            voltages[row] > _HEALTHY and self._only_lacks_support(linear, x, row) for row in falling
-        )
+        falling = np.flatnonzero(suspect & (sensitivity < -_NO_RESPONSE * voltages)).tolist()
+        return not all(voltages[row] > _HEALTHY and self._only_lacks_support(linear, x, row) for row in falling)
 
     def _only_lacks_support(self, linear: LinearSolver, x: Array, row: int) -> bool:
         """A converter at its limit gives up Q as P grows, so a stable AC voltage too can fall with the set points.
@@ -68,27 +77,53 @@ class Guards:
         is_limited = any((abs(x[nu.position]) > BINDS).any() for _, nu in self.model.equations.shortfalls)
         if not is_limited or row >= len(self.voltages.nodes):
             return False
-        network, nodes, site = self.model.system.ac, self.voltages.nodes, self.model.ac.site
-        phases, supplied = nodes[site[nodes] == site[nodes[row]]], np.zeros(len(x))
-        supplied[: network.size].view(complex)[phases] = 1j if network.is_polar else 1j / network.phasors(x)[phases]
-        return bool(self.voltages.changes(x, linear.solve(supplied))[row] > 0)
+        nodes, site = self.voltages.nodes, self.model.ac.site
+        step = self._response(linear, x, nodes[site[nodes] == site[nodes[row]]], 1j)
+        return bool(self.voltages.changes(x, step)[row] > 0)
 
-    def out_of_step(self, x: Array) -> Array:
-        """A wide angle is stable where other paths hold its ends together, as across a weak line in a strong mesh.
+    def _response(self, linear: LinearSolver, x: Array, nodes: Array, power: Array | complex) -> Array:
+        """How the unknowns move when these nodes are supplied with this much more."""
+        network, supplied = self.model.system.ac, np.zeros(len(x))
+        supplied[: network.size].view(complex)[nodes] = power if network.is_polar else power / network.phasors(x)[nodes]
+        return linear.solve(supplied)
 
-        So ask whether more power from one end to the other would widen the angle, with dP/dθ = |b| cos δ per branch.
+    def wide_angles(self, x: Array) -> Array:
+        """The supplied branches with over 90° across them."""
+        angle, (start, end) = self.model.system.ac.angles(x), self.couplings.ends
+        is_wide = np.cos(angle[..., start] - angle[..., end] - self.couplings.shift) < 0
+        return is_wide & self.model.ac.is_supplied[start] & self.model.ac.is_supplied[end]
+
+    def out_of_step(self, linear: LinearSolver, x: Array) -> Array:
+        """The branches with over 90° across them, where the machines on either side have slipped.
+
+        Machines are in step if their synchronising power K = dP/dθ is positive: pᵀ K⁻¹ p > 0 for any change p of their
+        powers. The p tried is what the machines see of a transfer across the branch. So a wide angle passes in a
+        passive circuit, across a resistive line below its largest power, and across a weak line in a strong mesh.
         """
-        wide, ac = self.wide_angles(x), self.model.ac
-        if wide.any():
-            angle, ends, nodes = self.model.system.ac.angles(x), self.couplings.ends, np.arange(ac.size)
-            free = ~ac.slack_nodes() & np.isin(nodes, ends)
-            b = abs(self.couplings.susceptance) * np.cos(angle[ends[0]] - angle[ends[1]] - self.couplings.shift)
-            entries = [(ends, ends, b * free[ends]), (ends, ends[::-1], -b * free[ends]), (nodes, nodes, 1e-9 + ~free)]
-            factors = splu(assemble(entries, (ac.size, ac.size)).tocsc())
-            for branch in np.flatnonzero(wide):
-                transfer = np.bincount(ends[:, branch], [1, -1], ac.size)
-                wide[branch] = transfer @ factors.solve(transfer * free) <= 0 and free[ends[:, branch]].any()
+        ac, network, ends, wide = self.model.ac, self.model.system.ac, self.couplings.ends, self.wide_angles(x)
+        for branch in np.flatnonzero(wide):
+            machines, phase_a = self._machines
+            power = self._seen_by_machines(np.bincount(ends[:, branch], [1, -1], ac.size))[phase_a]
+            turn = network.changes(x, self._response(linear, x, machines, power))[0][machines]
+            wide[branch] = power @ turn < -_NO_RESPONSE / abs(self.couplings.susceptance[branch])
         return wide
+
+    @cached_property
+    def _machines(self) -> tuple[Array, Array]:
+        """The nodes whose voltage is held, and the phase a of each."""
+        ac = self.model.ac
+        nodes = np.unique(np.concatenate([held.nodes.ravel() for held in ac.held_magnitudes]))
+        return nodes, ac.nodes(ac.site[nodes])[0]
+
+    @cached_property
+    def _seen_by_machines(self) -> Callable[[Array], Array]:
+        """Kron's reduction of the linear power flow to the machines:  p = P_m − B_ml B_ll⁻¹ P_l."""
+        size, ends, b = self.model.ac.size, self.couplings.ends, abs(self.couplings.susceptance)
+        matrix = assemble([(ends, ends, b), (ends, ends[::-1], -b)], (size, size))
+        passive = ~marked(self._machines[0], size)
+        passive_part = sparse.diags_array(1.0 * passive) @ matrix + sparse.diags_array(_REGULAR + ~passive)
+        factors = splu(passive_part.tocsc())
+        return lambda power: power - matrix @ factors.solve(power * passive)
 
     def _is_adrift(self, linear: LinearSolver, x: Array) -> bool:
         """Where all keepers are at a limit, a little more room must bring the voltage nearer to their set points."""

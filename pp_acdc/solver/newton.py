@@ -80,6 +80,17 @@ class Newton:
             raise Failed("The Jacobian is singular.", best) from None
         raise Failed(TOO_SLOW, best)
 
+    def out_of_step(self, x: Array, s: Array) -> Array:
+        """As `Guards.out_of_step`, for a solution that was found in another way."""
+        if not (wide := self.guards.wide_angles(x)).any():
+            return wide
+        self._last = None
+        try:
+            self.linear.factor_and_solve(self.system.jacobian(x, self.system.targets(s)), np.zeros(len(x)))
+        except Singular:  # at the very limit of stability
+            return wide
+        return self.guards.out_of_step(self.linear, x)
+
     def _step(self, x: Array, f: Array, targets: Targets, best: Array) -> tuple[Array, Array]:
         system = self.system
         step = self.linear.factor_and_solve(system.jacobian(x, targets), -f)

@@ -1,8 +1,8 @@
-"""The voltages that the solver watches: those of the AC phases, and those across the DC ports."""
+"""The voltages that the solver watches: from each supplied phase to its neutral or earth, and across the DC ports."""
 
 import numpy as np
 
-from pp_acdc.arrays import Array, Triplets, assemble, times
+from pp_acdc.arrays import Array, Triplets, assemble, lookup, times
 from pp_acdc.model import Model
 from pp_acdc.names import Names
 from pp_acdc.tables.conductors import NEUTRAL, PHASES
@@ -14,8 +14,11 @@ _MAX_ANGLE_STEP = 2.0  # rad
 class Voltages:
     def __init__(self, model: Model) -> None:
         self.model, self.ac, size = model, model.system.ac, model.system.size
-        self.nodes = np.flatnonzero(model.ac.conductor != NEUTRAL)
-        self._phases = self.nodes if model.ac.has_neutrals else slice(None)
+        grid = model.ac
+        self.nodes = np.flatnonzero((grid.conductor != NEUTRAL) & grid.is_supplied)
+        self.neutrals = np.full(len(self.nodes), -1)
+        if grid.has_neutrals:
+            self.neutrals = grid.nodes(grid.site[self.nodes], grid.wiring.return_conductor(grid.site[self.nodes]))
         entries, count = list[Triplets]([(0, 0, 0.0)]), 0
         for names, voltage in model.dc.port_voltages:
             entries += [(count + np.arange(len(names)), at % size, factor) for at, factor in voltage.unknowns]
@@ -23,14 +26,24 @@ class Voltages:
         self._ports = assemble(entries, (count, size))
 
     def values(self, x: Array) -> Array:
-        return np.concatenate([self.ac.magnitudes(x)[..., self._phases], times(self._ports, x)], axis=-1)
+        of_phases = self.ac.magnitudes(x) if self.ac.is_polar else abs(self._across(x))
+        return np.concatenate([of_phases, times(self._ports, x)], axis=-1)
 
     def changes(self, x: Array, step: Array) -> Array:
         """By a step, to first order."""
-        return np.concatenate([self.ac.changes(x, step)[1][..., self._phases], times(self._ports, step)], axis=-1)
+        if self.ac.is_polar:
+            of_phases = self.ac.changes(x, step)[1]
+        else:
+            of_phases = (self._across(step) * np.exp(-1j * np.angle(self._across(x)))).real
+        return np.concatenate([of_phases, times(self._ports, step)], axis=-1)
+
+    def _across(self, x: Array) -> Array:
+        """In rectangular form, which is linear in x. In polar form every node is a supplied phase, with no neutral."""
+        e = self.ac.phasors(x)
+        return e[..., self.nodes] - lookup(e, self.neutrals, 0) if self.model.ac.has_neutrals else e[..., self.nodes]
 
     def lowest(self, x: Array) -> Array:
-        """Of those that cannot be 0. A single conductor can, as behind an open switch."""
+        """Of those whose equations also have a false root near 0: power balances, and loads of a set power on DC."""
         of_ports = times(self._ports, x).min(axis=-1, initial=1)
         return np.minimum(of_ports, self.ac.magnitudes(x).min(axis=-1, initial=1)) if self.ac.is_polar else of_ports
 
@@ -49,5 +62,7 @@ class Voltages:
         ac = self.model.ac
         if row >= len(self.nodes):
             return str(Names.join(names for names, _ in self.model.dc.port_voltages)[row - len(self.nodes)])
-        node = self.nodes[row]
-        return f"{ac.names[node]}, phase {PHASES[ac.conductor[node]]}" if ac.phases == 3 else str(ac.names[node])
+        node, against = self.nodes[row], " to neutral" if self.neutrals[row] >= 0 else ""
+        return (
+            f"{ac.names[node]}, phase {PHASES[ac.conductor[node]]}{against}" if ac.phases == 3 else str(ac.names[node])
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.line import LINE_MATRICES
+from pp_acdc.devices.parts.conductor_matrices import LINE_MATRICES
 from pp_acdc.errors import Finding, NetworkError
 from pp_acdc.guard import guard_against_runpp
 from pp_acdc.tables.catalogue import FORMAT_KEY, FORMAT_VERSION, SPECS

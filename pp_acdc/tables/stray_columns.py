@@ -12,6 +12,7 @@ import pandas as pd
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding
 from pp_acdc.tables.columns import parse_cells
+from pp_acdc.tables.conductors import PHASES
 from pp_acdc.tables.read import SPECS, cells_at
 from pp_acdc.tables.spec import Column, flag, number, text
 from pp_acdc.tables.table import Table, Tables
@@ -26,6 +27,7 @@ _RENAMED = [
 _ACTING = re.compile(
     r"scaling|parallel|df|length_km|in_service|closed|slack|step|[pq](_[abc])?_m(w|var)|vm_pu|va_degree|shift.*_degree"
     r"|const_.*|tap2?_.*|leakage_.*|[rx]n_ohm|mag0_.*|si0_hv_partial|g_us_per_km|c_nf_per_km|(step|tap)_dependency_table"
+    r"|(.*_)?phases|[pq]_exponent|band_.*_pu|cutoff_pu|outside_band|._matrix_.*"
 )
 _OURS = re.compile(r"dc_.*|lcc|vsc")
 # Columns that describe a row, or that pandapower's other calculations read.
@@ -67,6 +69,8 @@ def _asks(cells: Array, column: Column) -> Array:
     idle = column.default if column.default is not None else column.kind == "flag" or 0
     if column.kind == "matrix":
         return ~blank
+    if column.name == "phases":  # all three are what every element has
+        blank = blank | np.array([sorted(re.findall(r"\w", str(cell).lower())) == list(PHASES) for cell in cells])
     return ~blank & np.any([values != idle, *problems.values()], axis=0)
 
 

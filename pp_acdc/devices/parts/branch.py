@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pp_acdc.arrays import Array, assemble, times
 from pp_acdc.convert.ac_grid import Couplings
-from pp_acdc.convert.wiring import Wiring
+from pp_acdc.convert.wiring import AcWiring, Wiring
 from pp_acdc.convert.zero_sequence import ZeroSequence
 from pp_acdc.devices.base import Device
 from pp_acdc.equations.point import Point, once_per_point
@@ -162,18 +162,31 @@ class SequenceBranch(Device):
     def zero_sequence(self, positive: PiSection) -> ZeroSequence:
         raise NotImplementedError
 
+    def trace_phases(self, ac: AcWiring) -> None:
+        """Tell how the supply of single phases passes the closed ones."""
+        ac.join(*ac.wires(self.sites[:, None, self.closed]))
+
+    def lacking_a_phase(self, positive: PiSection, rows: Array) -> PiSection:
+        """The section, if these rows have a phase without supply."""
+        return positive
+
     def connect(self, wiring: Wiring) -> None:
-        self.sites, usable = wiring.ac.ends(self.table, [f"{end}_bus" for end in self.ends])
+        columns = [f"{end}_bus" for end in self.ends]
+        self.sites, usable = wiring.ac.ends(self.table, columns)
         self.closed = usable.all(axis=0)
         wiring.ac.couple(np.concatenate(wiring.ac.wires(self.sites[:, None, self.closed])))
+        if self.options.phases == 3:
+            wiring.ac.lay(np.array([self.table[column] for column in columns])[:, None])
+            self.trace_phases(wiring.ac)
 
     def equate(self, model: Model) -> None:
         table, section = self.table, self.positive_sequence()
         self.findings += impedance_findings(table.names, section.z, self.closed, self.impedance_column)
-        on = self.closed & model.ac.is_live(self.sites[0])[0]
+        on = self.closed & model.ac.has_voltage(self.sites[0])[0]
         y = section.two_port()[:, None, :, None]
         if model.phases == 3:
             zero = self.zero_sequence(section)
+            section = self.lacking_a_phase(section, ~model.ac.is_live(self.sites[:, None]).all(axis=(0, 1)))
             y = in_phases(zero.admittance, section.two_port(), section.negative().two_port())
         vn_kv = np.array([table.at(f"{end}_bus", self.tables["bus"].vn_kv) for end in self.ends])
         self.branch = MultiPort(model, self.sites, vn_kv, np.where(on, y, 0))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import OFF_ZERO, Array
 from pp_acdc.convert.dc_grid import DcGrid, Terminals
 from pp_acdc.devices.base import Draw
 from pp_acdc.equations.point import Point
@@ -35,5 +35,5 @@ def draws(point: Point, dc: DcGrid, terminals: Terminals, power: Array) -> list[
     bus, back = terminals.ends
     if np.all(back < 0):
         return [Draw(bus, power)]
-    at_return = -power / point(terminals.voltage) / terminals.span * point(dc.potential(back))
+    at_return = -power / (point(terminals.voltage) + OFF_ZERO) / terminals.span * point(dc.potential(back))
     return [Draw(bus, power - at_return), Draw(back, at_return)]

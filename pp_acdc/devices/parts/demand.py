@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pp_acdc.arrays import Array, filled, sum_at
+from pp_acdc.arrays import OFF_ZERO, Array, filled, scatter, sum_at
 from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.legs import Connection
@@ -56,8 +56,11 @@ class Demand(Device):
 
     def equate(self, model: Model) -> None:
         legs, ac = self.all_legs, model.ac
-        self.is_live = ac.is_live(self.sites[legs.row], np.array([legs.start, legs.end])).all(axis=0)
-        self.legs = legs = legs.take(self.is_live)
+        ends = self.sites[legs.row], np.array([legs.start, legs.end])
+        self.is_live = self.is_connected = ac.is_live(*ends).all(axis=0)
+        if not self.is_live.all():
+            self.is_connected = self.is_live | (ac.has_voltage(*ends).all(axis=0) & self.law.is_passive()[legs.row])
+        self.legs = legs = legs.take(self.is_connected)
         self.nodes = ac.nodes(self.sites[legs.row], np.array([legs.start, legs.end]))
         self.width = NEUTRAL + 1 if ac.has_neutrals else model.phases
         self.p, self.q = (self._leg_setpoints(model, read) for read in (self.active, self.reactive))
@@ -66,6 +69,11 @@ class Demand(Device):
             return self._draw(model)
         to_earth = (self.nodes < 0).any(axis=0)
         model.sections.tie(*self.nodes[:, ~to_earth])
+        if ac.has_neutrals:
+            unequal = (self.connection.is_lopsided | self.per_phase)[self.all_legs.row] & (ends[1] == NEUTRAL).any(
+                axis=0
+            )
+            model.sections.expect_earthing(ac.nodes(ends[0][unequal], np.array(NEUTRAL)))
         self.uneven = to_earth & ~self._is_even(self.table)[legs.row]
         if self.per_phase:
             self.uneven &= self._of_legs(self.active(self.table) + 1j * self.reactive(self.table), legs) != 0
@@ -89,7 +97,7 @@ class Demand(Device):
 
     def _is_even(self, table: Table) -> Array:
         """The rows with three equal, live legs, in every step."""
-        even = ~self.connection.is_lopsided & (np.bincount(self.legs.row, minlength=len(table)) == 3)
+        even = ~self.connection.is_lopsided & (np.bincount(self.all_legs.row[self.is_live], minlength=len(table)) == 3)
         for power in (self.active(table), self.reactive(table)) if self.per_phase else ():
             even &= (np.ptp(power, axis=-2) <= 1e-12).reshape(-1, len(table)).all(axis=0)
         return even
@@ -137,29 +145,30 @@ class Demand(Device):
         self.rated = legs.rated[self.shaped] * filled(self.table.columns.get("vn_kv", bus_kv) / bus_kv, 1)[rows]
         self.shaped_law, voltage = self.law.take(rows), ac.phasor(start[self.shaped], end[self.shaped])
 
-        def current(e: Value, p: Value, q: Value) -> list[Value]:
-            return [self._at_voltage(e, p, q) / e]
+        p, q = self.p[self.shaped], self.q[self.shaped]
+        model.equations.block(name, lambda e, p, q: [self._current(e, p, q)], [voltage, p, q], [voltage])
 
-        model.equations.block(name, current, [voltage, self.p[self.shaped], self.q[self.shaped]], [voltage])
-
-    def _at_voltage(self, e: Value, p: Value, q: Value) -> Value:
+    def _current(self, e: Value, p: Value, q: Value) -> Value:
+        """conj(I) of the legs that follow a law, or do not end at earth."""
+        e = e + OFF_ZERO
         on_p, on_q = self.shaped_law.factors(abs(e) / self.rated)
-        return p * on_p + 1j * (q * on_q)
+        return (p * on_p + 1j * (q * on_q)) / e
 
     @once_per_point
     def powers(self, point: Point) -> tuple[Array, Array]:
         """What each row draws in its own legs, and from each conductor. The two differ unless the legs end at earth."""
         legs, rows, phases, power = self.legs, len(self.table), self.options.phases, point(self.p) + 1j * point(self.q)
-        if len(self.shaped):
+        is_to_earth = (legs.end == EARTH).all() and (legs.start < NEUTRAL).all()
+        if len(self.shaped) or not is_to_earth:
             start, end = (point.phasor(nodes) for nodes in self.nodes)
-            own = power[..., self.shaped]
-            shaped = self._at_voltage((start - end)[..., self.shaped], own.real, own.imag)
-            power = power + sum_at(shaped - own, self.shaped, len(legs.row))
+        if len(self.shaped):
+            own, across = power[..., self.shaped], (start - end)[..., self.shaped]
+            shaped = self._current(across, own.real, own.imag) * across
+            power = power - scatter(own, self.shaped, len(legs.row)) + scatter(shaped, self.shaped, len(legs.row))
         in_legs = power[..., None, :] if phases == 1 and self.is_live.all() else legs.by_phase(power, rows, phases)
-        if (legs.end == EARTH).all() and (legs.start < NEUTRAL).all():
+        if is_to_earth:
             return in_legs, in_legs
-        start, end = (point.phasor(nodes) for nodes in self.nodes)
-        current = power / (start - end)
+        current = power / (start - end + OFF_ZERO)
         at_conductors = legs.at_conductors(start * current, -end * current, rows, self.width)
         return np.where(self.as_delta, at_conductors[..., :phases, :], in_legs), at_conductors
 

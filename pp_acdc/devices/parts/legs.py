@@ -76,7 +76,7 @@ class Connection:
         self.is_lopsided = ~np.array(symmetric)[self._word]
 
     def connect(self, ac: AcWiring, sites: Array, passive: Array | bool) -> Legs:
-        """A `passive` leg between two phases leads a supply from one to the other."""
+        """A `passive` leg is an impedance at low voltage, and so stays on a conductor that has lost its supply."""
         rows = np.arange(len(sites))
         if self.phases == 1:
             return Legs(rows, 0 * rows, np.full(len(rows), EARTH), np.ones(len(rows)))
@@ -88,11 +88,12 @@ class Connection:
         row = np.repeat(rows, count)
         within_row = np.arange(len(row)) - (np.cumsum(count) - count)[row]
         start, end = letters[(np.cumsum(counts) - counts)[self._word][row] + within_row].T
-        end = np.where(end >= 0, end, np.where(ac.has_neutral(sites)[row], NEUTRAL, EARTH))
+        end = np.where(end >= 0, end, ac.return_conductor(sites)[row])
 
         legs = Legs(row, start, end, 3 / count[row])
         wires = ac.wires(sites[row], np.array([start, end]))
-        ac.carry_neutrals(wires, is_branch=False)
-        ac.join(*wires[:, (legs.rated > 1) & np.broadcast_to(passive, len(rows))[row]])
-        ac.has_single_conductors |= bool((self.is_lopsided & (sites >= 0)).any())
+        ac.add_legs(wires)
+        ac.couple(wires[:, np.broadcast_to(passive, len(rows))[row]])
+        is_single = self.is_lopsided[row] | (start == NEUTRAL) | (end == NEUTRAL)
+        ac.has_single_conductors |= bool((is_single & (sites[row] >= 0)).any())
         return legs

@@ -2,6 +2,7 @@
 
 These are the PV nodes of equations (3) and (4) of the paper. In three phases a machine holds each phase on its own. On
 a bus where a slack or a converter holds the positive sequence, it holds that too, with a positive-sequence current.
+Its star point lies on the neutral of its bus, if there is one.
 """
 
 from typing import NamedTuple
@@ -13,11 +14,12 @@ from pp_acdc.convert.ac_grid import Anchors
 from pp_acdc.convert.holds import NO_RULE, Holders
 from pp_acdc.convert.limits import size_of
 from pp_acdc.devices.parts.reactive_limits import ReactiveLimits
-from pp_acdc.equations.linear import NO_UNKNOWN, ONE, Linear
+from pp_acdc.equations.linear import NO_UNKNOWN, NOWHERE, ONE, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of, unbalance_currents
 from pp_acdc.model import AC_ANGLE, AC_VOLTAGE, Keepers, Model
 from pp_acdc.names import Names
+from pp_acdc.results.columns import Columns, voltages
 from pp_acdc.tables.spec import flag, optional
 from pp_acdc.tables.table import Table
 
@@ -52,20 +54,22 @@ class Machines:
         slacks: Slacks | None = None,
         vm_column: str = "vm_pu",
         free: Array | bool = False,
+        star: Array | None = None,
     ) -> None:
         """`p` and the (lower or upper, machines) `q_limits` are supplied. Equal limits of a slack mean that it supplies
-        only what the others on its bus cannot.
+        only what the others on its bus cannot. `star` is the conductor at its star point, by default the earth.
         """
         count = len(names)
         self.model, self.names, self.nodes, self.vm, self.vm_column = model, names, model.ac.nodes(sites), vm, vm_column
         self.scheduled, self.rating, self.free = p, np.broadcast_to(rating, count), np.broadcast_to(free, count)
         self.lower, self.upper = np.full((2, count), np.nan) if q_limits is None else -q_limits[::-1]  # drawn
         self.slacks = slacks or Slacks(np.zeros(count, dtype=bool), np.zeros(count))
+        self.star = np.full((1, count), NOWHERE) if star is None else model.ac.nodes(sites, star)
         self.ports = np.full((2, count), -1)
         if model.phases == 3 and (slack := self.slacks.is_slack).any():
             z = np.zeros((2, count)) if self.slacks.z is None else self.slacks.z
             self.ports[:, slack] = model.ports.add(
-                names[slack], self.nodes[:, slack], z[:, slack], np.full(slack.sum(), np.nan)
+                names[slack], self.nodes[:, slack], self.star[:, slack], z[:, slack], np.full(slack.sum(), np.nan)
             )
             model.ac.positive_held[self.nodes[:, slack]] = True
         model.later.append(self._equate)
@@ -81,8 +85,8 @@ class Machines:
         self.q_each = model.equations.unknowns(names, "voltage control of", phases=3, where=~whole)
         self._hold(np.flatnonzero(~whole), self.q_each[~whole], each_phase=True)
         ac.draw_positive("machine", nodes[:, whole], (self.p * slack)[whole], self.q_positive[whole])
-        ac.draw("machine", nodes[:, ~slack], self.p[~slack], self.q_each[~slack])
-        return model.sections.earth(nodes[:, ~whole])
+        ac.draw("machine", nodes[:, ~slack], self.p[~slack], self.q_each[~slack], self.star[:, ~slack])
+        return model.sections.tie(nodes[:, ~whole], self.star[:, ~whole])
 
     def _hold(self, rows: Array, q: Linear, each_phase: bool) -> None:
         """Machines on one bus share Q as in pandapower: from the middle of their limits, by the span between them."""
@@ -102,7 +106,7 @@ class Machines:
         middle = ONE * np.where(bounded, (lower + upper) / 2, 0)
         target, free = self.vm[rows], self.free[rows]
         for phase, held in enumerate(nodes[:, None] if each_phase else [nodes]):
-            own, measured = q.phase(phase), ac.magnitude(names, held)
+            own, measured = q.phase(phase), ac.magnitude(names, held, self.star[:, rows] if each_phase else None)
             model.holds[AC_VOLTAGE].add(Holders(
                 names, self.vm_column, ac.names[held[0]], held[0], measured, target, own, own, nu.phase(phase), size,
                 self.rating[rows], span, middle, insists=~free, free=free & (phase == 0),
@@ -112,18 +116,21 @@ class Machines:
 
     def held_voltage(self, point: Point) -> Array:
         """That of the positive sequence, or of each phase."""
-        e = point.phasor(self.nodes)
+        e = point.phasor(self.nodes) - point.phasor(self.star)
         return np.where(self.model.ac.positive_held[self.nodes[0]], abs(sequence_of(e, POSITIVE)), abs(e))[0]
 
     @once_per_point
     def drawn(self, point: Point) -> Array:
-        """(phases, machines)."""
+        """(phases, machines), between each phase and the star point."""
         p, q = (point(power)[..., None, :] for power in (self.p, self.q_positive))
         if self.model.phases == 1:
             return p + 1j * q
-        slack, e = self.slacks.is_slack, point.phasor(self.nodes)
+        slack, e = self.slacks.is_slack, point.phasor(self.nodes) - point.phasor(self.star)
         unbalance = unbalance_currents(point.phasor(self.ports[:1]), point.phasor(self.ports[1:]))
         return e * phase_currents(e, p * slack + 1j * q, unbalance).conj() + p * ~slack + 1j * point(self.q_each)
+
+    def voltage_columns(self, point: Point, end: str = "") -> Columns:
+        return voltages(point, self.nodes, end, self.star)
 
 
 def share_slack(

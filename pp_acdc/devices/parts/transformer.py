@@ -1,9 +1,12 @@
 """What two- and three-winding transformers share: their tap columns, their checks and their loading."""
 
+from itertools import permutations
+
 import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.convert.windings import Windings
+from pp_acdc.convert.wiring import AcWiring
 from pp_acdc.convert.zero_sequence import contradicts_clock, vector_groups
 from pp_acdc.devices.parts.branch import MultiPort, PiSection
 from pp_acdc.equations.point import Point
@@ -12,6 +15,9 @@ from pp_acdc.options import Options
 from pp_acdc.results.columns import SQRT3
 from pp_acdc.tables.spec import MAX_LOADING, Column, choice, flag, number, optional, text
 from pp_acdc.tables.table import Table
+
+# Of the leakage admittance. A limb that nothing drives gets this much, since its voltage is else undefined.
+LEAST_MAGNETISING = 1e-9
 
 
 def tap_changer(tap: str) -> list[Column]:
@@ -61,6 +67,24 @@ def as_section(trafo: Table, windings: Windings, findings: list[Finding]) -> PiS
     message = "its ratio cannot be computed; check the tap columns"
     findings += trafo.findings(~(abs(windings.ratio) > 0), "tap_pos", message)
     return PiSection.of(windings.z, np.array([windings.y_hv, windings.y_lv]), windings.ratio)
+
+
+def trace_limbs(ac: AcWiring, sites: Array, shifts_degree: Array, windings: Array) -> None:
+    """Tell how supply passes the limbs of three-phase transformers. Each argument is (windings, transformers).
+
+    Across an even clock number a phase follows from one phase of the other winding, and across an odd one from two.
+    An earthed star draws zero-sequence current, and so restores its third phase from the other two.
+    """
+    wires, phase = ac.wires(sites[:, None]), np.arange(3)[:, None]
+    each, hours = np.arange(sites.shape[1]), np.round(shifts_degree / 30).astype(int)
+    for source, target in permutations(range(len(sites)), 2):
+        lag = 4 * phase + hours[target] - hours[source]  # of each phase of the target, in hours after the source's a
+        # Those of the source's phases, or of their opposites, that are within one hour of it.
+        driving = [wires[source][(2 * ((lag + side) // 2)) % 3, each] for side in (0, 1)]
+        ac.transform(np.reshape(driving, (2, -1)), wires[target].reshape(1, -1))
+    for own, winding in zip(wires, windings, strict=True):
+        star = own[:, np.isin(winding, ("yn", "zn"))]
+        ac.transform(np.array([star[[1, 2, 0]].ravel(), star[[2, 0, 1]].ravel()]), star.reshape(1, -1))
 
 
 def winding_loading(branch: MultiPort, point: Point, vn_kv: Array, sn_mva: Array, options: Options) -> Array:

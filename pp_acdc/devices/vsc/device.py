@@ -34,12 +34,17 @@ from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import phase_currents, unbalance_currents
 from pp_acdc.errors import Finding
 from pp_acdc.model import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE, Check, Keepers, Model
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import Columns, with_neutral
 
 _ROUNDING_OF_BAND = 5  # times the dead band and the solver's smoothing
 _OVERLOADED = (
     "No solution within the limits: the zero- and negative-sequence currents of {}, or the least power that its bounds "
     "allow, already exceed its rated current."
+)
+_UNBALANCED = (
+    "the unbalance at its bus loads it beyond sn_mva, since it balances the voltage through its sequence impedances. "
+    "Give it r_ohm and x_ohm, or larger r0_ohm, x0_ohm, r2_ohm and x2_ohm; or set neg_seq_mode and zero_seq_mode to "
+    "'current', so that it draws balanced currents"
 )
 _OVERMODULATED = (
     "No solution within the limits: the reactive power that {} may draw cannot keep it to its max_modulation_index."
@@ -55,6 +60,7 @@ class Vsc(Device):
     def connect(self, wiring: Wiring) -> None:
         vsc = self.table
         self.sites, self.ports = wiring.ac.site_of(vsc), wiring.dc.port(vsc)
+        self.stars = wiring.ac.connect_star(self.sites, four_wire=vsc.zero_seq_mode == "voltage")
         holds = np.isin(vsc.mode, VDC_MODES + DROOP_MODES) | vsc.is_free
         wiring.dc.feeds.append(Feed(self.ports, holds, self.sites, vsc.mode == "grid_forming"))
 
@@ -63,6 +69,7 @@ class Vsc(Device):
         self.vsc = vsc = self.table.take(self.running)
         self.dc, self.terminals = model.dc, model.dc.terminals(self.ports, self.running)
         self.nodes, eq = model.ac.nodes(self.sites[self.running]), model.equations
+        self.star = model.ac.nodes(self.sites[self.running], self.stars[:, self.running])
         self.station = Station(vsc, vsc.at("bus", self.tables["bus"].vn_kv), self.terminals.vn_kv, self.f_hz)
         self.limits = Limits(eq, vsc, self.station, self.options.enforce_vsc_limits)
         self.p, self.q = (eq.unknowns(vsc.names, f"{power} power control of") for power in ("active", "reactive"))
@@ -85,8 +92,14 @@ class Vsc(Device):
         z = (r + 1j * x) / vsc.at("bus", self.tables["bus"].vn_kv) ** 2
         negative = np.where(vsc.is_free & self.options.balancing, "free", vsc.neg_seq_mode)
         z = np.where(np.array([vsc.zero_seq_mode, negative]) == "voltage", z, np.inf)
-        ports = model.ports.add(vsc.names, self.nodes, z, vsc.sn_mva)
+        ports = model.ports.add(vsc.names, self.nodes, self.star, z, vsc.sn_mva)
         model.equations.leave_open(Linear.unknown(2 * ports[1, negative == "free", None] + [0, 1]))
+        if np.isfinite(vsc.sn_mva).any():
+            model.checks.append(
+                Check(
+                    vsc.names, "", _UNBALANCED, lambda point: self.limits.overloaded_by_unbalance(self.operating(point))
+                )
+            )
         if (rows := negative == "power").any():
             p, q = (self.given(model, column, Kind.POWER, self.running[rows]) for column in ("p_neg_mw", "q_neg_mvar"))
             draw_negative_power(model, vsc.names[rows], self.nodes[:, rows], ports[1, rows], p, q)
@@ -95,7 +108,7 @@ class Vsc(Device):
     def _balance(self, model: Model) -> None:
         eq, limits, u = model.equations, self.limits, self.terminals.voltage
         at_bridge = (self.vsc.p_side == "bridge") & ~np.isin(self.vsc.mode, (*VDC_MODES, "grid_forming"))
-        operating: list[Quantity] = [model.ac.phasor(self.nodes), self.p, self.q, u, self.p_dc]
+        operating: list[Quantity] = [model.ac.phasor(self.nodes, self.star), self.p, self.q, u, self.p_dc]
         operating += map(Phasor, self.sequence_ports)
 
         def balance(e: Value, p: Value, q: Value, u: Value, p_dc: Value, *ports: Value, size: Any = abs) -> list[Value]:
@@ -214,7 +227,8 @@ class Vsc(Device):
             point(quantity)[..., None, :] for quantity in (self.p, self.q, self.terminals.voltage, self.p_dc)
         )
         unbalance = unbalance_currents(*(point.phasor(ports[None]) for ports in self.sequence_ports))
-        return Operating(point.phasor(self.nodes), p, q, u, p_dc, unbalance)
+        e = point.phasor(self.nodes) - point.phasor(self.star) if (self.star >= 0).any() else point.phasor(self.nodes)
+        return Operating(e, p, q, u, p_dc, unbalance)
 
     @once_per_point
     def bridge(self, point: Point) -> Bridge:
@@ -225,7 +239,7 @@ class Vsc(Device):
         if side == "dc_bus":
             return draws(point, self.dc, self.terminals, point(self.p_dc))
         at = self.operating(point)
-        return [Draw(self.vsc.bus, at.e * at.currents().conj())]
+        return [Draw(self.vsc.bus, with_neutral(point, at.e * at.currents().conj(), self.nodes, self.star))]
 
     def could_form(self, model: Model) -> Array:
         """The rows between a live DC grid and a dead AC island."""

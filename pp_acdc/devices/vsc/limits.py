@@ -23,6 +23,8 @@ from pp_acdc.tables.table import Table
 _STEEPEST = 2e3
 _PER_MODULATION = 5  # times the size: roughly the Mvar that move the modulation index by 1; it affects no solution
 _AT_BOUND = 1e-6  # of the size
+_SLIGHTLY = 1e-4  # an excess that an optimum or an enforced limit may leave
+_MUCH_UNBALANCE = 0.1  # of the rated current
 
 
 class Operating(NamedTuple):
@@ -117,6 +119,12 @@ class Limits:
         for power, (lower, upper) in ((at.p[..., 0, :], self.p_bounds), (at.q[..., 0, :], self.q_bounds)):
             beyond = np.maximum(beyond, np.maximum(lower - power, power - upper))
         return self.is_limited & (beyond > tolerance + 1e-6)
+
+    def overloaded_by_unbalance(self, at: Operating) -> Array:
+        """Beyond its rating, though its set points alone would keep it within, or by far more than they do."""
+        balanced, whole = (self.current(state) / self.current_gain for state in (at._replace(unbalance=None), at))
+        allowed = np.where(balanced > self.rating, balanced + _MUCH_UNBALANCE * self.rating, self.rating)
+        return whole > allowed * (1 + _SLIGHTLY)
 
     def overmodulated(self, at: Operating) -> Array:
         return self.is_limited & (self.modulation(at)[..., 0, :] > self.max_modulation + _AT_BOUND)

@@ -99,7 +99,7 @@ def _checked(grid: Grid, z: Array) -> Array:
     point, newton = grid.state(z).point, grid.case.solver.newton
     if not newton.voltages.lowest(point.x) > _LOWEST_VOLTAGE:
         raise NoOptimum(f"The optimum has a voltage below {_LOWEST_VOLTAGE} pu. Give the buses a min_vm_pu.")
-    if (beyond := newton.guards.out_of_step(point.x)).any():
+    if (beyond := newton.out_of_step(point.x, point.s)).any():
         names = newton.guards.couplings.names[beyond]
         raise NoOptimum(f"The optimum has over 90 degrees across {names}. Give the branches a max_loading_percent.")
     for check in grid.model.checks:

@@ -185,7 +185,8 @@ def test_branch_limits(read):
 @pytest.mark.parametrize(
     ("rest", "message"),
     [
-        ("mpc.gencost = [2 0 0 4 1 0 0 0];", "at most quadratic; gencost is left out"),
+        ("mpc.bus_name = {'a'};", "bus_name is not read: 1 texts for 2 rows"),
+        ("mpc.gen = [1 0 0 9 -9 1 100 1 0 -50];", "dispatchable load keeps no power factor"),
         ("mpc.gencost = [2 0 0 3 1 0];", "as many points or coefficients"),
         ("mpc.gencost = [1 0 0 2 5 0 5 9];", "rising powers"),
         ("mpc.gencost = [" + "2 0 0 1 0;" * 3 + "];", "3 cost rows for 1 units"),
@@ -198,3 +199,52 @@ def test_what_is_not_read_is_named(read, rest, message):
     with pytest.warns(NetworkWarning, match=message):
         net = read(rest=rest)
     assert solve(net).ext_grid.p_mw[0] == approx(50) and net.poly_cost.empty
+
+
+TWO_BUSES = bus(1, 3) + bus(2, 2, pd=80)
+
+
+@pytest.mark.parametrize("kind", [1, 2])
+@pytest.mark.parametrize(("q_limits", "q_per_p"), [("0 -20", 0.5), ("10 0", -0.25), ("0 0", 0)])
+def test_a_dispatchable_load_keeps_its_power_factor(read, kind, q_limits, q_per_p):
+    """The supply's marginal cost, 0.2 P, meets the load's price of 21 at 105 MW; so 25 of its 40 MW are served."""
+    gens = gen(1) + f"2 -40 {-40 * q_per_p} {q_limits} 1 100 1 0 -40;"
+    net = read(bus(1, 3) + bus(2, kind, pd=80), gens, rest="mpc.gencost = [2 0 0 3 0.1 0 0; 2 0 0 3 0 21 0];")
+    pp_acdc.runopp_acdc(net)
+    served = net["res_sgen" if kind == 1 else "res_gen"].loc[0]
+    assert [served.p_mw, served.q_mvar] == approx([-25, -25 * q_per_p], abs=1e-4)
+
+
+@pytest.mark.parametrize("flow_limit", ["power", "current"])
+@pytest.mark.parametrize("ends", [(1, 2), (2, 1)])
+def test_a_transformers_rating_includes_its_charging(read, ends, flow_limit):
+    branches, costs = branch(*ends, b=0.6, rate=50, ratio=1.05), "mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 30 0];"
+    net = read(bus(1, 3) + bus(2, 2, pd=80, kv=138), gen(1) + gen(2), branches, costs)
+    pp_acdc.runopp_acdc(net, flow_limit=flow_limit)
+    # The branch is all that joins the two buses.
+    mva = np.hypot(
+        [net.res_ext_grid.p_mw[0], net.res_gen.p_mw[0] - 80], [net.res_ext_grid.q_mvar[0], net.res_gen.q_mvar[0]]
+    )
+    assert max(mva if flow_limit == "power" else mva / net.res_bus.vm_pu) == approx(50, abs=1e-3)
+
+
+def test_a_cubic_cost_counts_beside_the_others(read):
+    """3 · 0.004 P² = 30 at 50 MW."""
+    with pytest.warns(NetworkWarning, match="line 5: pandapower's costs are at most quadratic"):
+        net = read(TWO_BUSES, gen(1) + gen(2), rest="mpc.gencost = [2 0 0 4 0.004 0 0 7; 2 0 0 2 30 0 0 0];")
+    pp_acdc.runopp_acdc(net)
+    assert [net.res_ext_grid.p_mw[0], net.res_cost] == approx([50, 507 + 900], rel=1e-5)
+
+
+def test_a_malformed_cost_row_drops_no_other(read):
+    with pytest.warns(NetworkWarning, match="line 6: .* this row of gencost is left out"):
+        net = read(TWO_BUSES, gen(1) + gen(2), rest="mpc.gencost = [2 0 0 2 10 0;\n3 0 0 2 30 0];")
+    assert net.poly_cost[["et", "cp1_eur_per_mw"]].values.tolist() == [["ext_grid", 10]]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-be", "utf-32", "utf-32-le"])
+def test_bus_names_keep_their_letters(tmp_path, encoding):
+    tables = f"mpc.bus = [{TWO_BUSES}];\nmpc.gen = [{gen(1)}];\nmpc.branch = [{branch(1, 2)}];\n"
+    names = "mpc.bus_name = {\n'Cœur d''Alène  '; % š\n\"=A1 {50%}, €...\";\n};"
+    (tmp_path / "case.m").write_text(f"mpc.baseMVA = 100;\n{tables}{names}", encoding=encoding)
+    assert pp_acdc.from_matacdc(tmp_path / "case.m").bus.name.tolist() == ["Cœur d'Alène", "=A1 {50%}, €..."]

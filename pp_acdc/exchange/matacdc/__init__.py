@@ -38,7 +38,7 @@ def from_matacdc(
 
     net = pp.create_empty_network(name=ac.path.stem, sn_mva=ac.scalar("baseMVA"), f_hz=f_hz)
     has_dc = dc_path is not None or dc.has("busdc", "dcbus", "convdc", "dcconv", "branchdc", "dcbranch")
-    bus = add_ac_grid(net, ac, holds_bus_vm=not is_matacdc and (has_dc or dialect is not None))
+    bus = add_ac_grid(net, ac, is_powermodels=not is_matacdc and (has_dc or dialect is not None))
     if has_dc:
         add_dc_grid(net, dc, bus, is_matacdc)
     for case in dict.fromkeys([ac, dc]):

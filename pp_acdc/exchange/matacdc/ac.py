@@ -18,7 +18,7 @@ _UNSUPPORTED = ("storage", "switch", "pst", "sssc", "im", "pfc", "bus3p")
 _UNRATED_MVA = 99999.0  # a pandapower transformer must have a rating; its own converter gives this one
 
 
-def add_ac_grid(net: pandapowerNet, case: CaseFile, holds_bus_vm: bool) -> pd.DataFrame:
+def add_ac_grid(net: pandapowerNet, case: CaseFile, is_powermodels: bool) -> pd.DataFrame:
     """Returns the bus table, with `held`: the voltage at which a generator or a dcline holds a bus, if one does."""
     for name in _UNSUPPORTED:
         table = case.table([name], ["first"], "", optional=True)
@@ -30,7 +30,8 @@ def add_ac_grid(net: pandapowerNet, case: CaseFile, holds_bus_vm: bool) -> pd.Da
     case.refuse(bus, ~bus.type.isin([PQ, PV, SLACK, ISOLATED]), "the bus type must be 1, 2, 3 or 4")
     bus.index = bus.bus_i.astype(int).to_numpy()
     vn_kv = bus.basekv.where(bus.basekv > 0, 1.0)  # per-unit cases leave it 0
-    pp.create_buses(net, len(bus), vn_kv.to_numpy(), index=bus.index, in_service=(bus.type != ISOLATED).to_numpy())
+    names, in_service = case.labels("bus_name", len(bus)), (bus.type != ISOLATED).to_numpy()
+    pp.create_buses(net, len(bus), vn_kv.to_numpy(), index=bus.index, name=names, in_service=in_service)
     for ours, theirs in (("zone", "zone"), ("min_vm_pu", "vmin"), ("max_vm_pu", "vmax")):
         if theirs in bus:
             net.bus[ours] = bus[theirs]
@@ -41,7 +42,7 @@ def add_ac_grid(net: pandapowerNet, case: CaseFile, holds_bus_vm: bool) -> pd.Da
     branch = _read_branches(net, case)
     _add_branches(net, branch)
     bus["island"] = _islands(bus.index, branch[branch.on])
-    return bus.assign(held=add_generators(net, case, bus, holds_bus_vm))
+    return bus.assign(held=add_generators(net, case, bus, is_powermodels))
 
 
 def _read_branches(net: pandapowerNet, case: CaseFile) -> pd.DataFrame:
@@ -99,9 +100,16 @@ def _add_branches(net: pandapowerNet, branch: pd.DataFrame) -> None:
         )
         low, high = trafo.angmin.where(down, -trafo.angmax), trafo.angmax.where(down, -trafo.angmin)
         _add_limits(net.trafo, trafo.rating, low, high)
-        charged = trafo[trafo.on & (trafo.b != 0)]  # a pandapower transformer has no charging
-        mvar = -charged.b / 2 * net.sn_mva
-        _add_shunts(net, [*charged.fbus, *charged.tbus], [*(mvar / charged.tap**2), *mvar], 0.0)
+        _add_charging(net, trafo)
+
+
+def _add_charging(net: pandapowerNet, trafo: pd.DataFrame) -> None:
+    """A pandapower transformer has no charging, so it gets a shunt at each end. Its rating covers those too."""
+    mvar = (trafo.b * net.sn_mva).where(trafo.on & (trafo.b != 0))
+    if mvar.notna().any():
+        net.trafo["charging_mvar"] = mvar
+        charged, half = trafo[mvar.notna()], mvar.dropna() / 2
+        _add_shunts(net, [*charged.fbus, *charged.tbus], [*(-half / charged.tap**2), *-half], 0.0)
 
 
 def _add_limits(table: pd.DataFrame, rating: pd.Series, low: pd.Series, high: pd.Series) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, NetworkError, list_indices
 from pp_acdc.exchange.matacdc.parse import Script
+from pp_acdc.exchange.matacdc.text import read_text
 
 # Labels, and current ratings that only PowerModels' current-based formulations read.
 _DESCRIPTIVE = re.compile(r"version|name|\w+_names?|gentype|genfuel|areas|branch_currents")
@@ -42,6 +43,17 @@ class CaseFile(Script):
         """A matrix, under any of these names, and the line of each row."""
         name = self._find(names)
         return np.asarray(self.matrix(name)), [line for line, _ in self.variables[name].rows]
+
+    def labels(self, name: str, count: int) -> list[str] | None:
+        """A list of `count` texts, such as `bus_name`, if the file has it."""
+        if not self.has(name):
+            return None
+        variable = self.variables[self._find([name])]
+        texts = [text.strip() for _, row in variable.rows for cell in row if (text := read_text(cell)) is not None]
+        if len(texts) != count:
+            self.notes.append(self.finding(variable.line, f"{name} is not read: {len(texts)} texts for {count} rows"))
+            return None
+        return texts
 
     def table(
         self, names: Sequence[str], layouts: Sequence[str], needed: str, optional: bool = False, others: str = ""

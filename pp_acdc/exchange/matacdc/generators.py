@@ -15,16 +15,17 @@ _DCLINE = "fbus tbus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt 
 _LIMITS = {"min_p_mw": "pmin", "max_p_mw": "pmax", "min_q_mvar": "qmin", "max_q_mvar": "qmax"}
 
 
-def add_generators(net: pandapowerNet, case: CaseFile, bus: pd.DataFrame, holds_bus_vm: bool) -> pd.Series:
+def add_generators(net: pandapowerNet, case: CaseFile, bus: pd.DataFrame, is_powermodels: bool) -> pd.Series:
     """Returns the voltage of each bus that is held. `bus` has the `island` of each bus.
 
-    `holds_bus_vm` takes the set points from the bus table, as PowerModels does.
+    PowerModels takes the set points from the bus table, and knows no dispatchable loads.
     """
     gen = case.table(["gen"], [_GEN], "bus pg qg vg status")
     case.require_known(gen, "bus", bus.index, "bus")
     gen = gen.astype({"bus": int}).reindex(columns=[*_GEN.split(), "line"])
     gen["on"] = (gen.status > 0) & gen.bus.map(net.bus.in_service).astype(bool)
     case.note(gen, gen.on & (abs(gen.pc2 - gen.pc1) > 0), "the capability curve (Pc1 to Qc2max) is not read")
+    gen["q_per_p"] = np.nan if is_powermodels else _dispatchable_loads(case, gen)
     link = _read_dclines(net, case)
 
     # MATPOWER writes the set points in this order, so the last one on a bus holds. A dcline makes its ends PV buses.
@@ -39,11 +40,11 @@ def add_generators(net: pandapowerNet, case: CaseFile, bus: pd.DataFrame, holds_
         ]),
         columns=["bus", "vm", "line"],
     ).astype({"bus": int})  # fmt: skip
-    held = bus.vm[wishes.bus.unique()] if holds_bus_vm else wishes.groupby("bus").vm.last()
-    rule = "PowerModelsACDC holds Vm of the bus table" if holds_bus_vm else "the last one on a bus holds"
+    held = bus.vm[wishes.bus.unique()] if is_powermodels else wishes.groupby("bus").vm.last()
+    rule = "PowerModelsACDC holds Vm of the bus table" if is_powermodels else "the last one on a bus holds"
     case.note(wishes, abs(wishes.vm - wishes.bus.map(held)) > 1e-6, f"this voltage set point has no effect: {rule}")
 
-    gen["vg"] = gen.bus.map(held).fillna(gen.bus.map(bus.vm) if holds_bus_vm else gen.vg)
+    gen["vg"] = gen.bus.map(held).fillna(gen.bus.map(bus.vm) if is_powermodels else gen.vg)
     gen["et"] = np.where(holds, "gen", "sgen")
     slack_buses = _slack_buses(case, bus[bus.index.isin(gen.bus[gen.on & holds])], bus)
     gen.loc[gen[gen.on & gen.bus.isin(slack_buses)].drop_duplicates("bus").index, "et"] = "ext_grid"
@@ -51,6 +52,16 @@ def add_generators(net: pandapowerNet, case: CaseFile, bus: pd.DataFrame, holds_
     add_costs(net, case, "gencost", gen[["et"]].assign(element=gen.groupby("et").cumcount()))
     _add_dclines(net, case, link.assign(vf=link.fbus.map(held).fillna(link.vf), vt=link.tbus.map(held).fillna(link.vt)))
     return held
+
+
+def _dispatchable_loads(case: CaseFile, gen: pd.DataFrame) -> pd.Series:
+    """Q / P of each. A row with Pmin < Pmax = 0 is a load, and its one Q limit that is not 0 is its Q at Pmin."""
+    is_load = (gen.pmin < 0) & (gen.pmax == 0)
+    ratio = ((gen.qmin + gen.qmax) / gen.pmin).where((gen.qmin == 0) | (gen.qmax == 0))
+    message = "this dispatchable load keeps no power factor, since that needs finite limits, and Qmin or Qmax at 0"
+    is_tied = np.isfinite(ratio) & np.isfinite(gen.pmin)
+    case.note(gen, gen.on & is_load & ~is_tied, message)
+    return ratio.where(is_load & is_tied & (ratio != 0))  # with both at 0, the limits hold Q
 
 
 def _slack_buses(case: CaseFile, generating: pd.DataFrame, bus: pd.DataFrame) -> list[int]:
@@ -78,6 +89,8 @@ def _add_units(net: pandapowerNet, gen: pd.DataFrame, va_degree: pd.Series) -> N
                 pp.create_ext_grid(net, row.bus, row.vg, va_degree[row.bus])
         limits = {ours: rows[theirs].to_numpy() for ours, theirs in _LIMITS.items()}
         net[et] = net[et].assign(controllable=True, **limits)
+        if rows.q_per_p.notna().any():
+            net[et]["q_per_p"] = rows.q_per_p.to_numpy()
 
 
 def _read_dclines(net: pandapowerNet, case: CaseFile) -> pd.DataFrame:

@@ -4,15 +4,17 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, NetworkError
+from pp_acdc.exchange.files import MB, decode, read_bytes
 from pp_acdc.exchange.matacdc.arithmetic import Formula, NotArithmetic
-from pp_acdc.exchange.matacdc.text import decode, lines
+from pp_acdc.exchange.matacdc.text import lines, read_text
 
-MAX_BYTES = 50_000_000
+MAX_BYTES = 100 * MB  # the largest public cases, of some 80,000 buses, have less than a third of that
 
 _NAME = r"[A-Za-z]\w*(?:\.\w+)*"
 _MATRIX = re.compile(rf"({_NAME})\s*=\s*[\[{{]")
@@ -61,11 +63,7 @@ class Script:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.variables: dict[str, Variable] = {}
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-        if len(data) > MAX_BYTES:
-            raise self.error(0, f"the file is larger than the {MAX_BYTES // 10**6} MB that are read")
-        text = decode(data)
+        text = decode(read_bytes(path, MAX_BYTES)).rstrip("\0\x1a")
         if "\0" in text:
             raise self.error(0, "this is not a text file; save the case as a .m file")
         self._read(self._statements(text))
@@ -103,7 +101,7 @@ class Script:
         try:
             return Formula(text, lambda _: None).number()
         except NotArithmetic:
-            raise self.error(line, f"{text[:40]!r} is not a number") from None
+            raise self.error(line, f"{unquote(text)[:40]!r} is not a number") from None
 
     def _statements(self, text: str) -> Iterator[tuple[int, str, Variable | None]]:
         """Each statement with its line; of a matrix, the name and the rows."""
@@ -154,7 +152,7 @@ class Script:
                 elif not is_function and statement not in ("end", "endif", "endfunction"):
                     self._assign(line, statement)
             except NotArithmetic:
-                raise self.error(line, f"cannot read {statement[:60]!r}: {_ADVICE}") from None
+                raise self.error(line, f"cannot read {unquote(statement)[:60]!r}: {_ADVICE}") from None
 
     def _assign(self, line: int, statement: str) -> None:
         if statement == "define_constants":
@@ -163,8 +161,8 @@ class Script:
         elif (match := _COLUMN_NAMES.fullmatch(statement)) and match[2] in _IDX:
             self._set(line, dict(zip(match[1].replace(",", " ").split(), _IDX[match[2]].values(), strict=False)))
         elif match := _SCALAR.fullmatch(statement):
-            if match[2] == "''":
-                self.variables[match[1]] = Variable(line, [(line, ["''"])])
+            if read_text(match[2]) is not None:
+                self.variables[match[1]] = Variable(line, [(line, [match[2]])])
             else:
                 self._set(line, {match[1]: Formula(match[2], self.matrix).number()})
         elif match := _COLUMNS.fullmatch(statement):

@@ -1,33 +1,27 @@
-"""A MATLAB file as lines of code, whatever its encoding, comments and line ends."""
+"""A MATLAB file as lines of code, whatever its comments and line ends."""
 
-import codecs
 import re
 from collections.abc import Iterator
+from urllib.parse import quote, unquote
 
 _CODE = re.compile(r"""(?:[^%#'"]+|(?<=[\w\])])'|'[^']*'|"[^"]*")*""")  # a line up to its comment
 _TEXT = re.compile(r"""(?<![\w\])])'[^']*'|"[^"]*\"""")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_MASKED_TEXT = re.compile(r"(?:'[^']*')+")
 
 
-def decode(data: bytes) -> str:
-    """Only comments and names can hold other than ASCII, so a wrong code page changes no number."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")
-    return text.rstrip("\0\x1a").replace("\ufeff", "").replace("−", "-")
+def read_text(cell: str) -> str | None:
+    """The text that `lines` has masked in this cell; None if it is no text."""
+    return unquote(cell[1:-1].replace("''", "'")) if _MASKED_TEXT.fullmatch(cell) else None
+
+
+def _masked(text: re.Match[str]) -> str:
+    """With its spaces, brackets and other marks percent-encoded, a text is one word to the parser."""
+    return "'" + quote(text[0][1:-1], safe="").replace(".", "%2E") + "'"
 
 
 def lines(text: str) -> Iterator[tuple[int, str, str]]:
-    """The number, code and comment of each line, with continued lines joined and texts emptied."""
+    """The number, code and comment of each line, with continued lines joined and texts masked."""
+    text = text.replace("\ufeff", "").replace("−", "-")
     depth, start, pending = 0, 0, []
     for number, line in enumerate(re.split(r"\r\r\n|\r\n|\r|\n", text), 1):
         if line.strip() == "%{" or depth:
@@ -35,7 +29,7 @@ def lines(text: str) -> Iterator[tuple[int, str, str]]:
             continue
         code = _CODE.match(line)[0]  # type: ignore[index]
         comment = line[len(code) :]
-        code, continued, _ = _TEXT.sub("''", code).partition("...")
+        code, continued, _ = _TEXT.sub(_masked, code).partition("...")
         if not continued and comment.startswith(("'", '"')):  # a text that is never closed
             code += comment
         start = start or number

@@ -97,6 +97,7 @@ def test_graph():
 
 
 @both_runs
+@pytest.mark.filterwarnings("ignore:.*unsupplied")  # behind the transformer that is switched off
 @pytest.mark.parametrize("make", [with_every_table, with_source, networks.ieee57_14_mtdc, everything])
 def test_power_balance(phases, make):
     net = make()

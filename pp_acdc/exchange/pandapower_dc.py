@@ -11,28 +11,38 @@ from pandapower import pandapowerNet
 from pp_acdc.arrays import Array, lookup
 from pp_acdc.create.rows import add_rows, append_rows
 from pp_acdc.devices.vsc.table import DROOP_MODES, Q_DROOP_MODES, VDC_MODES, VSC
-from pp_acdc.errors import Finding, raise_if_any
+from pp_acdc.errors import Finding, raise_if_any, warn_of
 from pp_acdc.results.write import clear_results, with_results
 from pp_acdc.tables.catalogue import FORMAT_KEY, OUR_SPECS
 from pp_acdc.tables.native import DC_TABLES, NATIVE, check_native, translate
+from pp_acdc.tables.native_specs import MULTIPOLE
 from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.tables.table import Table, Tables
+from pp_acdc.toolbox.edit import drop_rows
+from pp_acdc.toolbox.move import Move, move_attachments
+from pp_acdc.toolbox.references import index_of
 
-_PORTS = ("vsc", "dc_load", "dc_sgen", "dc_source")
+# Our table -> pandapower's, and the columns that it names otherwise. A DC generator becomes a negative load.
+_COUNTERPARTS = {"dc_bus": NATIVE["dc_bus"], **NATIVE, "dc_sgen": NATIVE["dc_load"]}
+_PORTS = [name for name in _COUNTERPARTS if "return_dc_bus" in OUR_SPECS[name].by_name]
 _BRIDGE_LOSSES = ("r_eq_ohm", *(name for name in VSC.by_name if name.startswith(("loss_", "t_"))))
 
 
 def from_native(net: pandapowerNet) -> pandapowerNet:
     """A copy with `bus_dc`, `line_dc`, `load_dc`, `source_dc` and pandapower's converters moved into our tables.
 
-    Rows keep their indices, unless our table already uses them. The results are cleared. Raises a `NetworkError` that
-    names what has no counterpart.
+    Rows keep their indices, unless our table already uses them. Costs, measurements, groups and controllers follow, or
+    are dropped with a `NetworkWarning`. The results are cleared. Raises a `NetworkError` that names what has no
+    counterpart.
     """
     reading = read_tables(net)
     raise_if_any(reading.findings + check_native(reading.tables))
     result = copy.deepcopy(net)
     buses = np.zeros(0, dtype=int)
-    for name, (native_name, _) in NATIVE.items():
+    message = "it is out of service and has no counterpart, so it is dropped"
+    notes = [f for name in MULTIPOLE for f in reading.tables[name].names.findings(slice(None), "", message)]
+    notes += drop_rows(result, {name: index_of(net, name).tolist() for name in MULTIPOLE})
+    for name, (native_name, renamed) in NATIVE.items():
         native, spec = reading.tables[native_name], SPECS[native_name]
         if len(native):
             table = translate(name, native, 0)
@@ -41,17 +51,22 @@ def from_native(net: pandapowerNet) -> pandapowerNet:
             result[spec.source] = result[spec.source].drop(native.names.index)
             given["index"] = _free_index(result.get(name), native.names.index)
             index = add_rows(result, OUR_SPECS[name], len(native), given)
+            shared = {renamed.get(c, c): c for c in OUR_SPECS[name].by_name if renamed.get(c, c) in spec.by_name}
+            move = Move(source=spec.source, target=name, lookup=_lookup(native, index), columns=shared)
+            notes += move_attachments(result, move)
             buses = index if name == "dc_bus" else buses
     result["vsc"] = result["vsc"].loc[net["vsc"].index]
     clear_results(result)
+    warn_of(notes)
     return result
 
 
 def to_native(net: pandapowerNet) -> pandapowerNet:
     """A copy with our DC tables and converters moved into pandapower's, for `pp.runpp`.
 
-    A `dc_sgen` becomes a negative `load_dc`. Rows keep their indices, unless pandapower's table already uses them. The
-    results are cleared. Raises a `NetworkError` that names what pandapower cannot express.
+    A `dc_sgen` becomes a negative `load_dc`. Rows keep their indices, unless pandapower's table already uses them.
+    Costs, measurements, groups and controllers follow, or are dropped with a `NetworkWarning`. The results are cleared.
+    Raises a `NetworkError` that names what pandapower cannot express of the DC part. Our AC tables stay as they are.
     """
     reading = read_tables(net)
     tables, vsc = reading.tables, reading.tables["vsc"]
@@ -62,8 +77,9 @@ def to_native(net: pandapowerNet) -> pandapowerNet:
 
     result = copy.deepcopy(net)
     buses = np.zeros(0, dtype=int)
-    for name in ("dc_bus", "dc_line", "dc_load", "dc_sgen", "dc_source", "vsc"):
-        native_name, renamed = NATIVE["dc_load" if name == "dc_sgen" else name]
+    hidden = [tables[name] for name, spec in OUR_SPECS.items() if spec.hidden_from_runpp]
+    notes = [f for table in hidden for f in table.findings(True, "", "pp.runpp cannot see it, and refuses the net")]
+    for name, (native_name, renamed) in _COUNTERPARTS.items():
         table, spec = tables[name], SPECS[native_name]
         if len(table):
             own = _labelled(table, name, {"bus": reading.indices["bus"].to_numpy(), "dc_bus": buses})
@@ -74,15 +90,26 @@ def to_native(net: pandapowerNet) -> pandapowerNet:
                 renamed.get(column, column): own[column] for column in own if column not in dropped or column in limits
             }
             rows = _other_columns(net[name].loc[table.names.index], [*own, *rows]) | rows
+            rows = _as_load_limits(rows) if name == "dc_sgen" else rows
             result[name] = result[name].drop(table.names.index)
             index = _free_index(result[spec.source], table.names.index)
             result[spec.source] = append_rows(result[spec.source], pd.DataFrame(rows, index=index))
+            shared = {c: renamed.get(c, c) for c in OUR_SPECS[name].by_name if c not in dropped}
+            move = Move(
+                source=name,
+                target=spec.source,
+                lookup=_lookup(table, index),
+                columns=shared,
+                reverses_power=name == "dc_sgen",
+            )
+            notes += move_attachments(result, move)
             buses = index if name == "dc_bus" else buses
     kept = (*SPECS["native_vsc"].by_name, "max_loading_percent")
     ours_only = [column for column in VSC.by_name if column not in kept]
     result["vsc"] = result["vsc"].loc[net["vsc"].index].drop(columns=ours_only, errors="ignore")
     remove_our_tables(result)
     clear_results(result)
+    warn_of(notes)
     return result
 
 
@@ -91,7 +118,18 @@ def remove_our_tables(net: pandapowerNet) -> None:
         for key in with_results(name):
             net.pop(key, None)
     net.pop("res_vsc_3ph", None)
-    net.pop(FORMAT_KEY, None)
+    if not any(len(index_of(net, name)) for name in OUR_SPECS.keys() - set(DC_TABLES)):
+        net.pop(FORMAT_KEY, None)
+
+
+def _lookup(table: Table, index: Array) -> dict[int, int]:
+    return dict(zip(table.names.index.tolist(), np.asarray(index).tolist(), strict=True))
+
+
+def _as_load_limits(sgen: dict[str, Array]) -> dict[str, Array]:
+    opposite = {"min_p_mw": "max_p_mw", "max_p_mw": "min_p_mw"}
+    limits = {opposite[name]: -pd.to_numeric(sgen[name], errors="coerce") for name in opposite if name in sgen}
+    return {name: values for name, values in sgen.items() if name not in opposite} | limits
 
 
 def _labelled(table: Table, name: str, labels: dict[str, Array]) -> dict[str, Array]:
@@ -132,9 +170,9 @@ def _inexpressible(tables: Tables) -> list[Finding]:
     """Rows that are out of service count too: they would be lost."""
     vsc, load, source = tables["vsc"], tables["dc_load"], tables["dc_source"]
     lossy = vsc.r_ohm + vsc.r_trafo_ohm + vsc.r_dc_ohm + vsc.pl_dc_mw > 0
+    unmatched = [name for name in DC_TABLES if name in OUR_SPECS and name not in _COUNTERPARTS]
     rules = [
-        (tables["dc_trafo"], slice(None), "", "has no DC transformer"),
-        *((tables[name], slice(None), "", "has no such element") for name in ("dc_ground", "dc_switch", "lcc")),
+        *((tables[name], slice(None), "", "has no such element") for name in unmatched),
         (tables["dc_bus"], tables["dc_bus"].level_pu != 1, "level_pu", "has only positive poles"),
         *((tables[name], tables[name].return_dc_bus >= 0, "return_dc_bus", "has no return bus") for name in _PORTS),
         (tables["dc_line"], tables["dc_line"].r_ohm_per_km == 0, "r_ohm_per_km", "needs a resistance"),

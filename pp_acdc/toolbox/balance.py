@@ -24,7 +24,7 @@ def power_balance(net: pandapowerNet, three_phase: bool | None = None) -> pd.Dat
     and DC transformers. `converter_losses_mw` is what those on a DC grid lose; a DC transformer counts on its hv side.
     The poles and the return of a bipole are one grid.
 
-    three_phase: which results to add up; by default the balanced ones if the net has them.
+    three_phase: which results to add up; by default those of the last run.
     """
     tables = read_tables(net).tables
     phases = solved_phases(net, three_phase) or (3 if three_phase else 1)

@@ -7,44 +7,61 @@ from numbers import Real
 import networkx as nx
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet, toolbox
+from pandapower import pandapowerNet
 
-from pp_acdc.errors import Finding, NetworkError, raise_if_any
+from pp_acdc.errors import Finding, NetworkError, raise_if_any, warn_of
 from pp_acdc.names import Names
-from pp_acdc.results.write import clear_results, with_results
-from pp_acdc.tables.native import DC_TABLES
+from pp_acdc.results.write import clear_results
 from pp_acdc.tables.spec import BUS_TABLES
+from pp_acdc.toolbox.controllers import release_controllers, repoint_controllers
 from pp_acdc.toolbox.graph import create_nxgraph
-from pp_acdc.toolbox.references import (
-    Lookup,
-    existing,
-    index_of,
-    mapped,
-    references,
-    repoint,
-    repoint_controllers,
-    repoint_groups,
-)
+from pp_acdc.toolbox.groups import leave_groups, repoint_groups
+from pp_acdc.toolbox.references import Lookup, companions, existing, index_of, mapped, references, repoint
 
 
 def drop_elements(net: pandapowerNet, table: str, indices: Iterable[int]) -> None:
-    """Drop rows of any table, with their results, costs, measurements and controllers.
+    """Drop rows of any table, with their switches, results, costs, measurements and controllers.
 
-    Dropping a bus also drops what is connected to it. The other results stay those of the last run.
+    Dropping a bus also drops what is connected to it. The other results stay those of the last run. A controller that
+    only measures at a dropped row goes too, with a `NetworkWarning`.
     """
-    indices = existing(net, table, indices)
-    if not indices:
-        return
-    for reference in references(net, table):
-        drop_elements(net, reference.table, net[reference.table].index[np.isin(reference.labels, indices)])
-    toolbox.drop_controllers_at_elements(net, table, indices)
-    if table in DC_TABLES:
-        toolbox.drop_elements_simple(net, table, indices)
-    else:  # pandapower also knows their switches
-        toolbox.drop_elements(net, table, indices)
-    for name in with_results(table):
-        if name in net:
-            net[name] = net[name].drop(indices, errors="ignore")
+    warn_of(drop_rows(net, {table: existing(net, table, indices)}))
+
+
+def drop_rows(net: pandapowerNet, rows: dict[str, list[int]]) -> list[Finding]:
+    """Returns a finding for each controller that is lost, though some element that it controls stays."""
+    doomed = _with_dependants(net, rows)
+    # The elements go first, so that a controller has let go of them before its buses are looked at.
+    order = sorted(doomed, key=lambda table: table in BUS_TABLES)
+    lost = [(pointer, table) for table in order for pointer in release_controllers(net, table, doomed[table])]
+    for table, indices in doomed.items():
+        leave_groups(net, table, indices)
+        for name in companions(net, table):
+            net[name] = net[name][~net[name].index.get_level_values(0).isin(indices)].copy()
+
+    owners: dict[str, list[int]] = {}
+    for pointer, _ in lost:
+        owners.setdefault(pointer.table, []).append(pointer.row)
+    idle = {(p.table, p.row) for p, table in lost if p.is_actuator and doomed[table].issuperset(p.indices)}
+    findings = {
+        (p.table, p.row): Finding(p.table, (p.row,), p.attribute, f"it is dropped too, since it needs that {table}")
+        for p, table in lost
+        if (p.table, p.row) not in idle and p.row in net[p.table].index
+    }
+    return [*findings.values(), *(drop_rows(net, owners) if owners else ())]
+
+
+def _with_dependants(net: pandapowerNet, rows: dict[str, list[int]]) -> dict[str, set[int]]:
+    """These rows, and all that point to them, directly or not."""
+    doomed: dict[str, set[int]] = {}
+    pending = list(rows.items())
+    while pending:
+        table, indices = pending.pop()
+        if new := set(indices) - doomed.get(table, set()):
+            doomed[table] = doomed.get(table, set()) | new
+            for reference in references(net, table):
+                pending.append((reference.table, net[reference.table].index[np.isin(reference.labels, list(new))]))
+    return doomed
 
 
 def drop_buses(net: pandapowerNet, buses: Iterable[int]) -> None:
@@ -90,34 +107,31 @@ def select_subnet(net: pandapowerNet, buses: Iterable[int], dc_buses: Iterable[i
     kept |= {("dc_bus", index) for index in existing(net, "dc_bus", [] if dc_buses is None else dc_buses)}
 
     subnet = copy.deepcopy(net)
-    for table in BUS_TABLES:
-        drop_elements(subnet, table, [index for index in index_of(net, table) if (table, index) not in kept])
+    outside = {table: [index for index in index_of(net, table) if (table, index) not in kept] for table in BUS_TABLES}
+    warn_of(drop_rows(subnet, outside))
     clear_results(subnet)
     return subnet
 
 
 def reindex(net: pandapowerNet, table: str, lookup: Lookup) -> None:
-    """Give new indices to AC buses, or to the rows of a table that pandapower's toolbox does not follow."""
+    """Give new indices to rows of any table."""
     lookup = _checked_lookup(net, table, lookup)
     if not lookup:
         return
-    pointing = list(references(net, table))
-    results = {name: net[name].index for name in with_results(table) if name in net}
-    if table == "bus":
-        for reference in pointing:
-            repoint(net, reference, {})  # pandapower cannot read a number that is typed as text
-        toolbox.reindex_buses(net, dict(lookup))
-    else:
-        repoint_groups(net, table, lookup)
-    for reference in pointing:
+    for reference in list(references(net, table)):
         repoint(net, reference, lookup)
-    repoint_controllers(net.controller, table, lookup)
-    for name, index in results.items():
-        net[name].index = pd.Index(mapped(index.to_numpy(), lookup))
+    repoint_groups(net, table, lookup)
+    repoint_controllers(net, table, lookup)
+    for name in companions(net, table):
+        index = net[name].index
+        if index.nlevels > 1:  # a short-circuit result for each pair of a branch and a faulted bus
+            net[name] = net[name].rename(index=lookup, level=0)
+        else:
+            net[name].index = pd.Index(mapped(index.to_numpy(), lookup), name=index.name)
 
 
 def _checked_lookup(net: pandapowerNet, table: str, lookup: Lookup) -> dict[int, int]:
-    present = index_of(net, table)
+    present = index_of(net, table).unique()  # the rows of one group share an index
     if not isinstance(lookup, Mapping | pd.Series):
         raise NetworkError([Finding(table, (), "", f"the lookup must be a dict, old -> new, not {lookup!r:.60}")])
     existing(net, table, list(lookup.keys()))

@@ -1,20 +1,22 @@
 """Two nets in one."""
 
 import copy
-from itertools import count, permutations
+from contextlib import suppress
+from itertools import count
 
 import pandas as pd
-from pandapower import pandapowerNet, toolbox
+from pandapower import pandapowerNet
 
 from pp_acdc.create.rows import append_rows
 from pp_acdc.errors import Finding, NetworkError, require_net, warn_of
+from pp_acdc.guard import GUARD, guard_against_runpp
 from pp_acdc.results.write import clear_results
 from pp_acdc.tables.catalogue import FORMAT_KEY
 from pp_acdc.tables.cells import is_blank
-from pp_acdc.tables.native import DC_TABLES
-from pp_acdc.tables.read import SPECS
+from pp_acdc.tables.read import SPECS_OF
 from pp_acdc.toolbox.edit import reindex
-from pp_acdc.toolbox.references import index_of, repoint_controllers
+from pp_acdc.toolbox.groups import separate_groups
+from pp_acdc.toolbox.references import index_of
 
 # Columns in which equal values tie rows together, so that a value must not be in both nets.
 _LABELS = [
@@ -44,37 +46,33 @@ def merge_nets(
     require_net(net2)
     if net1.f_hz != net2.f_hz:
         raise NetworkError([Finding("net", (), "f_hz", f"the nets differ: {net1.f_hz} and {net2.f_hz} Hz")])
-    if lost := [name for name, value in net2.user_pf_options.items() if net1.user_pf_options.get(name) != value]:
+    options = {name: value for name, value in net2.user_pf_options.items() if str(value) != GUARD}
+    if lost := [name for name, value in options.items() if net1.user_pf_options.get(name) != value]:
         warn_of([Finding("net", (), "user_pf_options", f"the second net's {', '.join(lost)} is not kept")])
-    first, second = copy.deepcopy(net1), copy.deepcopy(net2)
+    merged, second = copy.deepcopy(net1), copy.deepcopy(net2)
     for columns in _LABELS:
-        _separate_labels(first, second, columns)
+        _separate_labels(merged, second, columns)
+    separate_groups(merged, second)
+    separate_groups(second, merged)
 
-    # What pandapower's merge would renumber wrongly is kept from it, and appended afterwards.
-    lookups = {name: _free_indices(index_of(first, name), index_of(second, name)) for name in ("bus", *DC_TABLES)}
+    tables = [name for name in second if not name.startswith(("_", "res_")) and len(index_of(second, name))]
+    numbered = [name for name in tables if not name.endswith("_geodata")]  # those follow their elements
+    lookups = {name: new for name in numbered if (new := _free_indices(index_of(merged, name), second[name].index))}
     for name, lookup in lookups.items():
-        if lookup:
-            reindex(second, name, lookup)
-    curves = [name for columns in _LABELS for name in columns if name.endswith(("_table", "_characteristic"))]
-    kept_back = {name: second.pop(name) for name in (*DC_TABLES, *curves) if len(index_of(second, name))}
-    second |= {name: first[name].iloc[:0] for name in kept_back if name in first}
+        reindex(second, name, lookup)
+    for name in tables:
+        merged[name] = _joined(name, merged[name], second[name]) if name in merged else second[name]
+    if "q_capability_characteristic" in tables:  # pandapower looks a curve up by its index
+        merged.q_capability_characteristic.index = merged.q_capability_characteristic.id_q_capability_curve.to_numpy()
 
-    _align_flags(first, second)
-    merged, ac_lookups = toolbox.merge_nets(
-        first, second, validate=False, merge_results=False, return_net2_reindex_lookup=True, net2_reindex_log_level=None
-    )
-    for name, frame in kept_back.items():
-        if name in DC_TABLES:
-            merged[name] = append_rows(merged[name], frame) if name in merged else frame
-        else:
-            merged[name] = pd.concat([merged.get(name), frame], ignore_index=True)
-    for name, lookup in ac_lookups.items():
-        repoint_controllers(merged.controller.iloc[len(first.controller) :], name, lookup)
+    for kind, types in second.std_types.items():
+        merged.std_types[kind] = types | merged.std_types.get(kind, {})
     if FORMAT_KEY in second:
         merged[FORMAT_KEY] = second[FORMAT_KEY]
+    if len(options) < len(net2.user_pf_options):
+        guard_against_runpp(merged)
     clear_results(merged)
-    changes = {name: lookup for name, lookup in (ac_lookups | lookups).items() if lookup}
-    return (merged, changes) if return_lookups else merged
+    return (merged, lookups) if return_lookups else merged
 
 
 def _separate_labels(first: pandapowerNet, second: pandapowerNet, columns: dict[str, str]) -> None:
@@ -97,15 +95,24 @@ def _separate_labels(first: pandapowerNet, second: pandapowerNet, columns: dict[
         )
 
 
-def _align_flags(*nets: pandapowerNet) -> None:
-    """pandapower's merge fails on a true/false column that only one of the nets has."""
-    for net, other in permutations(nets):
-        for name in {spec.source for spec in SPECS.values()} - set(DC_TABLES):
-            if name in other and name in net:
-                for column in other[name].select_dtypes(bool).columns.difference(net[name].columns):
-                    net[name][column] = False
+def _joined(table: str, first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """Where one net lacks a column, its rows get what that meant. A column keeps its dtype if its values allow."""
+    specs = SPECS_OF.get(table, [])
+    for column in specs[0].columns if len(specs) == 1 else ():  # the two kinds of converter share no defaults
+        meant = column.if_missing or (column.default if column.kind in ("number", "flag") else None)
+        if meant is not None and (column.name in first) != (column.name in second):
+            first, second = (x if column.name in x else x.assign(**{column.name: meant}) for x in (first, second))
+    joined = append_rows(first, second)
+    for name, dtype in {**second.dtypes, **first.dtypes}.items():
+        with suppress(TypeError, ValueError):
+            if pd.api.types.is_extension_array_dtype(dtype) and dtype != "category":
+                joined[name] = joined[name].astype(dtype)
+    return joined
 
 
 def _free_indices(taken: pd.Index, wanted: pd.Index) -> dict[int, int]:
-    clashes = wanted.intersection(taken)
-    return {old: int(max(taken.max(), wanted.max())) + 1 + number for number, old in enumerate(clashes)}
+    if not (pd.api.types.is_numeric_dtype(taken) and pd.api.types.is_numeric_dtype(wanted)):
+        return {}
+    clashes = wanted[wanted.isin(taken)].unique()
+    start = int(max(taken.max(), wanted.max())) + 1 if len(clashes) else 0
+    return {int(old): start + number for number, old in enumerate(clashes)}

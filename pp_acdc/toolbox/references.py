@@ -1,4 +1,4 @@
-"""What points to the rows of a table: declared reference columns, and costs, measurements, groups and controllers."""
+"""The cells that point to the rows of a table, and the tables that share its index."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -9,16 +9,23 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
+from pp_acdc.devices.switch import SWITCHED
 from pp_acdc.errors import Finding, NetworkError, require_net
+from pp_acdc.results.write import with_results
 from pp_acdc.tables.cells import parse_number
+from pp_acdc.tables.native_specs import MULTIPOLE
 from pp_acdc.tables.read import SPECS, is_our_vsc
 
 Lookup = Mapping[int, int]  # old index -> new index
 
 # The tables whose column `element` holds an index, and their column that says of which table.
-_ABOUT_ELEMENTS = {"poly_cost": "et", "pwl_cost": "et", "measurement": "element_type"}
-# The attributes in which pandapower's controllers name a table, and the indices in it.
-_CONTROLLED = {f"{role}element": f"{role}element_index" for role in ("", "input_", "output_")}
+ABOUT_ELEMENTS = {"poly_cost": "et", "pwl_cost": "et", "measurement": "element_type", "switch": "et"}
+_TABLE_OF_SWITCH = {"b": "bus", **{kind: table for kind, (table, _) in SWITCHED.items()}}
+# Table -> column -> the table that it points into. No run reads these, so no `Spec` has them.
+UNDECLARED = {
+    "measurement": {"side": "bus"},  # where it is a number
+    **{table: {"bus": "bus", "bus_dc_plus": "bus_dc", "bus_dc_minus": "bus_dc"} for table in MULTIPOLE},
+}
 
 
 class Reference(NamedTuple):
@@ -29,41 +36,48 @@ class Reference(NamedTuple):
 
 def references(net: pandapowerNet, target: str) -> Iterator[Reference]:
     """Each column that points into `target`. Headers and cells are read as a run reads them."""
-    for spec in SPECS.values():
-        names = {column.name for column in spec.columns if column.target == target}
-        for header in list(net[spec.source]) if len(index_of(net, spec.source)) else ():
-            if str(header).strip("\ufeff \xa0\t").lower() in names:
-                frame = net[spec.source]
-                own = is_our_vsc(frame, len(frame)) == (spec.name == "vsc") if spec.source == "vsc" else True
-                yield Reference(spec.source, header, np.where(own, _labels(frame[header]), np.nan))
-    for name, kind in _ABOUT_ELEMENTS.items():
-        if len(index_of(net, name)):
-            yield Reference(name, "element", np.where(net[name][kind] == target, _labels(net[name].element), np.nan))
+
+    def pointing(table: str, column: str, rows: Array | bool = True) -> Iterator[Reference]:
+        if (header := header_of(net, table, column)) is not None:
+            yield Reference(table, header, np.where(rows, labels_in(net[table][header]), np.nan))
+
+    for spec in (spec for spec in SPECS.values() if len(index_of(net, spec.source))):
+        for column in (column for column in spec.columns if column.target == target):
+            frame = net[spec.source]
+            own = is_our_vsc(frame, len(frame)) == (spec.name == "vsc") if spec.source == "vsc" else True
+            yield from pointing(spec.source, column.name, own)
+    for table, columns in UNDECLARED.items():
+        for name in (name for name, into in columns.items() if into == target):
+            yield from pointing(table, name)
+    for table, kind in ABOUT_ELEMENTS.items():
+        if (header := header_of(net, table, kind)) is not None:
+            tables = net[table][header].astype(str).str.strip().str.lower()
+            tables = tables.map(_TABLE_OF_SWITCH) if table == "switch" else tables
+            yield from pointing(table, "element", (tables == target).to_numpy())
+
+
+def header_of(net: pandapowerNet, table: str, column: str) -> Any:
+    """As the table spells it; None if the table has no such column, or no rows."""
+    headers = net[table].columns if len(index_of(net, table)) else ()
+    return next((header for header in headers if str(header).strip("\ufeff \xa0\t").lower() == column), None)
+
+
+def companions(net: pandapowerNet, table: str) -> list[str]:
+    """The table, and those that share its index: the results of each kind of study, and old-style geodata."""
+    names = *with_results(table), f"res_{table}_sc", f"res_{table}_est", f"{table}_geodata"
+    return [name for name in names if len(index_of(net, name))]
 
 
 def repoint(net: pandapowerNet, reference: Reference, lookup: Lookup) -> None:
     """Write the reference's labels into its column, changed by the lookup. Other cells stay as they are."""
     cells, known = net[reference.table][reference.column].copy(), ~np.isnan(reference.labels)
+    new = mapped(reference.labels[known].astype(np.int64), lookup)
     if not pd.api.types.is_numeric_dtype(cells):
         cells = cells.astype(object)
-    cells[known] = mapped(reference.labels[known].astype(np.int64), lookup).astype(cells.to_numpy().dtype)
+    elif (new.astype(cells.to_numpy().dtype) != new).any():  # the column is too narrow
+        cells = cells.astype(np.int64 if cells.notna().all() else float)
+    cells[known] = new.astype(cells.to_numpy().dtype)
     net[reference.table][reference.column] = cells
-
-
-def repoint_groups(net: pandapowerNet, table: str, lookup: Lookup) -> None:
-    by_index = (net.group.element_type == table) & net.group.reference_column.isna()
-    for row in np.flatnonzero(by_index):
-        net.group.iat[row, net.group.columns.get_loc("element_index")] = _mapped_like(
-            net.group.element_index.iat[row], lookup
-        )
-
-
-def repoint_controllers(controllers: pd.DataFrame, table: str, lookup: Lookup) -> None:
-    for controller in controllers.object:
-        for state in (vars(controller), getattr(controller, "matching_params", {})):
-            for kind, indices in _CONTROLLED.items():
-                if str(getattr(controller, kind, "")).removeprefix("res_") == table and indices in state:
-                    state[indices] = _mapped_like(state[indices], lookup)
 
 
 def mapped(labels: Array, lookup: Lookup) -> Array:
@@ -88,12 +102,7 @@ def existing(net: pandapowerNet, table: str, indices: Any) -> list[int]:
     return list(dict.fromkeys(indices))
 
 
-def _mapped_like(indices: Any, lookup: Lookup) -> Any:
-    new = mapped(np.atleast_1d(indices), lookup).tolist()
-    return new if np.ndim(indices) else new[0]
-
-
-def _labels(cells: pd.Series) -> Array:
+def labels_in(cells: pd.Series) -> Array:
     if pd.api.types.is_numeric_dtype(cells):
         labels = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:

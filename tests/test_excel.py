@@ -2,20 +2,24 @@
 
 import datetime
 import io
+import tracemalloc
+import zipfile
 
 import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
 import xlsxwriter
-from helpers import solve
+from every_table import every_table, links
+from helpers import ROOT, link, solve
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandapower.control import ConstControl
 from test_saving import with_every_table
 
+import pp_acdc
 from pp_acdc import NetworkError, NetworkWarning
-from pp_acdc.exchange.excel import from_excel
+from pp_acdc.exchange.excel import from_excel, workbook
 
 SHEETS = {
     "bus": [[None, "vn_kv"], [0, 20], [1, 20]],
@@ -178,3 +182,136 @@ def test_other_files_are_refused(tmp_path):
         (tmp_path / "a.xlsx").write_bytes(content)
         with pytest.raises(NetworkError, match=r"a\.xlsx: is not a pandapower net"):
             from_excel(tmp_path / "a.xlsx")
+
+
+def saved_and_read(net, folder):
+    pp.to_excel(net, str(folder / "net.xlsx"))
+    return from_excel(folder / "net.xlsx")
+
+
+def assert_same_tables(back, net):
+    def cells(frame):
+        frame = frame.drop(columns=["object", "recycle"], errors="ignore")
+        return frame.astype(object).where(frame.notna() & (frame.astype(str) != ""), None)
+
+    for name, table in net.items():
+        if isinstance(table, pd.DataFrame) and len(table) and not name.startswith("_"):
+            pd.testing.assert_frame_equal(cells(back[name]), cells(table), check_index_type=False, rtol=1e-12, obj=name)
+
+
+@pytest.mark.parametrize("name", sorted(set(pp_acdc.networks.__all__) - {"pegase1354_mtdc"}))
+def test_each_example_comes_back(tmp_path, name):
+    net = getattr(pp_acdc.networks, name)()
+    solve(net, 3 if name == "ieee13" else 1)
+    assert_same_tables(saved_and_read(net, tmp_path), net)
+
+
+def test_every_table_comes_back_with_its_groups_and_controllers(tmp_path):
+    net = every_table(3)
+    back = saved_and_read(net, tmp_path)
+    assert_same_tables(back, net)
+    assert links(back) == links(net)
+
+
+def test_an_optimum_comes_back_with_its_costs_and_options(tmp_path):
+    net = pp_acdc.from_matacdc(ROOT / "tests" / "data" / "three_terminals.m")
+    net.poly_cost = net.poly_cost.iloc[:0]
+    pp.create_pwl_cost(net, 0, "ext_grid", [[0, 10, 3.5], [10, 999, 4]])
+    pp.set_user_pf_options(net, tolerance_mva=1e-7, max_iteration=200)
+    pp_acdc.runopp_acdc(net)
+    back = saved_and_read(net, tmp_path)
+    assert_same_tables(back, net)
+    assert back.res_cost == pytest.approx(net.res_cost) and isinstance(back.user_pf_options["max_iteration"], int)
+
+
+def test_odd_texts_come_back(tmp_path):
+    texts = [
+        "=A1+B2",
+        "{=x}",
+        "=",
+        "007",
+        "nan",
+        "#N/A",
+        " a ",
+        "a\r\nb\x01",
+        "_x000D_",
+        "http://a.b",
+        "Łódź",
+        "1,5",
+        "[1]",
+    ]
+    net = link()
+    net.bus["geo"] = '{"coordinates": [1.0, 2.0], "type": "Point"}'
+    pp.create_buses(net, len(texts), 20, name=texts, zone=texts)  # their geodata are NaN
+    pp_acdc.create_vscs(net, [1] * len(texts), 0, "p_q", own=texts)
+    net.vsc["station"], net.load["index"], net.load["P [MW]"] = net.vsc.own, 5, 1.5
+    for text in texts:
+        pp.create_std_type(net, {"r_ohm_per_km": 1, "x_ohm_per_km": 1, "c_nf_per_km": 1, "max_i_ka": 1}, text)
+        pp.create_line(net, 1, 2, 1, text)
+    back = saved_and_read(net, tmp_path)
+    assert_same_tables(back, net)
+    assert back.std_types["line"].keys() == net.std_types["line"].keys()
+
+
+def test_a_controller_too_long_for_its_cell_is_named(tmp_path):
+    net = link()
+    ConstControl(net, "load", "p_mw", 0, 0, pp.timeseries.DFData(pd.DataFrame({0: range(9000)})))
+    with pytest.raises(NetworkError, match=r"sheet controller.*to_json"):
+        saved_and_read(net, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("header", "mw"),
+    [
+        *((h, 1.75) for h in ("P [MW]", "p_mw (MW)", "P/MW", "P in MW", "P\n(MW)", "P, MW")),
+        ("P [kW]", 1.75e-3),
+        ("P kW", 1.75e-3),
+    ],
+)
+def test_a_header_may_carry_its_unit(read, header, mw):
+    assert drawn_mw(read(C1=header, D1="Scaling [-]", E1="Const Z (%)")) == pytest.approx(mw)
+
+
+@pytest.mark.parametrize("header", ["p_mw [kW]", "Power (MW)", "P [Mvar]", "P", "scaling [%]"])
+def test_a_header_in_doubt_gets_a_warning(read, header):
+    with pytest.warns(NetworkWarning, match="no run reads the column .* at C1"):
+        assert "p_mw" not in read(C1=header).dc_load
+
+
+def test_a_saved_column_that_was_renamed_gets_a_warning(tmp_path):
+    pp.to_excel(link(), str(tmp_path / "net.xlsx"))
+    book = openpyxl.load_workbook(tmp_path / "net.xlsx")
+    next(cell for cell in book["vsc"][1] if cell.value == "p_mw").value = "Leistung"
+    book.save(tmp_path / "net.xlsx")
+    with pytest.warns(NetworkWarning, match="'Leistung' .* head it p_mw"):
+        from_excel(tmp_path / "net.xlsx")
+
+
+def test_empty_cells_cost_no_memory(read):
+    def peak(edit):
+        tracemalloc.start()
+        try:
+            return read(edit).dc_load, tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    def edit(sheet):
+        for address in ("A1048576", "XFD2", "XFD1048576"):
+            sheet[address].font = openpyxl.styles.Font(bold=True)
+        sheet.merged_cells.add("H1:XFC1048576")
+
+    (plain, usual), (formatted, needed) = peak(None), peak(edit)
+    pd.testing.assert_frame_equal(formatted, plain)
+    assert needed < usual + 1e6
+
+
+def test_sizes_are_limited(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", " " * 2_000_000)
+    monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 1_000_000)
+    with pytest.raises(NetworkError, match="unpacked, the workbook is larger than the 1 MB"):
+        from_excel(tmp_path / "a.xlsx")
+    with (tmp_path / "a.xlsx").open("wb") as file:
+        file.truncate(workbook.MAX_BYTES + 1)
+    with pytest.raises(NetworkError, match="the file is larger than the 100 MB"):
+        from_excel(tmp_path / "a.xlsx")

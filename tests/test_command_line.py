@@ -1,12 +1,16 @@
 """The command `pp-acdc`."""
 
+import io
+import json
+import sys
+
 import pandapower as pp
 import pandas as pd
 import pytest
 from helpers import ROOT, link, star
 
 import pp_acdc
-from pp_acdc.cli import main
+from pp_acdc.cli import files, main
 from pp_acdc.options import NAMES
 
 
@@ -21,10 +25,11 @@ def test_it_solves_the_microgrid(capsys, flags):
     assert printed.startswith("Converged in") and "0.999993" in printed and "Warnings: none" in printed
 
 
-@pytest.mark.parametrize(("name", "save"), [("a.json", pp.to_json), ("a.XLSX", pp.to_excel)])
+@pytest.mark.parametrize(("name", "save"), [("a.json", pp.to_json), ("a.XLSX", pp.to_excel), ("a.xlsm", pp.to_excel)])
 def test_saved_nets(capsys, tmp_path, name, save):
-    save(link(p_mw=31.25), str(tmp_path / name.lower()))
-    (tmp_path / name.lower()).rename(tmp_path / name)
+    saved = tmp_path / name.lower().replace("xlsm", "xlsx")
+    save(link(p_mw=31.25), str(saved))
+    saved.rename(tmp_path / name)
     assert "31.25" in run(capsys, tmp_path / name)
 
 
@@ -36,8 +41,43 @@ def test_a_pickle_is_refused_because_opening_it_would_run_its_code(capsys, tmp_p
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_json_as_an_editor_saves_it(capsys, tmp_path, encoding):
-    (tmp_path / "a.json").write_text(pp.to_json(link(p_mw=31.25)), encoding=encoding)
-    assert "31.25" in run(capsys, tmp_path / "a.json")
+    net = link(p_mw=31.25)
+    net.vsc["name"] = "NAME", None
+    (tmp_path / "a.json").write_text(pp.to_json(net).replace("NAME", "Cœur €"), encoding=encoding)
+    printed = run(capsys, tmp_path / "a.json")
+    assert "31.25" in printed and "Cœur €" in printed
+
+
+def test_a_console_that_lacks_a_letter(tmp_path, monkeypatch):
+    net = link()
+    net.bus["name"] = "Łódź"
+    pp.to_json(net, str(tmp_path / "a.json"))
+    monkeypatch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    main([str(tmp_path / "a.json"), "--output", str(tmp_path / "b.json")])
+    console.seek(0)
+    assert "\\u0141ód\\u017a" in console.read() and json.loads((tmp_path / "b.json").read_text("utf-8"))
+
+
+def test_a_net_that_needs_three_phases_gets_them(capsys, tmp_path):
+    pp.to_json(pp_acdc.networks.ieee13(), str(tmp_path / "a.json"))
+    assert "with three phases" in run(capsys, tmp_path / "a.json")
+    pp.to_json(pp_acdc.networks.epfl_microgrid(unbalanced=True), str(tmp_path / "a.json"))
+    assert "solved as balanced; add --three-phase" in run(capsys, tmp_path / "a.json")
+
+
+def test_the_summary_is_of_this_run(capsys, tmp_path):
+    net = link()
+    pp_acdc.runpp_acdc_3ph(net, zero_sequence="positive")
+    net.load["p_mw"] = 7.125
+    pp.to_json(net, str(tmp_path / "a.json"))
+    assert "14.25" in run(capsys, tmp_path / "a.json")
+
+
+def test_a_json_file_has_a_largest_size(capsys, tmp_path):
+    with (tmp_path / "a.json").open("wb") as file:
+        file.truncate(files.MAX_JSON_BYTES + 1)
+    with pytest.raises(SystemExit, match="larger than the 500 MB"):
+        run(capsys, tmp_path / "a.json")
 
 
 def test_it_prints_what_needs_attention(capsys, tmp_path):
@@ -47,7 +87,8 @@ def test_it_prints_what_needs_attention(capsys, tmp_path):
     pp.create_gen(net, 1, 0, 1.1, max_q_mvar=5.0, name="hydro")
     pp.to_json(net, str(tmp_path / "a.json"))
     printed = run(capsys, tmp_path / "a.json", "--enforce-vsc-limits", "--enforce_q_lims")
-    pp_acdc.runpp_acdc(net, enforce_vsc_limits=True, enforce_q_lims=True)
+    with pytest.warns(pp_acdc.NetworkWarning):
+        pp_acdc.runpp_acdc(net, enforce_vsc_limits=True, enforce_q_lims=True)
     for line in (
         f"AC from {net.res_bus.vm_pu[2]:.4f} pu at bus 2 to {net.res_bus.vm_pu[1]:.4f} pu at bus 1",
         f"bus 2: {net.res_bus.vm_pu[2]:.5g} pu, where the limit is 1.015",
@@ -100,6 +141,9 @@ def test_a_case_file(capsys):
         ("a.json", "{", "is not a pandapower net"),
         ("a.json", "[1]", "is not a pandapower net"),
         ("a.xlsx", "text", "a.xlsx"),
+        ("a.xls", "text", "save the workbook as .xlsx"),
+        ("a.raw", "0, 100.0", r"formats that are read are \.json .*\.xlsm .*\.m .*\.dss"),
+        ("a.txt", "mpc.baseMVA = 100; mpc.bus = [1 2", "line 1"),
         ("a.dss", "New Lime.a", "Lime"),
         ("a.m", "mpc.bus = [1 2", "line 1"),
     ],

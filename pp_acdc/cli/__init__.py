@@ -1,45 +1,56 @@
 """`pp-acdc [FILE [DC_FILE]]`: solve a net, by default the EPFL microgrid, and print what an engineer looks at first."""
 
 import argparse
+import io
 import sys
 import warnings
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from pandapower import pandapowerNet
 from pandapower.auxiliary import ControllerNotConverged
 
 import pp_acdc
-from pp_acdc.cli.files import check_targets, read_net, save_plot, save_results
+from pp_acdc.cli.files import FORMATS, check_targets, read_net, save_plot, save_results
 from pp_acdc.cli.summary import summary
+from pp_acdc.exchange.phases import only_in_three_phases
 from pp_acdc.options import CHOICES, NAMES, Options
 
 
 def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a letter that the console lacks is printed as its code
+            stream.reconfigure(errors="backslashreplace")
     args = _parser().parse_args(arguments)
-    is_feeder = args.file is not None and args.file.suffix.lower() == ".dss"
-    phases, options = 3 if args.three_phase or is_feeder else 1, {k: v for k, v in vars(args).items() if k in NAMES}
+    options = {name: value for name, value in vars(args).items() if name in NAMES}
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", pp_acdc.NetworkWarning)
             check_targets(args)
             net = read_net(args)
+            phases = 3 if _in_three_phases(net, args, options) else 1
             report = (pp_acdc.runpp_acdc_3ph if phases == 3 else pp_acdc.runpp_acdc)(net, **options)
-            print(summary(net, report, phases, list(dict.fromkeys(str(warning.message) for warning in caught))))
-            if args.output:
+            if args.output:  # first, since a closed pipe would end the program
                 save_results(net, phases, args.output)
+            print(summary(net, report, phases, list(dict.fromkeys(str(warning.message) for warning in caught))))
             if args.plot:
                 save_plot(net, phases, args.plot)
     except (ValueError, OSError, ImportError, pp_acdc.NotConverged, ControllerNotConverged) as error:
         sys.exit(f"error: {error}")
 
 
+def _in_three_phases(net: pandapowerNet, args: argparse.Namespace, options: dict[str, Any]) -> bool:
+    is_feeder = args.file is not None and args.file.suffix.lower() == ".dss"
+    return args.three_phase or is_feeder or bool(only_in_three_phases(pp_acdc.validate(net, **options)))
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="pp-acdc", description="Solve a hybrid AC/DC power flow.")
-    parser.add_argument("file", nargs="?", type=Path, help="a .json, .xlsx, .m or .dss file; by default an example")
+    parser.add_argument("file", nargs="?", type=Path, help=f"by default an example. The formats are {FORMATS}")
     parser.add_argument("dc_file", nargs="?", type=Path, help="the DC file of a MatACDC case")
-    parser.add_argument("--three-phase", action="store_true", help="solve the unbalanced power flow, as for any .dss")
+    parser.add_argument("--three-phase", action="store_true", help="solve in three phases, even a net that needs none")
     parser.add_argument("--output", type=Path, help="save the net with its results (.json), or the results (.xlsx)")
     parser.add_argument("--plot", type=Path, help="save a picture of the grid (.png, .svg, .pdf or .html)")
     parser.add_argument("--dialect", choices=("powermodels", "matacdc"), help="of a .m file; by default it is detected")

@@ -1,7 +1,7 @@
 """The files that the command line reads and writes."""
 
-import json
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 
 import pandapower as pp
@@ -9,10 +9,37 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 import pp_acdc
+from pp_acdc.exchange.files import MB, decode, read_bytes
 from pp_acdc.plotting.common import pyplot
 from pp_acdc.results.write import ELEMENTS, result_name
 
 _SUFFIXES = {"output": (".json", ".xlsx"), "plot": (".png", ".svg", ".pdf", ".html")}
+_CASE_HEAD_BYTES = 100_000  # baseMVA follows the opening comment
+MAX_JSON_BYTES = 500 * MB  # a transmission grid with its results takes 1 kB for each bus
+
+
+def _from_json(path: Path) -> pandapowerNet:
+    text = decode(read_bytes(path, MAX_JSON_BYTES))
+    try:
+        if not isinstance(net := pp.from_json_string(text, convert=True), pandapowerNet):
+            raise TypeError(f"it holds a {type(net).__name__}")
+        return net
+    except Exception as error:  # pandapower's reader raises whatever it trips over
+        raise ValueError(f"{path.name} is not a pandapower net that can be read: {error}") from error
+
+
+_READERS: dict[str, Callable[[Path], pandapowerNet]] = {
+    ".json": _from_json,
+    ".xlsx": pp_acdc.from_excel,
+    ".xlsm": pp_acdc.from_excel,
+    ".dss": pp_acdc.from_opendss,
+}
+FORMATS = ".json (pandapower), .xlsx or .xlsm (a workbook), .m (MATPOWER or MatACDC) and .dss (OpenDSS)"
+_ADVICE = {
+    **dict.fromkeys((".xls", ".xlsb", ".ods"), "; save the workbook as .xlsx"),
+    ".mat": "; write the case to a .m file with savecase",
+    ".p": "; a pickle is not a text file, and opening it would run its code, so save the net with pp.to_json",
+}
 
 
 def check_targets(args: Namespace) -> None:
@@ -29,13 +56,22 @@ def check_targets(args: Namespace) -> None:
 
 
 def read_net(args: Namespace) -> pandapowerNet:
-    readers = {".json": _from_json, ".xlsx": pp_acdc.from_excel, ".dss": pp_acdc.from_opendss}
-    reader = None if args.file is None else readers.get(args.file.suffix.lower())
-    if (args.file is None or reader is not None) and (args.dc_file or args.dialect):
+    suffix = "" if args.file is None else args.file.suffix.lower()
+    if args.file is not None and suffix not in _READERS:
+        if suffix != ".m" and not _is_case(args.file):
+            raise ValueError(f"{args.file.name}: the formats that are read are {FORMATS}{_ADVICE.get(suffix, '')}")
+        return pp_acdc.from_matacdc(args.file, args.dc_file, args.dialect)
+    if args.dc_file or args.dialect:
         raise ValueError("a second file and --dialect go only with a .m case")
     if args.file is None:
         return pp_acdc.networks.epfl_microgrid(unbalanced=args.three_phase)
-    return reader(args.file) if reader else pp_acdc.from_matacdc(args.file, args.dc_file, args.dialect)
+    return _READERS[suffix](args.file)
+
+
+def _is_case(path: Path) -> bool:
+    """A case file under another name, such as case9.txt or case9.m.bak."""
+    with path.open("rb") as file:
+        return "basemva" in decode(file.read(_CASE_HEAD_BYTES)).lower() and path.suffix.lower() not in _ADVICE
 
 
 def save_results(net: pandapowerNet, phases: int, path: Path) -> None:
@@ -56,14 +92,3 @@ def save_plot(net: pandapowerNet, phases: int, path: Path) -> None:
     pp_acdc.plotting.plot_grid(net, three_phase=phases == 3, ax=ax)
     figure.savefig(path, dpi=150)
     pyplot().close(figure)
-
-
-def _from_json(path: Path) -> pandapowerNet:
-    data = path.read_bytes()
-    try:
-        text = data.decode(json.detect_encoding(data), errors="replace")
-        if not isinstance(net := pp.from_json_string(text, convert=True), pandapowerNet):
-            raise TypeError(f"it holds a {type(net).__name__}")
-        return net
-    except Exception as error:  # pandapower's reader raises whatever it trips over
-        raise ValueError(f"{path.name} is not a pandapower net that can be read: {error}") from error

@@ -9,6 +9,7 @@ from pp_acdc.studies.n_minus_1.tally import ABOVE, BELOW, NO_OUTAGE, OVERLOAD, T
 from pp_acdc.studies.n_minus_1.watch import Watch, build_watch
 from pp_acdc.studies.power_flow import Report
 from pp_acdc.tables.read import read_tables
+from pp_acdc.tables.table import Tables
 from pp_acdc.toolbox import power_balance
 
 _MOST_LINES = 10  # in one section
@@ -16,10 +17,11 @@ _CONVERTER_COLUMNS = ["p_mw", "q_mvar", "p_dc_mw", "pl_mw", "vm_pu", "vm_dc_pu",
 
 
 def summary(net: pandapowerNet, report: Report, phases: int, warnings: list[str]) -> str:
-    watch = build_watch(net, read_tables(net), phases)
+    reading = read_tables(net)
+    watch = build_watch(net, reading, phases)
     results = {name: net[result_name(name, phases)] for name in ELEMENTS if len(net.get(name, ()))}
     unsupplied = [
-        f"{table} {index}: {load + generation:.6g} MW of {'load' if load else 'generation'}"
+        f"{_named(net, table, index)}: {load + generation:.6g} MW of {'load' if load else 'generation'}"
         for table, index, load, generation in report.unsupplied.itertuples(index=False)
     ]
     sections = {
@@ -27,14 +29,16 @@ def summary(net: pandapowerNet, report: Report, phases: int, warnings: list[str]
         **_violations(net, watch),
         "At a limit": _binding(net, results),
         "Unsupplied": unsupplied,
-        "Warnings": warnings,
+        "Warnings": warnings + (_averaged(reading.tables) if phases == 1 else []),
     }
     tables = {"Balance": power_balance(net, phases == 3).drop(columns="mismatch_mw")}
     tables |= {
-        f"Converters ({name})": results[name].filter(_CONVERTER_COLUMNS) for name in ("vsc", "lcc") if name in results
+        f"Converters ({name})": _with_names(net, name, results[name].filter(_CONVERTER_COLUMNS))
+        for name in ("vsc", "lcc")
+        if name in results
     }
     return "\n\n".join([
-        f"Converged in {report.iterations} iterations.",
+        f"Converged in {report.iterations} iterations{', with three phases' if phases == 3 else ''}.",
         "\n".join(_section(title, lines) for title, lines in sections.items()),
         *(f"{title}:\n{table.round(6).to_string(max_rows=4 * _MOST_LINES)}" for title, table in tables.items()),
     ])  # fmt: skip
@@ -48,6 +52,21 @@ def _section(title: str, lines: list[str]) -> str:
 def _named(net: pandapowerNet, table: str, index: int) -> str:
     name = net[table]["name"].get(index) if "name" in net[table] else None
     return f"{table} {index}" + ("" if pd.isna(name) or str(name) in ("", str(index)) else f" ({name})")
+
+
+def _with_names(net: pandapowerNet, table: str, result: pd.DataFrame) -> pd.DataFrame:
+    names = net[table].get("name", pd.Series(dtype=object))
+    return pd.concat([names.astype(object).where(names.notna(), ""), result], axis=1) if names.notna().any() else result
+
+
+def _averaged(tables: Tables) -> list[str]:
+    """The rows whose unbalance a balanced run does not show."""
+    found = []
+    for table in (table for table in tables.values() if "p_a_mw" in table.columns):
+        powers = np.array([table[f"p_{phase}_mw"] + 1j * table[f"q_{phase}_mvar"] for phase in "abc"])
+        message = "its phases differ, but are solved as balanced; add --three-phase"
+        found += table.findings((powers != powers[0]).any(axis=0), "", message)
+    return list(map(str, found))
 
 
 def _extremes(net: pandapowerNet, watch: Watch) -> list[str]:

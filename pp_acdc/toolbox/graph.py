@@ -66,7 +66,7 @@ def create_nxgraph(
 
     for name in (name for name in MULTIPOLE if len(tables[name])):
         terminals = [(target, labels_in(net[name][column])) for column, target in UNDECLARED[name].items()]
-        for row in np.flatnonzero(tables[name].in_service | include_out_of_service):
+        for row in np.flatnonzero(tables[name].in_service | include_out_of_service).tolist():
             ends = [(target, int(buses[row])) for target, buses in terminals if not np.isnan(buses[row])]
             for start, end in combinations(ends, 2):
                 join(start, end, (name, int(tables[name].names.index[row])))

@@ -1,6 +1,7 @@
 """pandapower's groups. A row lists the members from one table, by index or by their values in `reference_column`."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def _rows(net: pandapowerNet, table: str) -> list[int]:
     return np.flatnonzero(net.group.element_type == table).tolist() if len(index_of(net, "group")) else []
 
 
-def _listed(net: pandapowerNet, row: int) -> list[object]:
+def _listed(net: pandapowerNet, row: int) -> list[Any]:
     members = net.group.element_index.iat[row]
     return list(members) if pd.api.types.is_list_like(members) else [members]
 

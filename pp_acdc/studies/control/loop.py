@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.auxiliary import ControllerNotConverged
 
+from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, NetworkError, NotConverged
 from pp_acdc.studies.control.controls import Control, read_controls
 
@@ -54,7 +55,8 @@ def settle(net: pandapowerNet, power_flow: Callable[[], None], max_iter: int, ch
 
 def by_level(net: pandapowerNet, controls: list[Control]) -> list[list[Control]]:
     """The controls of each level, in their order. One may stand in several levels."""
-    levels, order = {}, {}
+    levels: dict[Control, Array] = {}
+    order: dict[Control, Array] = {}
     for control in controls:
         for column, numbers in (("level", levels), ("order", order)):
             numbers[control] = pd.to_numeric(np.atleast_1d(net.controller.at[control.index, column]), errors="coerce")

@@ -63,7 +63,7 @@ def test_a_run_changes_no_input(phases):
     before, keys = input_tables(net), set(net)
     solve(net, phases)
     assert_unchanged(net, before)
-    assert all(key.startswith(("res_", "_options")) for key in set(net) - keys)
+    assert all(key.startswith(("res_", "_options", "last_run_")) for key in set(net) - keys)
 
 
 def test_too_few_iterations():

@@ -96,6 +96,11 @@ class Sections:
         system = components(ac.size + 1, *self._all_ties[:, is_return[self._all_ties].all(axis=0)])
         return np.flatnonzero(is_return & (system != system[-1]))
 
+    @cached_property
+    def loose(self) -> Array:
+        """The nodes that no source and no earthing holds, so that the loads on them decide their voltage."""
+        return np.union1d(self.floating_neutrals, np.flatnonzero(~self.ac.is_supplied))
+
     def warnings(self) -> list[Finding]:
         if not len(floating := self.floating_neutrals):
             return []
@@ -107,8 +112,8 @@ class Sections:
         ac = self.ac
         if ac.phases == 1:
             return
-        if len(loose := np.union1d(self.floating_neutrals, np.flatnonzero(~ac.is_supplied))):
-            ac.add_admittances(loose, loose, _LEAK)
+        if len(self.loose):
+            ac.add_admittances(self.loose, self.loose, _LEAK)
         if len(members := np.flatnonzero(self.unearthed(np.arange(ac.size)))):
             self._fix_to_earth(members)
 

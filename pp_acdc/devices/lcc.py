@@ -19,7 +19,7 @@ from pp_acdc.devices.parts.dc_port import check_port, draws
 from pp_acdc.equations.choice import larger
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.dual import Value, value_of, where
-from pp_acdc.equations.linear import SMOOTHING, Linear
+from pp_acdc.equations.linear import NO_UNKNOWN, SMOOTHING, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import phase_currents
 from pp_acdc.equations.thyristor import Bridges
@@ -68,12 +68,14 @@ class Lcc(Device):
         setpoint("p_mw", BLANK, "active power from AC to DC, negative for an inverter; mode `p`"),
         choice("p_side", ("ac", "dc"), "ac", "terminal at which `p_mw` is measured"),
         setpoint("vm_dc_pu", 1.0, "DC voltage; mode `vdc`, or the tap changer in mode `angle`", "positive"),
-        setpoint("angle_degree", BLANK, "α or γ; mode `angle`, or the tap changer. Blank is α = 15 or γ = 18"),
+        setpoint("angle_degree", BLANK, "α or γ; mode `angle`, or the tap changer. Blank is α = 15 or γ = 18")
+        .or_else(lambda lcc: np.where(lcc.role == "rectifier", 15, 18)),
         number("r_comp_ohm", 0.0, "`vm_dc_pu` applies to U + `r_comp_ohm` · I"),
         number("r_ohm", 0.0, "commutation resistance of one bridge", "non-negative"),
         number("loss_a_mw", 0.0, "constant loss, drawn from the AC bus", "non-negative"),
         number("max_i_ka", BLANK, "rated current", "positive"),
-        number("min_angle_degree", BLANK, "least angle; blank is α = 5 or γ = 15", "non-negative"),
+        number("min_angle_degree", BLANK, "least angle; blank is α = 5 or γ = 15", "non-negative")
+        .or_else(lambda lcc: np.where(lcc.role == "rectifier", 5, 15)),
         number("max_angle_degree", 90.0, "largest angle", "positive"),
         setpoint("tap", 1.0, "transformer ratio, which divides the valve voltage", "positive"),
         choice("tap_control", ("fixed", "continuous", "stepped"), "fixed", "whether and how the tap moves"),
@@ -88,7 +90,7 @@ class Lcc(Device):
     ])  # fmt: skip
 
     def check(self) -> list[Finding]:
-        lcc, (least, largest) = self.table, _angle_limits(self.table)
+        lcc = self.table
         rules = [
             ((lcc.mode == "i") & np.isnan(lcc.i_ka), "i_ka", "mode i needs it"),
             ((lcc.mode == "p") & np.isnan(lcc.p_mw), "p_mw", "mode p needs it"),
@@ -97,8 +99,8 @@ class Lcc(Device):
                 "p_mw",
                 "its current would reverse: the power is positive for a rectifier and negative for an inverter",
             ),
-            (least > largest, "min_angle_degree", "exceeds max_angle_degree"),
-            (largest > 90, "max_angle_degree", "must not exceed 90"),
+            (lcc.min_angle_degree > lcc.max_angle_degree, "min_angle_degree", "exceeds max_angle_degree"),
+            (lcc.max_angle_degree > 90, "max_angle_degree", "must not exceed 90"),
             (lcc.tap_min > lcc.tap_max, "tap_min", "exceeds tap_max"),
             ((lcc.tap_control == "stepped") & np.isnan(lcc.tap_step), "tap_step", "a stepped tap changer needs it"),
         ]
@@ -143,11 +145,10 @@ class Lcc(Device):
         order = self.given(
             model, lambda t: np.where(t.mode == "i", t.i_ka, np.where(t.mode == "p", t.p_mw * _sign(t), 0)), Kind.POWER
         )
-        cosine = self.given(model, lambda t: np.cos(np.deg2rad(_set_angle(t))), Kind.OTHER)
+        cosine = self.given(model, lambda t: np.cos(np.deg2rad(t.angle_degree)), Kind.OTHER)
         voltage_error = u + self.i * (lcc.r_comp_ohm / self.vn_kv) - self.given(model, "vm_dc_pu", Kind.VOLTAGE)
-        self.nu = nu = limit(
-            eq, lcc.names, self.c, np.cos(np.deg2rad(_angle_limits(lcc)))[::-1], np.full(len(lcc), _SIZE_OF_COSINE)
-        )
+        bounds = np.cos(np.deg2rad([lcc.max_angle_degree, lcc.min_angle_degree]))
+        self.nu = nu = limit(eq, lcc.names, self.c, bounds, np.full(len(lcc), _SIZE_OF_COSINE))
 
         # An order's error is scaled to the pu of voltage that it drops in the commutation, so that ν compares to c.
         to_ka = np.where(by_power, 1 / self.vn_kv, 1)
@@ -168,7 +169,8 @@ class Lcc(Device):
         self._tap_changer(model, (self.c + nu - cosine) * ~by_angle - voltage_error * by_angle)
 
         model.dc.fix(lcc.names, self.terminals, rows=by_voltage & (lcc.r_comp_ohm == 0), shares=False)
-        model.keepers.append(Keepers(DC_VOLTAGE, lcc.names[holds], self.terminals.area[holds], (nu * -sign)[holds]))
+        # At a limit of its angle it still sets the DC voltage, which then follows the AC voltage.
+        model.keepers.append(Keepers(DC_VOLTAGE, lcc.names[holds], self.terminals.area[holds], NO_UNKNOWN))
         ordered, same_grid = order * to_ka, self.terminals.area[:, None] == self.terminals.area
         eq.start(self.i, lambda x, s: np.where(holds, abs(same_grid @ (sign * ordered.at(x, s))), ordered.at(x, s)))
         eq.start(self.c, cosine)
@@ -270,11 +272,3 @@ class Lcc(Device):
 
 def _sign(lcc: Table) -> Array:
     return np.where(lcc.role == "rectifier", 1, -1)
-
-
-def _angle_limits(lcc: Table) -> Array:
-    return np.array([filled(lcc.min_angle_degree, np.where(lcc.role == "rectifier", 5, 15)), lcc.max_angle_degree])
-
-
-def _set_angle(lcc: Table) -> Array:
-    return filled(lcc.angle_degree, np.where(lcc.role == "rectifier", 15, 18))

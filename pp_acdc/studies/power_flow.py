@@ -88,7 +88,8 @@ def validate(net: pandapowerNet, three_phase: bool = False, warnings: bool = Fal
     try:
         with np.errstate(all="ignore"):
             case = build_case(net, read_options(net, options, 3 if three_phase else 1))
-            return case.ignored + Unsupplied.of(case.model, case.merged).findings(case.model) if warnings else []
+            dropped = Unsupplied.of(case.model, case.merged)
+            return case.ignored + dropped.findings(case.model) + case.model.warnings if warnings else []
     except NetworkError as error:
         return error.findings
 

@@ -69,9 +69,7 @@ def parse_cells(cells: Array | None, length: int, column: Column) -> tuple[Array
 
 
 def range_problems(values: Array, column: Column) -> Problems:
-    problems = {}
-    if not column.name.startswith(("min_", "max_", "sn_", "s_sc_", "in_", "mag0_")):  # these may mean "unbounded"
-        problems["must be finite"] = np.isinf(values)
+    problems = {"must be finite": np.isinf(values) & (values != column.unbounded)}
     if column.rule:
         breaks, message = _RULES[column.rule]
         problems[message] = breaks(values)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, filled
 from pp_acdc.errors import Finding, raise_if_any, require_net
 from pp_acdc.names import Names
 from pp_acdc.tables.catalogue import FORMAT_KEY, FORMAT_VERSION, SPECS
@@ -92,6 +92,9 @@ def _read(
     read = {column.name: read_column(cells.get(column.name), len(index), column, indices) for column in columns}
     table = Table(Names.of(spec.source, index), {}) if kept is None else kept
     table = table.with_columns(**{name: values for name, (values, _) in read.items()})
+    for column in columns:
+        if column.fallback:
+            table = table.with_columns(**{column.name: filled(table[column.name], column.fallback(table))})
     for name, (_, problems) in read.items():
         for message, rows in problems.items():
             report = table.names.findings if name == "in_service" else table.findings

@@ -1,7 +1,7 @@
 """How a table is declared."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -26,10 +26,22 @@ class Column:
     target: str = ""  # the table that a reference points into
     if_missing: Any = None  # what a missing column means, where that is not the default
     width: int = 0  # numbers in each row of a matrix; 0 for a square one of any size
+    fallback: Callable[[Any], Any] | None = None  # from the table to what its blank cells mean, row by row
 
     @property
     def required(self) -> bool:
         return self.default is None
+
+    def or_else(self, fallback: Callable[[Any], Any]) -> "Column":
+        return replace(self, fallback=fallback)
+
+    @property
+    def unbounded(self) -> float:
+        """The infinity that says "no limit" in this column, or NaN if it takes none."""
+        if self.name.startswith("min_"):
+            return -np.inf
+        is_rating = self.name.startswith(("sn_", "s_sc_", "in_", "mag0_")) and not self.required
+        return np.inf if is_rating or self.name.startswith("max_") else np.nan
 
 
 @dataclass

@@ -11,14 +11,16 @@ from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.legs import Connection
 from pp_acdc.devices.parts.load_law import LoadLaw
 from pp_acdc.equations.collect import Kind
-from pp_acdc.equations.dual import Value
-from pp_acdc.equations.linear import Linear
+from pp_acdc.equations.dual import Value, value_of
+from pp_acdc.equations.linear import SMOOTHING, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.results.columns import Columns, with_total
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
 from pp_acdc.tables.table import Table, Tables
+
+_SOFTENING = 5  # so that the solver's first smoothing, of 0.2, turns a load wholly into an impedance
 
 
 class Demand(Device):
@@ -146,7 +148,17 @@ class Demand(Device):
         self.shaped_law, voltage = self.law.take(rows), ac.phasor(start[self.shaped], end[self.shaped])
 
         p, q = self.p[self.shaped], self.q[self.shaped]
-        model.equations.block(name, lambda e, p, q: [self._current(e, p, q)], [voltage, p, q], [voltage])
+        if model.phases == 3 and np.isin(self.nodes, model.sections.loose).any():
+            model.equations.has_corners = True
+            model.equations.block(name, self._softened_current, [voltage, p, q, SMOOTHING], [voltage])
+        else:
+            model.equations.block(name, lambda e, p, q: [self._current(e, p, q)], [voltage, p, q], [voltage])
+
+    def _softened_current(self, e: Value, p: Value, q: Value, smoothing: Value) -> list[Value]:
+        """Loads in series have no light load to start from. So the solver can start from their rated impedances."""
+        of_impedance = (p + 1j * q) * e.conj() / self.rated**2
+        part = np.minimum(_SOFTENING * value_of(smoothing), 1)
+        return [self._current(e, p, q) * (1 - part) + of_impedance * part]
 
     def _current(self, e: Value, p: Value, q: Value) -> Value:
         """conj(I) of the legs that follow a law, or do not end at earth."""

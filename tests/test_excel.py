@@ -263,7 +263,7 @@ def test_a_controller_too_long_for_its_cell_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("header", "mw"),
     [
-        *((h, 1.75) for h in ("P [MW]", "p_mw (MW)", "P/MW", "P in MW", "P\n(MW)", "P, MW")),
+        *((h, 1.75) for h in ("P [MW]", "p_mw (MW)", "P/MW", "P in MW", "P\n(MW)", "P, MW", "P [MW]*", "p_mw:")),
         ("P [kW]", 1.75e-3),
         ("P kW", 1.75e-3),
     ],
@@ -272,10 +272,32 @@ def test_a_header_may_carry_its_unit(read, header, mw):
     assert drawn_mw(read(C1=header, D1="Scaling [-]", E1="Const Z (%)")) == pytest.approx(mw)
 
 
-@pytest.mark.parametrize("header", ["p_mw [kW]", "Power (MW)", "P [Mvar]", "P", "scaling [%]"])
+@pytest.mark.parametrize("header", ["p_mw [kW]", "Power (MW)", "P [Mvar]", "P", "scaling [%]", "p_kw", "PMW", "P-MW"])
 def test_a_header_in_doubt_gets_a_warning(read, header):
     with pytest.warns(NetworkWarning, match="no run reads the column .* at C1"):
         assert "p_mw" not in read(C1=header).dc_load
+
+
+def test_headers_with_units_beyond_the_elements(tmp_path):
+    net = link()
+    net.f_hz = 60.0
+    pp.create_poly_cost(net, 0, "ext_grid", 7.5, cp2_eur_per_mw2=0.25)
+    pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    book = openpyxl.load_workbook(tmp_path / "net.xlsx")
+    typed = {"f_hz": "f [Hz]", "cp1_eur_per_mw": "cp1 [€/MW]", "cp2_eur_per_mw2": "quadratic"}
+    for cell in (*book["parameters"][1], *book["poly_cost"][1]):
+        cell.value = typed.get(cell.value, cell.value)
+    book.save(tmp_path / "net.xlsx")
+    with pytest.warns(NetworkWarning, match="'quadratic' .* head it cp2_eur_per_mw2"):
+        back = from_excel(tmp_path / "net.xlsx")
+    assert back.f_hz == 60 and back.poly_cost.cp1_eur_per_mw[0] == 7.5
+
+
+def test_an_index_may_have_the_name_of_a_column(tmp_path):
+    net = link()
+    net.load.index.name = "bus"
+    pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    assert from_excel(tmp_path / "net.xlsx").load.bus.to_dict() == net.load.bus.to_dict()
 
 
 def test_a_saved_column_that_was_renamed_gets_a_warning(tmp_path):

@@ -22,7 +22,7 @@ _MULTIPLES = {
        for prefix, factor in (("", 1e-6), ("k", 1e-3), ("g", 1e3))},
     "mw": ("kw", 1e3), "v": ("kv", 1e-3), "a": ("ka", 1e-3), "m": ("km", 1e-3), "uf_per_km": ("nf_per_km", 1e3),
 }  # fmt: skip
-_UNITS = {*_MULTIPLES, *(unit for unit, _ in _MULTIPLES.values()), *_SPELLINGS.values(), "pu"}
+_UNITS = {*_MULTIPLES, *(unit for unit, _ in _MULTIPLES.values()), *_SPELLINGS.values(), "pu", "hz"}
 
 
 class Heading(NamedTuple):
@@ -45,7 +45,8 @@ def find_column(header: Any, columns: Collection[str]) -> Heading | None:
     quantity, unit = _split(header)
     if quantity in columns:  # it names its own unit, and the two must agree
         has_unit = quantity.rpartition("_")[2] in _UNITS
-        return Heading(quantity) if quantity.endswith(f"_{unit}") or (unit in _NO_UNIT and not has_unit) else None
+        agrees = not unit or quantity.endswith(f"_{unit}") or (unit in _NO_UNIT and not has_unit)
+        return Heading(quantity) if agrees else None
     for own_unit, factor in ((unit, 1.0), _MULTIPLES.get(unit, (unit, 1.0))):
         if f"{quantity}_{own_unit}" in columns:
             return Heading(f"{quantity}_{own_unit}", factor)
@@ -53,15 +54,21 @@ def find_column(header: Any, columns: Collection[str]) -> Heading | None:
 
 
 def looks_like_input(header: Any, absent: Collection[str]) -> bool:
-    """Whether it has a unit, or is the quantity of one of the `absent` columns, as "P" is of p_mw."""
+    """Whether it has a unit, or resembles one of the `absent` columns, as "P", "PMW" and "p_kw" resemble p_mw."""
     quantity, unit = _split(header)
     has_unit = not _UNITS.isdisjoint(unit.split("_"))
-    return has_unit or any(quantity in (column, column.rpartition("_")[0]) for column in absent)
+    return has_unit or any(_spellings(quantity) & _spellings(column) for column in absent)
+
+
+def _spellings(name: str) -> set[str]:
+    """Its letters and digits, with and without the unit at its end."""
+    words = re.findall(r"[^\W_]+", name)
+    return {"".join(words), "".join(words[:-1] if words and words[-1] in _UNITS else words)}
 
 
 def _split(header: Any) -> tuple[str, str]:
     """The quantity, and the unit as column names spell it."""
-    text = plain(header)
+    text = plain(header).rstrip("*:_")  # the mark of a footnote or of a required column
     if match := _WITH_UNIT.fullmatch(text):
         quantity, unit = match[1], match[2] or match[3]
     elif len(str(header).split()) > 1 and text.rpartition("_")[2] in _UNITS:  # p_kw is an older pandapower's column

@@ -96,7 +96,7 @@ class SheetReader:
             return None
         columns.pop(index_place, None)
         self._check_columns(title, header, columns, below, index_place)
-        if is_element:
+        if name in self.standard and not name.startswith("res_"):
             self._note_unread_columns(title, name, header, columns)
         index = [self._label(title, name, row, index_place) for row in below]
         data = {
@@ -108,7 +108,7 @@ class SheetReader:
     def _headings(self, table: str, header: Row, known: dict[str, str]) -> dict[int, Heading]:
         """A header with a unit stays the user's own column where the sheet has the standard one too."""
         spelled = {plain(cell.value) for cell in header.values()}
-        standard = self.standard.get(table, {}) if table in SPECS else {}
+        standard = self.standard.get(table, {})
         headings = {}
         for place, cell in header.items():
             meant = find_column(cell.value, standard)
@@ -136,7 +136,7 @@ class SheetReader:
         renamed = sorted(absent & self.saved.get(table, set()))
         for place, column in columns.items():
             if column not in self.dtypes[table] and (renamed or looks_like_input(column, absent)):
-                cure = " or ".join(renamed) or f"one of the columns of net.{table}"
+                cure = " or ".join(renamed) or "as pp.to_excel does"
                 message = (
                     f"no run reads the column {column!r} at {header[place].address}; if it is input, head it {cure}"
                 )
@@ -225,4 +225,5 @@ def _index_place(columns: dict[int, Any], known: dict[str, str], rows: list[Row]
         return first - 1
     if len(unnamed) == 1 and all(unnamed <= row.keys() for row in rows):
         return unnamed.pop()
-    return None if columns[first] in known else first
+    is_namesake = list(columns.values()).count(columns[first]) > 1  # an index may have the name of a column
+    return first if is_namesake or columns[first] not in known else None

@@ -107,6 +107,14 @@ def test_a_controller_keeps_the_profiles_of_its_other_elements():
     assert net.load.p_mw.tolist() == [2]
 
 
+def test_a_bus_behind_single_phase_transformers_is_dropped():
+    net = pp_acdc.networks.ieee13()
+    others = net.trafo1ph.index[net.trafo1ph.lv_bus != 634].tolist()
+    toolbox.drop_buses(net, [634])
+    pp_acdc.runpp_acdc_3ph(net, run_control=True)
+    assert 634 not in net.res_bus_3ph.index and net.trafo1ph.index.tolist() == others
+
+
 def test_a_regulators_remote_bus_is_followed():
     def regulated():
         net = pp_acdc.networks.ieee13()

@@ -4,6 +4,7 @@ import io
 import json
 import sys
 
+import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -128,6 +129,23 @@ def test_it_saves_results_and_plots(capsys, tmp_path):
     ):
         with pytest.raises(SystemExit, match=message):
             run(capsys, tmp_path / "a.json", "--output", tmp_path / target)
+
+
+def test_saved_results_have_the_names_as_text(capsys, tmp_path):
+    net = link()
+    net.vsc["name"] = "=A1+B2", "sea\x1b"
+    pp.to_json(net, str(tmp_path / "a.json"))
+    assert "\x1b" not in run(capsys, tmp_path / "a.json", "--output", tmp_path / "a.xlsx")
+    column = openpyxl.load_workbook(tmp_path / "a.xlsx", data_only=True)["res_vsc"]["B"]
+    assert [cell.value for cell in column] == ["name", "=A1+B2", "sea "]
+
+
+def test_a_cure_is_given_as_a_flag(capsys, tmp_path):
+    net = link()
+    net.line = net.line.drop(columns="r0_ohm_per_km")
+    pp.to_json(net, str(tmp_path / "a.json"))
+    with pytest.raises(SystemExit, match="; --zero-sequence positive takes"):
+        run(capsys, tmp_path / "a.json", "--three-phase")
 
 
 def test_a_case_file(capsys):

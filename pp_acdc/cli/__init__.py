@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import re
 import sys
 import warnings
 from dataclasses import fields
@@ -16,6 +17,8 @@ from pp_acdc.cli.files import FORMATS, check_targets, read_net, save_plot, save_
 from pp_acdc.cli.summary import summary
 from pp_acdc.exchange.phases import only_in_three_phases
 from pp_acdc.options import CHOICES, NAMES, Options
+
+_ARGUMENT = re.compile(rf"\b({'|'.join(NAMES)})" + r"""=(True|False|'\w+'|"\w+")""")
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -34,11 +37,22 @@ def main(arguments: list[str] | None = None) -> None:
             report = (pp_acdc.runpp_acdc_3ph if phases == 3 else pp_acdc.runpp_acdc)(net, **options)
             if args.output:  # first, since a closed pipe would end the program
                 save_results(net, phases, args.output)
-            print(summary(net, report, phases, list(dict.fromkeys(str(warning.message) for warning in caught))))
+            messages = dict.fromkeys(_with_flags(str(warning.message)) for warning in caught)
+            print(summary(net, report, phases, list(messages)))
             if args.plot:
                 save_plot(net, phases, args.plot)
     except (ValueError, OSError, ImportError, pp_acdc.NotConverged, ControllerNotConverged) as error:
-        sys.exit(f"error: {error}")
+        sys.exit(f"error: {_with_flags(str(error))}")
+
+
+def _with_flags(message: str) -> str:
+    """A message gives its cure as an argument, such as init='flat'; here that is --init flat."""
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = match[1].replace("_", "-"), match[2].strip("'\"")
+        return {"True": f"--{name}", "False": f"--no-{name}"}.get(value, f"--{name} {value}")
+
+    return _ARGUMENT.sub(flag, message)
 
 
 def _in_three_phases(net: pandapowerNet, args: argparse.Namespace, options: dict[str, Any]) -> bool:

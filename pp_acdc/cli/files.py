@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 import pp_acdc
+from pp_acdc.cli.summary import with_names
 from pp_acdc.exchange.files import MB, decode, read_bytes
 from pp_acdc.plotting.common import pyplot
 from pp_acdc.results.write import ELEMENTS, result_name
@@ -81,7 +82,10 @@ def save_results(net: pandapowerNet, phases: int, path: Path) -> None:
     with pd.ExcelWriter(path, engine="openpyxl") as workbook:
         for element in (element for element in ELEMENTS if len(net.get(element, ()))):
             name = result_name(element, phases)
-            net[name].to_excel(workbook, sheet_name=name, index_label=element)
+            result = with_names(net, element, net[name])
+            result.to_excel(workbook, sheet_name=name, index_label=element)
+            for cell in workbook.sheets[name]["B"] if "name" in result else ():
+                cell.data_type = "s"  # a name such as =A1+B2 is no formula
 
 
 def save_plot(net: pandapowerNet, phases: int, path: Path) -> None:

@@ -1,5 +1,7 @@
 """A solved net in a few lines of text."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
@@ -33,7 +35,7 @@ def summary(net: pandapowerNet, report: Report, phases: int, warnings: list[str]
     }
     tables = {"Balance": power_balance(net, phases == 3).drop(columns="mismatch_mw")}
     tables |= {
-        f"Converters ({name})": _with_names(net, name, results[name].filter(_CONVERTER_COLUMNS))
+        f"Converters ({name})": with_names(net, name, results[name].filter(_CONVERTER_COLUMNS))
         for name in ("vsc", "lcc")
         if name in results
     }
@@ -50,13 +52,19 @@ def _section(title: str, lines: list[str]) -> str:
 
 
 def _named(net: pandapowerNet, table: str, index: int) -> str:
-    name = net[table]["name"].get(index) if "name" in net[table] else None
-    return f"{table} {index}" + ("" if pd.isna(name) or str(name) in ("", str(index)) else f" ({name})")
+    name = _printable(net[table].get("name", {}).get(index))
+    return f"{table} {index}" + ("" if name in ("", str(index)) else f" ({name})")
 
 
-def _with_names(net: pandapowerNet, table: str, result: pd.DataFrame) -> pd.DataFrame:
-    names = net[table].get("name", pd.Series(dtype=object))
-    return pd.concat([names.astype(object).where(names.notna(), ""), result], axis=1) if names.notna().any() else result
+def with_names(net: pandapowerNet, table: str, result: pd.DataFrame) -> pd.DataFrame:
+    """With the elements' names as its first column, if they have any."""
+    names = [_printable(name) for name in net[table].get("name", ())]
+    return result.assign(name=names)[["name", *result]] if any(names) else result
+
+
+def _printable(name: object) -> str:
+    """Without control characters, which a console would obey and a workbook cannot hold."""
+    return "" if pd.isna(name) else re.sub(r"[\x00-\x1f\x7f]", " ", str(name))
 
 
 def _averaged(tables: Tables) -> list[str]:

@@ -157,7 +157,7 @@ def test_a_case_file(capsys):
     [
         ("a.json", None, "No such file"),
         ("a.json", "{", "is not a pandapower net"),
-        ("a.json", "[1]", "is not a pandapower net"),
+        ("a.json", '{"buses": []}', "other data than pp.to_json writes"),
         ("a.xlsx", "text", "a.xlsx"),
         ("a.xls", "text", "save the workbook as .xlsx"),
         ("a.raw", "0, 100.0", r"formats that are read are \.json .*\.xlsm .*\.m .*\.dss"),

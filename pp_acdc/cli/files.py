@@ -22,8 +22,9 @@ MAX_JSON_BYTES = 500 * MB  # a transmission grid with its results takes 1 kB for
 def _from_json(path: Path) -> pandapowerNet:
     text = decode(read_bytes(path, MAX_JSON_BYTES))
     try:
-        if not isinstance(net := pp.from_json_string(text, convert=True), pandapowerNet):
-            raise TypeError(f"it holds a {type(net).__name__}")
+        if not isinstance(net := pp.from_json_string(text), pandapowerNet):
+            raise TypeError("it holds other data than pp.to_json writes")
+        pp.convert_format(net)
         return net
     except Exception as error:  # pandapower's reader raises whatever it trips over
         raise ValueError(f"{path.name} is not a pandapower net that can be read: {error}") from error

@@ -7,6 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from devices import four_wires
 from helpers import (
     LOSSES,
     STATION,
@@ -225,3 +226,21 @@ def test_a_voltage_set_point_in_volts():
     net.vsc.loc[1, "vm_dc_pu"] = 800
     with pytest.raises(pp_acdc.NotConverged, match="set point of vsc 1 is far from 1 pu"):
         solve(net)
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "value"),
+    [("trafo1ph", "sn_mva", np.inf), ("vsc", "min_p_mw", np.inf), ("vsc", "max_q_mvar", -np.inf)],
+)
+def test_infinity_is_refused_unless_it_means_no_limit(table, column, value):
+    net = four_wires()
+    net.vsc[["min_p_mw", "max_q_mvar"]] = -np.inf, np.inf
+    solve(net, 3)
+    net[table].loc[0, column] = value
+    assert findings(net, 3)[0] == {(table, 0, column)}
+
+
+def test_results_share_no_memory_with_the_inputs():
+    net = link()
+    solve(net)
+    assert not np.shares_memory(net.res_dc_bus.index.to_numpy(), net.dc_bus.index.to_numpy())

@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from devices import thyristors
 from helpers import add_line, both_runs, findings, solve
 from pytest import approx
 
@@ -140,3 +141,11 @@ def test_outages_and_the_ac_equivalent():
     pp.runpp(plain, numba=False, init="results")
     assert "lcc" not in plain and plain.load.lcc.tolist() == [0, 1]
     assert plain.res_bus.vm_pu.tolist() == approx(solve(net).bus.vm_pu.tolist(), abs=1e-7)
+
+
+def test_a_blank_angle_is_in_force_in_sensitivities():
+    net, key = thyristors(), ("res_lcc.q_mvar", "lcc.angle_degree")
+    blank = pp_acdc.sensitivities(net, key[1], key[0])[key]
+    net.lcc["angle_degree"] = [15.0, 18.0] * 3
+    assert blank.loc[0, 0] > 0.1
+    np.testing.assert_allclose(blank, pp_acdc.sensitivities(net, key[1], key[0])[key], atol=1e-9)

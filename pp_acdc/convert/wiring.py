@@ -139,11 +139,12 @@ class AcWiring:
         """These (2, pairs) of buses can be switched together."""
         self._bridged.append(buses[:, (buses >= 0).all(axis=0)])
 
-    def has_three_phases(self, sites: Array) -> Array:
-        """Whether the buses are built with all three phases, though some may be switched off."""
+    def is_built_with(self, sites: Array, conductor: Array | None = None) -> Array:
+        """Whether the buses have these conductors, by default the phases, though they may be switched off."""
         group = components(self.sites, *all_pairs(self._bridged))
         laid = [self.wires(lookup(group, buses, ABSENT), conductors).ravel() for buses, conductors in self._laid]
-        return np.isin(self.wires(lookup(group, sites, ABSENT)), np.concatenate([sites[:0], *laid])).all(axis=0)
+        wanted = self.wires(lookup(group, sites, ABSENT), conductor)
+        return np.isin(wanted, np.concatenate([sites[:0], *laid])).all(axis=0)
 
 
 class DcPorts(NamedTuple):

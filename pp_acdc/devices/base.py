@@ -100,7 +100,7 @@ class Device:
         """Which of these sites are live. A device trips if its bus has lost a phase, and is refused if it has none."""
         live = model.ac.is_live(sites)
         if (partly := live.any(axis=0) & ~live.all(axis=0)).any():
-            is_built = model.ac.wiring.has_three_phases(sites)
+            is_built = model.ac.wiring.is_built_with(sites)
             message = "it needs a bus with three phases, and this one has fewer"
             self.findings += self.table.findings(partly & ~is_built, column, message)
             model.warnings += self.table.findings(partly & is_built, "", "it trips, because its bus has lost a phase")

@@ -40,8 +40,9 @@ class Earthing(Device):
         ac.add_admittances(self.ports, np.array([self.nodes, self.ports]), np.array([scale, -z * scale]))
         model.sections.earth(self.nodes)
         model.sections.solidly_earthed = self.nodes[z == _SOLID]
-        idle = (nodes < 0) & ac.is_live(self.sites).any(axis=0) & (model.phases == 3)
-        model.warnings += self.table.findings(idle, "bus", "it has no effect: this bus has no neutral")
+        if model.phases == 3 and (idle := (nodes < 0) & (self.sites >= 0)).any():
+            idle &= ~ac.wiring.is_built_with(self.sites, np.array([[NEUTRAL]]))
+            model.warnings += self.table.findings(idle, "bus", "it has no effect: this bus has no neutral")
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         if side != "bus" or not len(self.running):

@@ -7,7 +7,6 @@ import copy
 
 import numpy as np
 import pandapower as pp
-import pandas as pd
 import pytest
 from helpers import assert_no_results, assert_unchanged, input_tables
 from hypothesis import given
@@ -112,10 +111,10 @@ def test_n_minus_1_is_a_loop_of_runs(seed):
             overloads = found[(found.violation == "overload") & (found.table == "line") & (found.outage != "none")]
             expected = loading[loading > net.line.max_loading_percent.fillna(100)]
             assert dict(zip(overloads["index"], overloads.value, strict=True)) == approx(expected.to_dict(), abs=1e-3)
-            highest = results(study, net, "dc_bus").vm_pu.dropna() if "dc_bus" in net else pd.Series()
-            assert list(found.worst_voltage.max_vm_pu.get("dc_bus", highest)[highest.index]) == approx(
-                list(highest), abs=1e-6
-            )
+        if report and "dc_bus" in net:
+            highest = np.fmax(*(results(study, state, "dc_bus").vm_pu for state in (study.net, net))).dropna()
+            worst = found.worst_voltage.max_vm_pu
+            assert [worst["dc_bus", bus] for bus in highest.index] == approx(list(highest), abs=1e-6)
 
 
 @any_seed

@@ -59,6 +59,10 @@ class Device:
         """What it draws from the buses of the table `side`, unless it is a branch."""
         return []
 
+    def set_mw(self, table: Table) -> Array | None:
+        """The MW that each row of a load or generator is set to draw. None if it has no such set point."""
+        return None
+
     def dropped(self, table: Table) -> Array | None:
         """The MW that each row is set to draw, and does not because it is unsupplied. None if there is none."""
         return None

@@ -85,6 +85,9 @@ class DcLoad(Device):
         names = self.table.names[model.dc.supply.lacks_return(self.ports)]
         return [f"the current of {names} has no return path"] if len(names) else []
 
+    def set_mw(self, table: Table) -> Array:
+        return self._rated(table)
+
     def dropped(self, table: Table) -> Array | None:
         return self.not_running(lambda: self._rated(table), table)
 

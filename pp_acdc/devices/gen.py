@@ -59,5 +59,8 @@ class Gen(Device):
         yield self.spread(powers(-self.machines.drawn(point)))
         yield self.spread(self.machines.voltage_columns(point))
 
+    def set_mw(self, table: Table) -> Array:
+        return -self._supplied(table)
+
     def dropped(self, table: Table) -> Array | None:
-        return self.not_running(lambda: -self._supplied(table), table)
+        return self.not_running(lambda: self.set_mw(table), table)

@@ -8,7 +8,7 @@ import numpy as np
 from pp_acdc.arrays import OFF_ZERO, Array, filled, scatter, sum_at
 from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device, Draw
-from pp_acdc.devices.parts.legs import Connection
+from pp_acdc.devices.parts.legs import Connection, Legs
 from pp_acdc.devices.parts.load_law import LoadLaw
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.dual import Value, value_of
@@ -190,10 +190,16 @@ class Demand(Device):
     def results(self, point: Point) -> Iterator[Columns]:
         yield with_total(self.sign * self.powers(point)[0])
 
+    def set_mw(self, table: Table) -> Array:
+        return self._mw_of(self.all_legs, table)
+
+    def _mw_of(self, legs: Legs, table: Table) -> Array:
+        return self.sign * sum_at(self._of_legs(self.active(table), legs), legs.row, len(table)) / self.options.phases
+
     def dropped(self, table: Table) -> Array | None:
         dead = (
             self.all_legs.take(~self.is_live & table.in_service[self.all_legs.row]) if not self.is_live.all() else None
         )
         if dead is None or not len(dead.row):
             return None
-        return self.sign * sum_at(self._of_legs(self.active(table), dead), dead.row, len(table)) / self.options.phases
+        return self._mw_of(dead, table)

@@ -9,6 +9,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from helpers import both_runs, link, solve
+from outage_nets import offshore_bipole
 
 import pp_acdc
 from pp_acdc.studies import memory, sensitivities
@@ -116,3 +117,20 @@ def test_sensitivities_in_blocks_are_those_of_one_solve(inputs, outputs, monkeyp
 def test_what_only_looks_like_an_executor_is_refused(executor):
     with pytest.raises(pp_acdc.NetworkError, match="option executor"):
         pp_acdc.run_batch(link(), {"load.p_mw": pd.DataFrame({0: [1.0]})}, executor=executor)
+
+
+def test_a_blank_angle_of_a_thyristor_station_has_the_derivatives_of_its_default():
+    net = pp_acdc.networks.cigre_hvdc()
+    net.lcc["tap_control"], net.lcc["tap_min"], net.lcc["tap_max"] = "continuous", 0.7, 1.3
+    key, found = ("res_lcc.q_mvar", "lcc.angle_degree"), []
+    for angles in (np.nan, [15.0, 18.0]):
+        net.lcc["angle_degree"] = angles
+        found.append(pp_acdc.sensitivities(net, key[1], key[0])[key])
+    assert found[1].loc[0, 0] > 1
+    np.testing.assert_allclose(*found, atol=1e-6)
+
+
+def test_a_step_in_which_two_poles_disagree_fails_alone():
+    steps = pd.date_range("2030-01-01", periods=3, freq="h")
+    batch = pp_acdc.run_batch(offshore_bipole(), {"vsc.vm_pu": pd.DataFrame({0: [1.0, 1.01, 1.0]}, steps)})
+    assert batch.converged.tolist() == [True, False, True]

@@ -262,6 +262,6 @@ class _Play:
         controls = [changer.control for changer in self._window.changers]
         for control in dict.fromkeys(controls):
             own = way[:, [control is other for other in controls]]
-            acted = np.diff(own, axis=0).any(axis=1)
+            acted = np.count_nonzero(np.diff(own, axis=0), axis=1) > 0
             if acted[-1]:
                 yield control.why_unsettled(own[:-1][acted].tolist())

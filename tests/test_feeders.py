@@ -161,4 +161,4 @@ def test_converters_need_three_phases_and_then_work_in_every_study():
     alone = copy.deepcopy(net)
     alone.line.at[8, "in_service"] = False
     assert pp_acdc.validate(alone, True, warnings=True)[0].message.startswith("unsupplied, so 0.17 MW")
-    assert outages.lost_load_mw.tolist() == approx([solve(net, 3).load.p_mw[net.load.bus == 611].sum(), 0.843])
+    assert outages.lost_load_mw.tolist() == approx([0.17, 0.843])

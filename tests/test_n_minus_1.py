@@ -224,7 +224,9 @@ def test_a_limit_that_cannot_be_read_is_refused(table, column, cell):
 def test_limits_as_typed_in_a_spreadsheet():
     net = link()
     net.line[" Max_Loading_Percent"] = ["2,5", None]
-    assert rows_of(pp_acdc.run_n_minus_1(net, []), "outage", "index", "limit") == {("none", 0, 2.5)}
+    with pytest.warns(pp_acdc.NetworkWarning, match="none was studied"):
+        result = pp_acdc.run_n_minus_1(net, [])
+    assert rows_of(result, "outage", "index", "limit") == {("none", 0, 2.5)}
 
 
 def test_the_result_is_a_frame_that_keeps_its_tables():

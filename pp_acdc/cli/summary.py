@@ -10,6 +10,7 @@ from pp_acdc.results.write import ELEMENTS, result_name
 from pp_acdc.studies.n_minus_1.tally import ABOVE, BELOW, NO_OUTAGE, OVERLOAD, Tally
 from pp_acdc.studies.n_minus_1.watch import Watch, build_watch
 from pp_acdc.studies.power_flow import Report
+from pp_acdc.studies.supplied import supplied_in
 from pp_acdc.tables.read import read_tables
 from pp_acdc.tables.table import Tables
 from pp_acdc.toolbox import power_balance
@@ -20,7 +21,7 @@ _CONVERTER_COLUMNS = ["p_mw", "q_mvar", "p_dc_mw", "pl_mw", "vm_pu", "vm_dc_pu",
 
 def summary(net: pandapowerNet, report: Report, phases: int, warnings: list[str]) -> str:
     reading = read_tables(net)
-    watch = build_watch(net, reading, phases)
+    watch = build_watch(net, reading, phases, supplied_in(net, phases))
     results = {name: net[result_name(name, phases)] for name in ELEMENTS if len(net.get(name, ()))}
     unsupplied = [
         f"{_named(net, table, index)}: {load + generation:.6g} MW of {'load' if load else 'generation'}"

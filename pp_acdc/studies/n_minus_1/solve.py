@@ -15,11 +15,13 @@ from pp_acdc.options import Options, read_options
 from pp_acdc.results.write import result_columns
 from pp_acdc.studies.edits import Edit, edited
 from pp_acdc.studies.n_minus_1.branches import BranchOutages
+from pp_acdc.studies.n_minus_1.lost import Served
 from pp_acdc.studies.n_minus_1.outages import Outage, status_column
 from pp_acdc.studies.n_minus_1.tally import Tally
-from pp_acdc.studies.n_minus_1.watch import State, Watch, results_in
-from pp_acdc.studies.power_flow import has_controllers, run_quietly
+from pp_acdc.studies.n_minus_1.watch import State, Watch
+from pp_acdc.studies.power_flow import has_controllers, solve_net
 from pp_acdc.studies.prepare import Case, build_case, open_case
+from pp_acdc.studies.supplied import supplied_phases
 
 
 class Job(NamedTuple):
@@ -29,6 +31,7 @@ class Job(NamedTuple):
     options: Options  # of the intact net
     after_outage: dict[str, Any]
     watch: Watch
+    served: Served
 
 
 def solve_outages(job: Job, outages: dict[int, Outage], tally: Tally) -> Iterator[int]:
@@ -37,30 +40,39 @@ def solve_outages(job: Job, outages: dict[int, Outage], tally: Tally) -> Iterato
     with np.errstate(all="ignore"), open_case(job.net, job.options) as case:
         if case.options.phases == 1 and case.model.ac.size and not has_controllers(job.net, job.options):
             case.solver.solve(case.s)
+            with_buses = job.served.at_buses(job.served.served_mw)  # a part that is cut off loses all that it has
             for numbers, point in BranchOutages(case.solver, case.s).solve(outages):
-                tally.add(job.watch, numbers, _state(job.watch, case, point, len(numbers)))
+                tally.add(job.watch, numbers, _state(job.watch, case, point, len(numbers)), with_buses)
                 for number in numbers.tolist():
                     del left[number]
                 yield len(numbers)
         for number, outage in left.items():
             try:
-                tally.add(job.watch, np.array([number]), _alone(job, case, outage))
+                _alone(job, case, number, outage, tally)
             except (NetworkError, NotConverged, ControllerNotConverged) as error:
                 tally.fail(number, str(error))
             yield 1
 
 
-def _alone(job: Job, intact: Case, outage: Outage) -> State:
+def _alone(job: Job, intact: Case, number: int, outage: Outage, tally: Tally) -> None:
     indices, phases = intact.reading.indices, job.options.phases
     edits = [
         Edit(table, status_column(table), indices[table].get_indexer([row]), False) for table, row in outage.elements
     ]
     net = edited(job.net, edits)
-    if has_controllers(net, job.options):
-        run_quietly(net := copy.deepcopy(net), job.after_outage, phases)
-        return job.watch.watched.state(results_in(net, phases))
-    case = build_case(net, read_options(net, job.after_outage, phases), intact)
-    return _state(job.watch, case, case.solver.solve(case.s), 1)
+    options = read_options(net, job.after_outage, phases)
+    if has_controllers(net, options):
+        case, point, _, of_controllers = solve_net(copy.deepcopy(net), options, job.after_outage)
+    else:
+        case = build_case(net, options, intact)
+        point, of_controllers = case.solver.solve(case.s), ()
+
+    served, state = job.served, _state(job.watch, case, point, 1)
+    lost = served.lost_mw(case)
+    tally.add(job.watch, np.array([number]), state, served.at_buses(lost))
+    on_live_bus = np.flatnonzero((lost != 0) & (state.dead <= job.watch.intact.dead)[0, served.bus])
+    tally.drop(number, on_live_bus, lost[on_live_bus])
+    tally.aftermaths[number] = served.aftermath(outage, case.model, [*case.model.warnings, *of_controllers])
 
 
 def _state(watch: Watch, case: Case, point: Point, count: int) -> State:
@@ -69,4 +81,4 @@ def _state(watch: Watch, case: Case, point: Point, count: int) -> State:
         wanted = watch.watched.voltages.get(table, ["loading_percent"])
         return result_columns(case.model, point, table, case.reading.indices[table], wanted)
 
-    return watch.watched.state(results, count)
+    return watch.watched.state(results, supplied_phases(case.model), count)

@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_acdc.options import read_options
+from pp_acdc.errors import NotConverged, warn_of
+from pp_acdc.options import Options, read_options
+from pp_acdc.studies.n_minus_1.lost import Served
 from pp_acdc.studies.n_minus_1.outages import Elements, Outage, read_outages
 from pp_acdc.studies.n_minus_1.result import NMinus1Result, build_result
 from pp_acdc.studies.n_minus_1.solve import Job, solve_outages
 from pp_acdc.studies.n_minus_1.tally import NO_OUTAGE, Tally
 from pp_acdc.studies.n_minus_1.watch import build_watch
-from pp_acdc.studies.power_flow import has_controllers, runpp_acdc, runpp_acdc_3ph
+from pp_acdc.studies.power_flow import Solution, has_controllers, solve_net
 from pp_acdc.studies.prepare import lending_case, open_case
+from pp_acdc.studies.supplied import supplied_phases
 from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
 
 
@@ -33,18 +36,19 @@ def run_n_minus_1(
     """Take out one element or group at a time, and return a row for each violation. The net is left as it is.
 
     outages: table names, for all their rows in service; or table name -> indices. "table.column" takes out together
-        the rows that share a value in that column, as "vsc.station" does. By default each converter and DC line,
-        unless there are `groups`.
+        the rows that share a value in that column, as "vsc.station" does; {"vsc.station": ["sea"]} picks one. By
+        default each converter and DC line, unless there are `groups`.
     groups: name -> the elements that fail together, such as {"tower 7": {"line": [3, 4]}}; or a list of them.
-    executor: any `concurrent.futures` executor; it gets the outages in chunks of `chunk_size`.
+    executor: any `concurrent.futures` executor, or a Dask client; it gets the outages in chunks of `chunk_size`.
     progress: show a bar once the run has taken two seconds.
     options: those of `runpp_acdc`, or with `three_phase` those of `runpp_acdc_3ph`. A DC grid that an outage leaves
         without voltage control is switched off, unless you pass `uncontrolled_dc="raise"`.
 
     `violation` is "overload" (`value` and `limit` in percent; `max_loading_percent`, or 100); "undervoltage",
-    "overvoltage" or "neutral shift" (in pu; `min_vm_pu` and `max_vm_pu`); "unsupplied" (a bus that the outage cuts
-    off, with its `lost_load_mw` and `lost_generation_mw`); or "no solution", with the reason in `message`. The intact
-    net must solve; its own violations have the `outage` "none". See `NMinus1Result` for the worst case of each element.
+    "overvoltage" or "neutral shift" (in pu, from phase to neutral; `min_vm_pu` and `max_vm_pu`); "unsupplied" (a bus,
+    load or generator that the outage cuts off, with its `lost_load_mw` and `lost_generation_mw`); or "no solution",
+    with the reason in `message`. The intact net must solve; its own violations have the `outage` "none". See
+    `NMinus1Result` for the converters that each outage trips, and the worst case of each element.
     """
     read = read_options(net, options, 3 if three_phase else 1)
     executor = read_sharing(executor, chunk_size)
@@ -54,10 +58,13 @@ def run_n_minus_1(
             reading = case.reading
         chosen = read_outages(net, reading, outages, groups)
 
-        (runpp_acdc_3ph if three_phase else runpp_acdc)(intact, **options)
-        watch = build_watch(intact, reading, read.phases)
+        case, _, report, _ = _solve_intact(intact, read, options)
+        warn_of(report.warnings)
+        watch = build_watch(intact, reading, read.phases, supplied_phases(case.model))
+        with np.errstate(all="ignore"):
+            served = Served.of(case, report.warnings)
         after_outage = {"uncontrolled_dc": "disconnect", **(net.get("user_pf_options") or {}), **options}
-        job, tally = Job(intact, read, after_outage, watch), Tally(watch)
+        job, tally = Job(intact, read, after_outage, watch, served), Tally(watch)
         tally.add(watch, np.array([NO_OUTAGE]), watch.intact)
         if executor is None:
             work = solve_outages(job, dict(enumerate(chosen)), tally)
@@ -66,7 +73,15 @@ def run_n_minus_1(
         with progress_bar(len(chosen), "outage", progress) as bar:
             for finished in work:
                 bar.update(finished)
-    return build_result(chosen, watch, tally)
+    return build_result(net, chosen, watch, served, tally)
+
+
+def _solve_intact(net: pandapowerNet, read: Options, options: dict[str, Any]) -> Solution:
+    try:
+        return solve_net(net, read, options)
+    except NotConverged as error:
+        error.args = (f"No outage was studied, because the intact net does not solve. {error}",)
+        raise
 
 
 def _in_chunks(job: Job, outages: list[Outage], executor: Executor, size: int | None, tally: Tally) -> Iterator[int]:

@@ -14,13 +14,12 @@ from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.names import Names
 from pp_acdc.results.write import ELEMENTS, result_name
 from pp_acdc.tables.columns import parse_cells
-from pp_acdc.tables.read import SPECS, Reading
+from pp_acdc.tables.read import Reading
 from pp_acdc.tables.spec import BUS_TABLES, number
-from pp_acdc.toolbox.balance import power_at
 
 Results = Callable[[str], Mapping[str, Any]]  # a table's name -> its result columns, for one outage or a row for each
 
-_VOLTAGE = re.compile(r"vm(_[abc])?_pu")
+_VOLTAGE = re.compile(r"vm(_[abc]n)?_pu")  # a customer gets the voltage from phase to neutral
 
 
 class State(NamedTuple):
@@ -28,7 +27,7 @@ class State(NamedTuple):
 
     lowest: Array  # of the voltages of each bus
     highest: Array
-    dead: Array  # the number of its phases that have no voltage
+    dead: Array  # the number of its phases that have no supply
     loading: Array
 
 
@@ -36,12 +35,16 @@ class Watched(NamedTuple):
     voltages: dict[str, list[str]]  # the result columns, for each table of buses
     rated: list[str]  # the tables that have a loading
 
-    def state(self, results: Results, count: int = 1) -> State:
+    def state(self, results: Results, supplied: Array, count: int = 1) -> State:
+        """`supplied` is (phases, AC buses). The voltage that is induced in a dead phase does not count."""
+
         def joined(parts: list[Any]) -> Array:
             return np.concatenate([np.empty((count, 0)), *(np.reshape(part, (count, -1)) for part in parts)], axis=1)
 
         tables = [(results(table), columns) for table, columns in self.voltages.items()]
         voltages = [[np.asarray(found[column], float) for column in columns] for found, columns in tables]
+        if "bus" in self.voltages and not supplied.all():
+            voltages[0] = [np.where(live, vm, np.nan) for live, vm in zip(supplied, voltages[0], strict=True)]
         return State(
             lowest=joined([reduce(np.fmin, phases) for phases in voltages]),
             highest=joined([reduce(np.fmax, phases) for phases in voltages]),
@@ -60,8 +63,6 @@ class Watch:
     level: Array  # the rated potential: negative for a negative pole, and 0 for a neutral
     min_vm: Array
     max_vm: Array
-    load_mw: Array  # at each bus of the intact net
-    generation_mw: Array
     rated: Names
     max_loading: Array
 
@@ -70,7 +71,7 @@ def results_in(net: Mapping[str, Any], phases: int) -> Results:
     return lambda table: net[result_name(table, phases)]
 
 
-def build_watch(net: Mapping[str, Any], reading: Reading, phases: int) -> Watch:
+def build_watch(net: Mapping[str, Any], reading: Reading, phases: int, supplied: Array) -> Watch:
     """From the solved intact net. Raises a NetworkError for a limit that cannot be read."""
     results, findings = results_in(net, phases), list[Finding]()
     present = [table for table in ELEMENTS if len(reading.indices[table])]
@@ -85,16 +86,13 @@ def build_watch(net: Mapping[str, Any], reading: Reading, phases: int) -> Watch:
         parts = [_numbers(net[table], names([table]), column, findings) for table in tables]
         return filled(np.concatenate([[], *parts]), default)
 
-    load, generation = np.concatenate([_bus_powers(reading, results, table) for table in buses], axis=1)
     watch = Watch(
         watched=watched,
-        intact=watched.state(results),
+        intact=watched.state(results, supplied),
         buses=names(buses),
         level=cells(buses, "level_pu", 1),
         min_vm=cells(buses, "min_vm_pu"),
         max_vm=cells(buses, "max_vm_pu"),
-        load_mw=load,
-        generation_mw=generation,
         rated=names(rated),
         max_loading=cells(rated, "max_loading_percent", 100),
     )
@@ -114,15 +112,3 @@ def _numbers(frame: pd.DataFrame, names: Names, column: str, findings: list[Find
     for message, rows in problems.items():
         findings += names.findings(rows, column, message)
     return values
-
-
-def _bus_powers(reading: Reading, results: Results, bus_table: str) -> Array:
-    """The load and the generation at each bus. A storage counts as what it is doing."""
-    totals = np.zeros((2, len(reading.indices[bus_table])))
-    for name, spec in SPECS.items():
-        if spec.role in ("load", "generation") and len(table := reading.tables[name]):
-            bus = spec.terminals[0]
-            if bus.target == bus_table:
-                drawn = power_at(results(spec.source), spec, bus).to_numpy() * (1 if spec.role == "load" else -1)
-                np.add.at(totals, ((drawn < 0).astype(int), table[bus.name]), abs(drawn))
-    return totals

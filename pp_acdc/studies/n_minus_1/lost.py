@@ -1,0 +1,102 @@
+"""The load and generation that an outage drops, and the converters that it trips."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_acdc.arrays import Array, sum_at
+from pp_acdc.devices.base import Device
+from pp_acdc.errors import Finding
+from pp_acdc.model import Model
+from pp_acdc.names import Names
+from pp_acdc.studies.n_minus_1.outages import Element, Outage
+from pp_acdc.studies.prepare import Case
+
+_NO_SUPPLY = "it trips, because it has lost its supply"
+
+
+class Aftermath(NamedTuple):
+    """What a solved outage does besides its violations."""
+
+    own_mw: Array  # the load and the generation of the elements that were taken out
+    tripped: list[Element]
+    warnings: list[Finding]  # those that the intact net does not have, with the cause of each trip
+
+
+@dataclass(frozen=True, eq=False)
+class Served:
+    """The elements of the intact net that can lose their supply, along one axis. Powers are drawn, and are as set."""
+
+    names: Names
+    bus: Array  # among the buses of all tables
+    buses: int
+    served_mw: Array
+    dropped_mw: Array  # what has no supply in the intact net, and so is not lost by an outage
+    tripped: frozenset[Element]
+    warnings: frozenset[Finding]
+
+    @staticmethod
+    def of(case: Case, warnings: list[Finding]) -> "Served":
+        devices, first = _droppable(case.model), {"bus": 0, "dc_bus": len(case.merged["bus"])}
+        buses, set_mw = [np.zeros(0, dtype=int)], [np.zeros(0)]
+        for device in devices:
+            table, terminal = case.merged[device.spec.name], device.spec.terminals[0]
+            mw = device.set_mw(table)
+            buses.append(np.where(table.in_service, first[terminal.target] + table[terminal.name], -1))
+            set_mw.append(np.where(table.in_service, np.nan if mw is None else mw, 0))
+        dropped = _dropped_mw(case)
+        return Served(
+            names=Names.join(device.table.names for device in devices),
+            bus=np.concatenate(buses),
+            buses=len(case.merged["bus"]) + len(case.merged["dc_bus"]),
+            served_mw=np.nan_to_num(np.concatenate(set_mw) - dropped),
+            dropped_mw=dropped,
+            tripped=frozenset(_tripped(case.model)),
+            warnings=frozenset(warnings),
+        )
+
+    def at_buses(self, drawn_mw: Array) -> Array:
+        """(2, buses): the load and the generation among these powers of the elements."""
+        return sum_at(load_and_generation(drawn_mw), self.bus, self.buses)
+
+    def lost_mw(self, case: Case) -> Array:
+        """For each element, what the `case` of an outage drops beyond the intact net. A row taken out drops nothing."""
+        dropped = _dropped_mw(case)
+        return np.where(dropped == 0, 0, dropped - self.dropped_mw)
+
+    def aftermath(self, outage: Outage, model: Model, warnings: list[Finding]) -> Aftermath:
+        own = np.zeros(len(self.names), dtype=bool)
+        for table, index in outage.elements:
+            rows = np.flatnonzero(self.names.index == index)
+            own[rows[self.names.table[rows] == table]] = True
+        tripped = [element for element in _tripped(model) if element not in self.tripped]
+        warnings = [finding for finding in warnings if finding not in self.warnings]
+        explained = {(finding.table, index) for finding in warnings for index in finding.index}
+        if unexplained := [element for element in tripped if element not in explained]:
+            tables, indices = zip(*unexplained, strict=True)
+            warnings += Names(np.array(tables, dtype=object), np.array(indices)).findings(slice(None), "", _NO_SUPPLY)
+        return Aftermath(load_and_generation(self.served_mw[own]).sum(axis=1), tripped, warnings)
+
+
+def load_and_generation(drawn_mw: Array) -> Array:
+    """(2, elements). A storage counts as what it is set to do."""
+    return np.maximum([drawn_mw, -drawn_mw], 0) + 0.0  # turns -0.0 into 0.0
+
+
+def _droppable(model: Model) -> list[Device]:
+    return [device for device in model.devices.values() if type(device).dropped is not Device.dropped]
+
+
+def _dropped_mw(case: Case) -> Array:
+    """What `report.unsupplied` lists."""
+    parts = [np.zeros(0)]
+    for device in _droppable(case.model):
+        mw = device.dropped(case.merged[device.spec.name])
+        parts.append(np.zeros(len(device.table)) if mw is None else mw)
+    return np.concatenate(parts)
+
+
+def _tripped(model: Model) -> list[Element]:
+    names = model.tripped
+    return list(zip(names.table.tolist(), names.index.tolist(), strict=True))

@@ -1,0 +1,33 @@
+"""What studies and plots take from columns of free text, which a power flow does not read."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_acdc.studies.edits import headers_of
+
+
+def texts(frame: pd.DataFrame, column: str = "name") -> pd.Series:
+    """The cells as text, by the table's index; "" where they are blank, or the table has no such column."""
+    headers = headers_of(frame, column)
+    if not headers:
+        return pd.Series("", frame.index, dtype=object)
+    cells = frame.iloc[:, frame.columns.tolist().index(headers[0])]
+    words = [_text(cell) if is_filled else "" for cell, is_filled in zip(cells.tolist(), cells.notna(), strict=True)]
+    return pd.Series(words, frame.index, dtype=object)
+
+
+def label(element: str, name: str) -> str:
+    """As "line 3 (Main Street)". A name that only repeats the index is left out."""
+    return element if name in ("", element.rpartition(" ")[2]) else f"{element} ({name})"
+
+
+def is_source_line(net: Mapping[str, Any]) -> np.ndarray:
+    """The rows of `net.line` that stand for the impedance of a source, and so are no line on the ground."""
+    return np.array([text.lower() == "source" for text in texts(net["line"], "type").tolist()], dtype=bool)
+
+
+def _text(cell: Any) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()

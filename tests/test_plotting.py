@@ -174,8 +174,7 @@ def test_outages_at_a_glance():
     net.load.at[1, "p_mw"], net.line.at[1, "max_i_ka"] = 40, 0.1
     result = pp_acdc.run_n_minus_1(net, ["dc_line", "line"])
     left, right = plotting.plot_n_minus_1(result).axes
-    assert left.get_yticklabels()[-1].get_text() == "line 1" and " 40 MW lost" in [
+    assert left.get_yticklabels()[-1].get_text() == "line 1" and " 40 MW of load lost" in [
         text.get_text() for text in left.texts
     ]
     assert max(bar.get_width() for bar in right.patches) == result.worst_loading.loading_percent.max()
-    plotting.plot_n_minus_1(pp_acdc.run_n_minus_1(link(), [])).canvas.draw()

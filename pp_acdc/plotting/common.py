@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 AC, DC, CONVERTER = "#0072B2", "#D55E00", "#009E73"
 PHASE_COLOURS = {"a": "#0072B2", "b": "#E69F00", "c": "#CC79A7"}
+_LONGEST_LABEL = 32  # letters; longer ones would squeeze the plot itself
 
 
 def pyplot() -> Any:
@@ -31,6 +32,11 @@ def as_points(values: Any) -> Array:
     """Complex places as pairs of x and y."""
     values = np.asarray(values, dtype=complex)
     return np.stack([values.real, values.imag], axis=-1)
+
+
+def shortened(text: str) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
 
 
 def no_results() -> NetworkError:

@@ -11,8 +11,9 @@ from pp_acdc.arrays import Array
 from pp_acdc.devices.vsc.station import Station
 from pp_acdc.devices.vsc.table import DROOP_MODES, VDC_MODES
 from pp_acdc.errors import Finding, NetworkError
-from pp_acdc.plotting.common import AC, CONVERTER, DC, axes, no_results
+from pp_acdc.plotting.common import AC, CONVERTER, DC, axes, no_results, shortened
 from pp_acdc.results.write import result_name, solved_phases
+from pp_acdc.studies.text_columns import label, texts
 from pp_acdc.tables.native import merge_native
 from pp_acdc.tables.read import read_tables
 from pp_acdc.tables.table import Table
@@ -50,13 +51,14 @@ def plot_capability(net: pandapowerNet, vsc: int, three_phase: bool | None = Non
     ax, handles = axes(ax, (5.2, 4.8)), list[Any]()
     allowed = ~np.any([excess > 0 for excess in excesses.values()], axis=0)
     ax.contourf(p, q, allowed * 1.0, [0.5, 1.5], colors=CONVERTER, alpha=0.15)
-    for (label, colour), excess in excesses.items():
+    for (limit, colour), excess in excesses.items():
         if (excess > 0).any() and (excess < 0).any():
             ax.contour(p, q, excess, [0], colors=colour, linewidths=1.3)
-            handles += ax.plot([], [], color=colour, label=label)
+            handles += ax.plot([], [], color=colour, label=limit)
     handles += ax.plot(result.p_mw, result.q_mvar, "ko", label="Operating point")
     ax.set(xlabel="P drawn from the AC bus (MW)", ylabel="Q drawn from the AC bus (Mvar)", aspect="equal")
-    ax.set_title(f"vsc {vsc} at {result.vm_pu:.3f} pu")
+    title = label(f"vsc {vsc}", shortened(texts(net["vsc"])[vsc]))
+    ax.set_title(f"{title} at {result.vm_pu:.3f} pu", parse_math=False)
     ax.grid(alpha=0.25)
     ax.legend(handles=handles, frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.14))
     return ax
@@ -88,13 +90,16 @@ def plot_droop(
     margin = 0.01 + vsc.deadband_pu.max(initial=0)
     u = np.linspace(results.vm_dc_pu.min() - margin, results.vm_dc_pu.max() + margin, 401)
     ax = axes(ax, (6.5, 4))
+    names = texts(net["vsc"])
     for k, index in enumerate(vsc.names.index):
-        (line,) = ax.plot(*_characteristic(vsc.take([k]), power[k], u, reach), label=f"vsc {index}, {vsc.mode[k]}")
+        entry = label(f"vsc {index}", shortened(names[index])) + f", {vsc.mode[k]}"
+        (line,) = ax.plot(*_characteristic(vsc.take([k]), power[k], u, reach), label=entry)
         ax.plot(power[k], results.vm_dc_pu[index], "o", color=line.get_color(), mec="k", zorder=3)
     ax.set(xlabel="Power from AC to DC (MW)", ylabel="DC voltage (pu)", xlim=(-reach, reach))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.grid(alpha=0.25)
-    ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    for text in ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)).get_texts():
+        text.set_parse_math(False)
     return ax
 
 

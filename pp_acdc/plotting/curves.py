@@ -8,9 +8,11 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.errors import Finding, NetworkError
-from pp_acdc.plotting.common import AC, DC, PHASE_COLOURS, axes, no_results
-from pp_acdc.results.write import result_name, solved_phases
+from pp_acdc.plotting.common import AC, DC, PHASE_COLOURS, axes, no_results, shortened
+from pp_acdc.plotting.voltages import supplied_voltages
+from pp_acdc.results.write import solved_phases
 from pp_acdc.studies.power_flow import Report
+from pp_acdc.studies.text_columns import is_source_line, texts
 from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.tables.spec import BUS_TABLES
 from pp_acdc.toolbox import create_nxgraph
@@ -18,6 +20,7 @@ from pp_acdc.toolbox import create_nxgraph
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_LETTERS_ACROSS = 80  # that fit side by side under the axis
 _CURVES = {  # label -> colour and marker
     "AC": (AC, "o"),
     **{f"AC, phase {phase}": (colour, "o^v"[k]) for k, (phase, colour) in enumerate(PHASE_COLOURS.items())},
@@ -30,11 +33,12 @@ def plot_voltage_profile(
 ) -> "Axes":
     """The voltage in pu of each AC bus, per phase after a three-phase run, and of each DC pole. Returns the axes.
 
-    three_phase: which results to show; by default the three-phase ones if the net has them.
+    three_phase: which results to show; by default those of the last run.
     over: "bus" puts the buses side by side. "distance" puts each at the km of line from the nearest slack or DC
         source, and draws the branches between them.
 
-    `min_vm_pu` and `max_vm_pu` are drawn as limits. A negative pole is shown by the size of its potential.
+    `min_vm_pu` and `max_vm_pu` are drawn as limits. A phase is shown against the neutral, and a negative pole by the
+    size of its potential. Conductors without supply are left out.
     """
     if over not in ("bus", "distance"):
         raise NetworkError([Finding("option", ("over",), "", f"{over!r} is not 'bus' or 'distance'")])
@@ -51,30 +55,32 @@ def plot_voltage_profile(
         style = {"color": "0.3", "lw": 0.9, "label": "_" * bool(number) + "Limit"}
         is_common = len(rows) > 1 and limits.value.nunique() <= 4
         ax.plot(rows.x.sort_values(), rows.value, "--" if is_common else "_", **style)  # type: ignore[arg-type]
-    ax.set_ylabel("Voltage (pu)")
+    ax.set_ylabel("Voltage to neutral (pu)" if phases == 3 and buses.is_ac.all() else "Voltage (pu)")
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.grid(alpha=0.25)
-    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.5}
-    ax.legend(frameon=False, ncols=5, columnspacing=1, markerscale=1.3, **below)
+    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}  # names may take the room below
+    ax.legend(frameon=False, ncols=5, columnspacing=1, markerscale=1.3, **above)
     return ax
 
 
 def _voltages(net: pandapowerNet, phases: int) -> pd.DataFrame:
     """A row for each bus but the neutrals, with a column for each curve."""
     tables, parts = read_tables(net).tables, {}
-    on_ac = {f"AC, phase {phase}": f"vm_{phase}_pu" for phase in "abc"} if phases == 3 else {"AC": "vm_pu"}
     for name in (name for name in BUS_TABLES if len(tables[name])):
-        table, result = tables[name], net[result_name(name, phases)]
+        table = tables[name]
         level = table.columns.get("level_pu", np.ones(len(table)))
         scale = 1 / np.where(level == 0, np.nan, level)
         limits = [table.columns.get(f"{side}_vm_pu", np.nan) * scale for side in ("min", "max")]
         lower, upper = np.where(level < 0, limits[::-1], limits)
+        side = "AC" if name == "bus" else "DC"
         curves = {
-            label: result[column] * scale for label, column in (on_ac if name == "bus" else {"DC": "vm_pu"}).items()
+            f"AC, phase {phase}" if phase else side: vm * scale
+            for phase, vm in supplied_voltages(net, name, phases).items()
         }
         # pandapower fills in 0 and 2 where a bus has no limits.
         limit = {"lower": np.where(lower > 0, lower, np.nan), "upper": np.where(upper < 2, upper, np.nan)}
-        parts[name] = pd.DataFrame(curves | limit | {"is_ac": name == "bus"})[level != 0].sort_index()
+        about = {"is_ac": name == "bus", "bus_name": texts(net[name])}
+        parts[name] = pd.DataFrame(curves | limit | about)[level != 0].sort_index()
     return pd.concat(parts)
 
 
@@ -82,7 +88,10 @@ def _side_by_side(buses: pd.DataFrame, ax: "Axes") -> np.ndarray:
     for first in np.flatnonzero(np.diff(buses.index.codes[0])):
         ax.axvline(first + 0.5, color="0.6", lw=0.8)
     ticks = range(0, len(buses), 1 if len(buses) <= 30 else len(buses) // 12)
-    ax.set_xticks(ticks, [str(buses.index[tick][1]) for tick in ticks], fontsize=8)
+    names = [shortened(buses.bus_name.iloc[tick] or str(buses.index[tick][1])) for tick in ticks]
+    is_crowded = len(names) * max(map(len, names), default=0) > _LETTERS_ACROSS
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    ax.set_xticks(ticks, names, fontsize=8, parse_math=False, **slant)
     ax.set_xlabel("Bus")
     return np.arange(len(buses))
 
@@ -91,6 +100,10 @@ def _along_branches(net: pandapowerNet, buses: pd.DataFrame, ax: "Axes") -> pd.S
     from matplotlib.collections import LineCollection
 
     graph, tables = create_nxgraph(net), read_tables(net).tables
+    source_lines = set(tables["line"].names.index[is_source_line(net)].tolist())
+    for _, _, (element, index), edge in graph.edges(keys=True, data=True):
+        if element == "line" and index in source_lines:
+            edge["length_km"] = 0
     km: dict[tuple[str, int], float] = {}
     for sources in (("ext_grid", "gen"), ("dc_source", "source_dc")):  # a DC source counts where no slack reaches
         starts = set()

@@ -29,11 +29,11 @@ def plot_grid(
 ) -> "Axes":
     """Draw AC buses as circles, DC buses as squares and converters as diamonds, and return the axes.
 
-    color_by: "voltage" colours buses in pu (the lowest phase), "loading" colours branches and converters in percent,
-        None uses plain colours. By default, voltage if the net has results.
+    color_by: "voltage" colours buses in pu (the lowest phase to neutral), "loading" colours branches and converters
+        in percent, None uses plain colours. By default, voltage if the net has results.
     flows: arrows along the active power, if the net has results; beyond 300 buses, only on the DC part.
-    labels: True for bus indices, "name" for their names; by default indices, for up to 60 buses.
-    three_phase: which results to show; by default the balanced ones if the net has them.
+    labels: True for bus indices, "name" for their names; by default names, for up to 60 buses.
+    three_phase: which results to show; by default those of the last run.
 
     What is switched off is dotted, and what is unsupplied is hollow. Overloads are red and thick.
     """
@@ -45,7 +45,7 @@ def plot_grid(
     drawing.buses()
     drawing.symbols()
     if len(scene.buses) <= 60 if labels is None else labels:
-        drawing.labels(scene.buses["name" if labels == "name" else "index"])
+        drawing.labels(scene.buses["name" if labels in ("name", None) else "index"])
     if flows and phases:
         drawing.arrows()
     drawing.finish()
@@ -116,11 +116,14 @@ class _Drawing:
 
     def labels(self, texts: pd.Series) -> None:
         scene = self.scene
+        self.ax.margins(0.09)  # room for the outermost labels
         style: dict[str, Any] = {"fontsize": 8, "zorder": 5, "parse_math": False, "textcoords": "offset points"}
-        for at, text, level in zip(scene.buses["at"], texts, scene.buses.level, strict=True):
+        for (at, level, index), text in zip(
+            scene.buses[["at", "level", "index"]].itertuples(False), texts, strict=True
+        ):
             way = scene.free_direction(at, scene.symbols["at"][scene.symbols.bus == at].tolist())
             side = "left" if way.real > 0.4 else "right" if way.real < -0.4 else "center"
-            if level > 0 or texts.name == "index":  # one name is enough for a bipole's three buses
+            if level > 0 or str(text) == str(index):  # one name is enough for a bipole's three buses
                 offset = 7 * way.real, 10 * way.imag
                 self.ax.annotate(
                     str(text).removesuffix(" plus"), (at.real, at.imag), offset, ha=side, va="center_baseline", **style

@@ -11,6 +11,7 @@ from pp_acdc.plotting.common import CONVERTER, as_points
 from pp_acdc.plotting.scene import CONVERTER_LINK, Scene
 from pp_acdc.plotting.style import OFF, OVERLOAD, STROKES, Scale, check_color_by, colour_scale
 from pp_acdc.results.write import result_name, solved_phases
+from pp_acdc.studies.text_columns import texts
 
 _SYMBOLS = {
     "AC bus": "circle", "DC bus": "square", "Converter": "diamond", "LCC": "triangle-right",
@@ -18,7 +19,7 @@ _SYMBOLS = {
     "Earth": "triangle-down",
 }  # fmt: skip
 _ON_HOVER = (
-    r"(vm|va)(_[abcn]|_dc)?_(pu|degree)|v_kv|[pq](_[abc])?(_from|_hv|_dc)?_m(w|var)|pl_mw|i_ka"
+    r"(vm|va)(_[abc]?n|_[abc]|_dc)?_(pu|degree)|v_kv|[pq](_[abc])?(_from|_hv|_dc)?_m(w|var)|pl_mw|i_ka"
     r"|(loading|unbalance)_percent|(alpha|gamma)_degree|limited|lam_p"
 )
 _SHADES = 10  # plotly has one colour for each trace of lines
@@ -88,23 +89,23 @@ def _markers(scene: Scene, scale: Scale | None, by_loading: bool) -> list[dict[s
 
 
 def _points(scene: Scene, rows: pd.DataFrame, marker: dict[str, Any], kind: Any = None) -> dict[str, Any]:
-    texts = {table: _descriptions(scene, table) for table in rows.table.unique()}
+    hover = {table: _descriptions(scene, table) for table in rows.table.unique()}
     x, y = as_points(rows["at"]).T
     return {
         "x": x, "y": y, "mode": "markers", "marker": marker | {"symbol": _SYMBOLS.get(kind, "circle")}, "name": kind,
-        "text": [texts[table][index] for table, index in zip(rows.table, rows["index"], strict=True)],
+        "text": [hover[table][index] for table, index in zip(rows.table, rows["index"], strict=True)],
         "hoverinfo": "text", "showlegend": kind is not None,
     }  # fmt: skip
 
 
 def _descriptions(scene: Scene, table: str) -> dict[int, str]:
-    frame, texts = scene.net[table], {}
+    descriptions = {}
     results = scene.net.get(result_name(table, scene.phases), pd.DataFrame()) if scene.phases else pd.DataFrame()
     values = results.filter(regex=f"^({_ON_HOVER})$").to_dict("index")
-    for index, name in zip(frame.index, frame.get("name", [None] * len(frame)), strict=True):
-        lines = [f"<b>{table} {index}</b> {'' if pd.isna(name) else escape(str(name))}"]
+    for index, name in texts(scene.net[table]).items():
+        lines = [f"<b>{table} {index}</b> {escape(name, quote=False)}"]  # plotly would show &quot; as it stands
         for column, value in values.get(index, {}).items():
             if value != "" and not pd.isna(value):
                 lines.append(f"{column}: {value if isinstance(value, str) else format(value, '.5g')}")
-        texts[int(index)] = "<br>".join(lines)
-    return texts
+        descriptions[int(index)] = "<br>".join(lines)
+    return descriptions

@@ -11,7 +11,9 @@ from pandapower import pandapowerNet
 
 from pp_acdc.plotting.clearance import Places, typical_length
 from pp_acdc.plotting.layout import positions
+from pp_acdc.plotting.voltages import supplied_voltages
 from pp_acdc.results.write import result_name
+from pp_acdc.studies.text_columns import texts
 from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.tables.spec import BUS_TABLES
 from pp_acdc.toolbox import create_nxgraph
@@ -29,7 +31,7 @@ _ACROSS = np.exp(1j * np.pi * np.arange(1, 13) / 12)  # upward, so that positive
 class Scene:
     """Three frames, each with `table` and `index`, and with places as complex numbers.
 
-    buses: `at`, `name`, `level`, `live`, and `vm`: the lowest phase, or the size of a pole's potential
+    buses: `at`, `name`, `level`, `live`, and `vm`: the lowest live phase to neutral, or the size of a pole's potential
     branches: `start`, `end`, `kind`, `on`, `loading`, `vm`, and `p_mw` from start to end
     symbols: `at`, `kind`, `on`, `loading`, and `bus`, the place of the bus that it hangs on, or NaN
     """
@@ -110,12 +112,11 @@ class Scene:
     def _buses(self) -> pd.DataFrame:
         rows = []
         for table in (table for table in BUS_TABLES if len(self.tables[table])):
-            vm, names = self.value(table, "vm(_[abc])?_pu", "min"), self.net[table].get("name")
-            names = [None] * len(self.tables[table]) if names is None else names.tolist()
-            for index, name in zip(self._labels(table), names, strict=True):
-                level, is_live = self.level[table, index], not self.phases or np.isfinite(vm[index])
-                name = str(index if pd.isna(name) or name == "" else name)
-                rows.append((table, index, self.at[table, index], name, level, is_live, vm[index] / (level or np.nan)))
+            vm = supplied_voltages(self.net, table, self.phases).min(axis=1).tolist() if self.phases else None
+            for row, (index, name) in enumerate(zip(self._labels(table), texts(self.net[table]), strict=True)):
+                level, lowest = self.level[table, index], np.nan if vm is None else vm[row]
+                name, is_live = name or str(index), vm is None or np.isfinite(lowest)
+                rows.append((table, index, self.at[table, index], name, level, is_live, lowest / (level or np.nan)))
         return pd.DataFrame(rows, columns=["table", "index", "at", "name", "level", "live", "vm"])
 
     def _branches(self, graph: nx.MultiGraph, closed: nx.MultiGraph) -> tuple[pd.DataFrame, list[tuple[Any, ...]]]:

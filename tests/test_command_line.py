@@ -8,6 +8,7 @@ import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
+from devices import four_wires
 from helpers import ROOT, link, star
 
 import pp_acdc
@@ -64,6 +65,16 @@ def test_a_net_that_needs_three_phases_gets_them(capsys, tmp_path):
     assert "with three phases" in run(capsys, tmp_path / "a.json")
     pp.to_json(pp_acdc.networks.epfl_microgrid(unbalanced=True), str(tmp_path / "a.json"))
     assert "solved as balanced; add --three-phase" in run(capsys, tmp_path / "a.json")
+
+
+def test_limits_bound_the_voltage_from_phase_to_neutral(capsys, tmp_path):
+    net = four_wires()
+    pp_acdc.runpp_acdc_3ph(net)
+    to_neutral, to_earth = net.res_bus_3ph.loc[3, ["vm_cn_pu", "vm_c_pu"]]
+    assert abs(to_neutral - to_earth) > 1e-3
+    net.bus.loc[3, "min_vm_pu"] = 1.1
+    pp.to_json(net, str(tmp_path / "a.json"))
+    assert f"bus 3: {to_neutral:.5g} pu, where the limit is 1.1" in run(capsys, tmp_path / "a.json")
 
 
 def test_the_summary_is_of_this_run(capsys, tmp_path):

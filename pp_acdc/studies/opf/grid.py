@@ -25,9 +25,12 @@ from pp_acdc.results.columns import Columns as ResultColumns
 from pp_acdc.results.write import guess_from_results
 from pp_acdc.studies.opf.columns import CONTROLLABLE_BY_DEFAULT, Columns
 from pp_acdc.studies.opf.ipopt import Range
+from pp_acdc.studies.opf.supernodes import Supernodes
 from pp_acdc.studies.prepare import build_case
 
 _PULL = 1e-8  # beside a scaled objective whose slopes are about 100
+# Of the typical power. It rounds the tip of size² ≥ |I|², where an idle converter would leave that without a slope.
+_LEAST_CURRENT = 1e-4
 _CHOSEN = {
     **dict.fromkeys(("sgen", "load", "storage"), ("p_mw", "q_mvar")),
     **dict.fromkeys(("gen", "dcline", "dc_sgen", "dc_load"), ("p_mw",)),
@@ -55,7 +58,10 @@ class Grid:
             [[], *(self.case.merged[name][column][rows] for (name, column), rows in self.chosen.items())]
         )
         self.scale = np.append(self._unknown_scales(x), np.full(len(u), self.base_mva))
+        self.supernodes = Supernodes(self.model, self.base_mva)
+        self.supernodes.rescale(self.row_scale, self.scale)
         self.start = np.append(x, u) / self.scale
+        self.start[self.supernodes.drops] = 0
         self.scale[len(x) + EARTH] = 0  # so that nothing depends on these two, which are always 0
         for size, _ in self._relaxations():
             self.start[size] = 1
@@ -73,16 +79,18 @@ class Grid:
 
     @property
     def equation_range(self) -> Range:
-        upper = np.where(self._marked([size for size, _ in self._relaxations()]), np.inf, 0)[self.rows]
-        return Range(np.zeros(len(upper)), upper)
+        lower, upper = np.zeros((2, self.system.size))
+        for size, is_relaxed in self._relaxations():
+            lower[size], upper[size] = _LEAST_CURRENT**2 * is_relaxed, np.inf
+        return Range(lower[self.rows], upper[self.rows])
 
     def state(self, z: Value) -> "State":
         unscaled, size = z * self.scale, self.system.size
         s = self._s_at_zero + self._s_per_u @ unscaled[size:] if len(z) > size else self._s_at_zero
-        return State(self, z, TracedPoint(self.system, unscaled[:size], s))
+        return State(self, z, TracedPoint(self.system, self.supernodes.voltages(unscaled[:size]), s))
 
     def equations(self, state: "State") -> Value:
-        return (state.point.mismatch() / self.row_scale)[self.rows]
+        return (self.supernodes.summed(state.point, state.point.mismatch()) / self.row_scale)[self.rows]
 
     def drift(self, z: Value) -> Value:
         """A slight pull to the start. It settles what nothing else does, such as two free powers that cancel."""
@@ -105,13 +113,18 @@ class Grid:
             return np.zeros(0, dtype=bool)
         device = self.model.devices[table]
         if table in ("bus", "dc_bus"):
-            return (device.nodes >= 0).any(axis=0) if table == "bus" else device.live
+            return self.is_supplied(table).any(axis=0)
         at_buses = [lookup(self.live(end.target), device.table[end.name], True) for end in device.spec.terminals]
         return (
             device.table.columns.get("in_service", True)
             & marked(device.running, len(device.table))
             & np.all(at_buses, 0)
         )
+
+    def is_supplied(self, buses: str) -> Array:
+        """(phases, rows) of "bus" or "dc_bus". A dead conductor may have an induced voltage, which no limit bounds."""
+        device = self.model.devices[buses]
+        return device.is_supplied[: self.phases] if buses == "bus" else device.live[None]
 
     def free(self, table: str) -> Array:
         return self._free[table] & self.live(table)
@@ -156,13 +169,11 @@ class Grid:
         return float(np.sqrt(np.mean(powers**2))) if len(powers) else 1.0
 
     def _unknown_scales(self, x: Array) -> Array:
-        """1 for the voltages. Any other unknown gets the scale at which its largest slope is 1."""
+        """Those at which the largest slope of each is 1. The voltages get theirs from the supernodes."""
         slopes = self.system.pattern.copy()
         slopes.data = np.nan_to_num(abs(self.system.jacobian(x, self.system.targets(self.case.s))))
         largest = (sparse.diags_array(1 / self.row_scale) @ slopes).tocsr()[self.rows].max(axis=0).toarray().ravel()
         scale = np.where(largest > 0, 1 / largest, self.base_mva).clip(min(self.base_mva, 1), max(self.base_mva, 1))
-        scale[: 2 * self.model.ac.size] = 1
-        scale[self.model.dc.potential(np.arange(len(self.model.dc.live))).position] = 1
         for size, _ in self._relaxations():
             scale[size], self.row_scale[size] = self.base_mva, self.base_mva**2
         return scale
@@ -175,7 +186,7 @@ class Grid:
         island = self.model.ac.island[holders.key]
         unheld = np.flatnonzero(~np.isin(island, island[~np.asarray(holders.free)]))
         first = holders.take(unheld[groups_of(island[unheld])[0]])
-        return first.measured.position % self.system.size, first.target.at(self.case.s, self.case.s)
+        return self.supernodes.root[first.measured.position], first.target.at(self.case.s, self.case.s)
 
     def _relaxations(self) -> Iterator[tuple[Array, Array]]:
         for relaxation in self.model.equations.relaxations:

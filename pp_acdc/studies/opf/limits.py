@@ -83,9 +83,10 @@ def _square(table: str, *columns: str) -> Measure:
 def _voltages(columns: Columns, grid: Grid) -> Iterator[Limit]:
     for table in grid.present("bus", "dc_bus"):
         level = columns.number(table, "level_pu", 1)
-        for column in _voltage_columns(grid, table):
+        for column, supplied in zip(_voltage_columns(grid, table), grid.is_supplied(table), strict=True):
             limit = _between(columns, table, "vm_pu", _result(table, column), _VOLTAGE_UNIT)
-            lower, upper = np.fmax(limit.lower, level - _WIDEST), np.fmin(limit.upper, level + _WIDEST)
+            bounds = np.fmax(limit.lower, level - _WIDEST), np.fmin(limit.upper, level + _WIDEST)
+            lower, upper = np.where(supplied, bounds, np.nan)
             yield limit._replace(lower=lower, upper=upper)
     for column in _voltage_columns(grid, "bus") if grid.present("gen") else ():
         yield _between(columns, "gen", "vm_pu", _at_bus(grid, "gen", "bus", column), _VOLTAGE_UNIT)
@@ -102,6 +103,7 @@ def unbounded_voltages(columns: Columns, grid: Grid, state: State) -> list[Findi
     for table in grid.present("bus", "dc_bus"):
         level = columns.number(table, "level_pu", 1)
         off = np.array([state.results(table)[column] for column in _voltage_columns(grid, table)]) - level
+        off = np.where(grid.is_supplied(table), off, 0)
         for column, sign in (("max_vm_pu", 1), ("min_vm_pu", -1)):
             message = f"the optimum takes its voltage {_WIDEST:g} pu from the rated one; give it a limit"
             found += columns.names(table).findings((sign * off > 0.999 * _WIDEST).any(axis=0), column, message)
@@ -110,7 +112,7 @@ def unbounded_voltages(columns: Columns, grid: Grid, state: State) -> list[Findi
 
 def _unbalance(columns: Columns, grid: Grid) -> Iterator[Limit]:
     if grid.phases == 3:
-        upper = columns.number("bus", "max_unbalance_percent")
+        upper = np.where(grid.is_supplied("bus").all(axis=0), columns.number("bus", "max_unbalance_percent"), np.nan)
         yield _at_most("bus", "max_unbalance_percent", _square("bus", "unbalance_percent"), upper)
 
 

@@ -3,14 +3,16 @@
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_acdc.arrays import Array, lookup
+from pp_acdc.arrays import Array, lookup, scatter
 from pp_acdc.results.write import result_name
 from pp_acdc.studies.opf.grid import Grid, State
 
 
 def write_prices(net: pandapowerNet, grid: Grid, state: State, marginal_costs: Array) -> None:
-    """`marginal_costs` has an entry for each equation. A load S adds S to a power balance, and S / E to a current's."""
+    """`marginal_costs` are those of `grid.equations`. A load S adds S to a power balance, and S / E to a current's."""
     model, point = grid.model, state.point
+    marginal_costs = scatter(marginal_costs, grid.rows, grid.system.size) / grid.row_scale
+    marginal_costs = grid.supernodes.spread(point, marginal_costs)
     if grid.present("bus"):
         nodes, by_node = model.devices["bus"].nodes[: grid.phases], marginal_costs[: 2 * model.ac.size].view(complex)
         by_node = by_node if model.ac.is_polar else by_node / point.node_phasors.conj()

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, NetworkError, NotConverged, raise_if_any, require_net, warn_of
 from pp_acdc.options import Options, read_options
 from pp_acdc.results.for_pandapower import forget_earlier_runs
@@ -91,7 +90,7 @@ def _run(
             state, model = grid.state(solution.z), grid.model
             forget_earlier_runs(net, options)
             write_results(net, model, state.point, grid.case.reading.indices)
-            write_prices(net, grid, state, _by_row(grid, solution.marginal_costs))
+            write_prices(net, grid, state, solution.marginal_costs)
             net["res_cost"], net["OPF_converged"] = objective.value(state), True
             optimum = Optimum(net["res_cost"], solution.outcome.iterations, optimal_setpoints(net, grid, state))
             cautions = Unsupplied.of(model, grid.case.merged).findings(model) + model.cautions(state.point)
@@ -148,10 +147,3 @@ def _with_power_flow(net: pandapowerNet, passed: dict[str, Any], phases: int) ->
     except NotConverged as error:
         raise NoOptimum(f"With init='pf', {advice}. {error}") from error
     return net
-
-
-def _by_row(grid: Grid, marginal_costs: Array) -> Array:
-    """For each equation of the power flow, in its own unit."""
-    costs = np.zeros(grid.system.size)
-    costs[grid.rows] = marginal_costs
-    return costs / grid.row_scale

@@ -1,5 +1,9 @@
-"""Nets for the tests of the optimal power flow."""
+"""Nets and checks for the tests of the optimal power flow."""
 
+import copy
+import warnings
+
+import numpy as np
 import pandapower as pp
 
 import pp_acdc
@@ -31,3 +35,38 @@ def two_markets(*modes, **vsc):
     pp_acdc.create_vscs(net, [0, 1], [0, 1], list(modes or ("vdc_q", "p_q")), min_q_mvar=0, max_q_mvar=0, **vsc)
     pp_acdc.create_dc_line(net, 0, 1, 100.0, 0.03, max_i_ka=0.5)
     return net
+
+
+def offshore_bipole(mode="grid_forming", metallic_return=True):
+    """1000 MW of wind behind vsc 0 (plus) and 1 (minus), and vsc 2 and 3 onshore. dc_line 0 is the plus cable."""
+    net = pp.create_empty_network()
+    shore, hub = pp.create_buses(net, 2, [400.0, 66.0], min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, shore), "ext_grid", 50)
+    pp.create_sgen(net, hub, 1000, min_p_mw=0, max_p_mw=1000, min_q_mvar=0, max_q_mvar=0, controllable=True)
+    sea, land = (pp_acdc.create_dc_poles(net, 525, name, min_vm_pu=0.95, max_vm_pu=1.05) for name in ("sea", "land"))
+    pp_acdc.create_dc_bipole_line(net, sea, land, 200, 0.01, 2.0, metallic_return=metallic_return)
+    pp_acdc.create_dc_ground(net, land.neutral)
+    pp_acdc.create_vsc_bipole(net, hub, sea, mode, sn_mva=1500, x_ohm=0.5, r_ohm=0.01)
+    pp_acdc.create_vsc_bipole(net, shore, land, "vdc_q", sn_mva=1500, x_ohm=20, r_ohm=0.5)
+    return net
+
+
+def applied(net, optimum):
+    """A copy with the set points, and the findings that `apply` warned of."""
+    again = copy.deepcopy(net)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        optimum.apply(again)
+    return again, [warning.message.finding for warning in caught if warning.category is pp_acdc.NetworkWarning]
+
+
+def assert_power_flow(net, optimum, phases=1, tolerance=1e-6, **options):
+    """With the set points, a power flow gives the optimum's voltages and powers. Returns what `apply` warned of."""
+    again, said = applied(net, optimum)
+    (pp_acdc.runpp_acdc if phases == 1 else pp_acdc.runpp_acdc_3ph)(again, **options)
+    for name in again:
+        if name.startswith("res_") and name.endswith("_3ph") == (phases == 3) and np.ndim(again[name]) == 2:
+            results = again[name].filter(regex="^vm_|_mw$|_mvar$").astype(float)
+            found = net[name][results.columns].astype(float) if results.size else results
+            np.testing.assert_allclose(found, results, rtol=tolerance, atol=tolerance, err_msg=name)
+    return said

@@ -1,6 +1,5 @@
 """The balanced optimal power flow, against pandapower, published costs, closed forms and plain power flows."""
 
-import copy
 import sys
 
 import numpy as np
@@ -22,7 +21,7 @@ from helpers import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from opf_nets import limited, single_bus, two_markets
+from opf_nets import applied, limited, single_bus, two_markets
 from scipy.optimize import minimize_scalar
 
 import pp_acdc
@@ -31,8 +30,7 @@ TIGHT = {"PDIPM_GRADTOL": 1e-9, "PDIPM_COMPTOL": 1e-9, "PDIPM_COSTTOL": 1e-10, "
 
 
 def assert_reproduced(net, optimum, tolerance=1e-7):
-    again = copy.deepcopy(net)
-    optimum.apply(again)
+    again, _ = applied(net, optimum)
     pp_acdc.runpp_acdc(again)
     for table in ("res_bus", "res_dc_bus"):
         if table in net:

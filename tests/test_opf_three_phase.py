@@ -1,11 +1,10 @@
 """The three-phase optimal power flow, against searches over plain power flows."""
 
-import copy
-
 import numpy as np
 import pandapower as pp
 import pytest
 from helpers import feeder, solve
+from opf_nets import applied
 from scipy.optimize import minimize
 
 import pp_acdc
@@ -27,8 +26,7 @@ def losses(result):
 
 
 def assert_reproduced(net, optimum):
-    again = copy.deepcopy(net)
-    optimum.apply(again)
+    again, _ = applied(net, optimum)
     result = solve(again, 3)
     np.testing.assert_allclose(result.bus, net.res_bus_3ph[result.bus.columns], atol=1e-6)
 
@@ -55,12 +53,12 @@ def test_least_unbalance_within_the_rated_current_is_that_of_a_search():
     assert net.res_vsc_3ph.loading_percent[0] == pytest.approx(100, abs=1e-3)
     assert_reproduced(net, optimum)
 
-    net.vsc["neg_seq_mode"], found = "voltage", []
+    net.vsc["neg_seq_mode"], net.vsc["sn_mva"], found = "voltage", 1.5, []  # so that the rating is 1 %
     best = complex(optimum.setpoints["vsc.r2_ohm"][0], optimum.setpoints["vsc.x2_ohm"][0])
     for z in best * np.outer([0.95, 1, 1.001, 1.05, 2], np.exp(1j * np.linspace(-0.6, 0.6, 7))).ravel():
         net.vsc[["r2_ohm", "x2_ohm"]] = z.real, z.imag
         result = solve(net, 3)
-        found += [(result.bus.unbalance_percent**2).mean()] if result.vsc.loading_percent[0] < 100.001 else []
+        found += [(result.bus.unbalance_percent**2).mean()] if result.vsc.loading_percent[0] < 1.00001 else []
     assert min(found) == pytest.approx(optimum.objective, rel=1e-4) and len(found) > 10
 
 

@@ -56,7 +56,6 @@ class Holds:
         self.equations, self.quantity = equations, quantity
         self._parts: list[Holders] = []
         self._rivals: tuple[Holders, Array, Linear] | None = None
-        self.free_rivals = Names.join([])  # the free holders that are not alone
         self.members: Holders | None = None  # all of them, the free ones too; there after `finish`
 
     def add(self, holders: Holders) -> None:
@@ -73,8 +72,6 @@ class Holds:
         everyone, eq = _joined(self._parts), self.equations
         self.members = everyone
         if (free := np.asarray(everyone.free)).any():
-            group = groups_of(everyone.key)[1]
-            self.free_rivals = everyone.names[free & (np.bincount(group)[group] > 1)]
             eq.leave_open(everyone.row[free])
             if not len((everyone := everyone.take(~free)).names):
                 return

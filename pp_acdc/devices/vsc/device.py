@@ -209,7 +209,7 @@ class Vsc(Device):
                 names, "vm_pu", ac.names[nodes[0]], nodes[0], ac.magnitude(names, nodes), vm[holds], q, q, nu[holds],
                 self.limits.size[holds], vsc.sn_mva[holds], free=vsc.is_free[holds],
             ))  # fmt: skip
-            ac.positive_held[nodes[:, ~vsc.is_free[holds]]] = True
+            ac.positive_held[nodes[:, (~vsc.is_free | (vsc.mode == "grid_forming"))[holds]]] = True
             ac.held_magnitudes.append(Anchors(nodes, vm[holds]))
         keeps = holds | droops
         model.keepers.append(Keepers(AC_VOLTAGE, vsc.names[keeps], ac.island[self.nodes[0, keeps]], nu[keeps]))

@@ -23,7 +23,7 @@ from pp_acdc.studies.opf.objectives import read_objective
 from pp_acdc.studies.opf.prices import write_prices
 from pp_acdc.studies.opf.refusals import idle_input, refuse_devices, refuse_native_tables
 from pp_acdc.studies.opf.search import find_optimum
-from pp_acdc.studies.opf.setpoints import Optimum, optimal_setpoints
+from pp_acdc.studies.opf.setpoints import Optimum, optimum_of
 from pp_acdc.studies.power_flow import run_quietly
 
 _SETTINGS = {"tol": 1e-8, "max_iter": 500, "bound_relax_factor": 1e-10}
@@ -92,7 +92,7 @@ def _run(
             write_results(net, model, state.point, grid.case.reading.indices)
             write_prices(net, grid, state, solution.marginal_costs)
             net["res_cost"], net["OPF_converged"] = objective.value(state), True
-            optimum = Optimum(net["res_cost"], solution.outcome.iterations, optimal_setpoints(net, grid, state))
+            optimum = optimum_of(net, grid, state, solution.outcome.iterations)
             cautions = Unsupplied.of(model, grid.case.merged).findings(model) + model.cautions(state.point)
         warn_of(grid.case.ignored + idle_input(grid, columns) + cautions + unbounded_voltages(columns, grid, state))
     except BaseException:

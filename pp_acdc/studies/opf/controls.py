@@ -1,0 +1,121 @@
+"""The controls that must change for a power flow to give the optimal state. All others are kept.
+
+Holders of one voltage or angle share their power by a fixed rule, whereas the optimum splits it freely. Where the two
+differ, converters get set powers, one at a time, until they agree. A DC grid without a holder gets one, and so
+does a rigid bipole.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from pp_acdc.arrays import Array, groups_of
+from pp_acdc.convert.holds import Holders, share_weights
+from pp_acdc.errors import Finding
+from pp_acdc.model import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE
+from pp_acdc.studies.opf.grid import Grid, State
+
+_MODAL = ("vsc", "dc_trafo")
+_SAME_SPLIT = 1e-6  # of the typical power
+# For each held quantity, how the name of a mode changes when it no longer holds that.
+_RELEASES = {
+    AC_ANGLE: ("grid_forming", "p_vac"),
+    AC_VOLTAGE: ("_vac$", "_q"),
+    DC_VOLTAGE: ("^(vdc|vm_.v)", "p"),
+}
+_OTHER_SPLIT = (
+    "{} all hold the {} of {}. A power flow shares their power by its fixed rule, and not as the optimum does; give "
+    "each its own bus"
+)
+
+
+class Controls:
+    def __init__(self, grid: Grid, state: State) -> None:
+        self._grid, self._state = grid, state
+        self.modes = {
+            table: pd.Series(grid.case.merged[table].mode, grid.index(table), name="mode", dtype=object, copy=True)
+            for table in grid.present(*_MODAL)
+        }
+        self.slack_weights: dict[str, dict[int, float]] = {}
+        self.cautions: list[Finding] = []  # the splits that no set point can give
+        for quantity in _RELEASES:
+            for rivals in self._rivals(quantity):
+                self._settle(rivals, quantity)
+
+    def is_released(self, table: str) -> Array:
+        return self.modes[table].to_numpy() != self._grid.case.merged[table].mode
+
+    def hold_dc_grids(self, faults: Callable[[], list[Finding]]) -> None:
+        """`faults` gives what a power flow would refuse with the present modes."""
+        while self.modes and (holder := next(self._possible_holders(faults()), None)):
+            table, row = holder
+            mode = self.modes[table][row].replace(*_RELEASES[AC_ANGLE])
+            self.modes[table].loc[row] = "ratio" if mode == "p" else mode.replace("p_", "vdc_")
+
+    def _rivals(self, quantity: str) -> Iterator[Holders]:
+        """The groups of several holders, of which the optimum has freed some."""
+        if (holders := self._grid.model.holds[quantity].members) is not None:
+            group = groups_of(holders.key)[1]
+            for number in np.flatnonzero((np.bincount(group) > 1) & (np.bincount(group, holders.free) > 0)):
+                yield holders.take(np.flatnonzero(group == number))
+
+    def _settle(self, rivals: Holders, quantity: str) -> None:
+        if quantity == AC_VOLTAGE and "vsc" not in rivals.names.table:
+            return  # how machines split their reactive power changes nothing else
+        while not self._follow_their_rule(rivals) and (released := self._release_one(rivals, quantity)) is not None:
+            rivals = rivals.take(np.delete(np.arange(len(rivals.names)), released))
+        if quantity == AC_ANGLE and not self._follow_their_rule(rivals):
+            rivals = self._reweighted(rivals)
+        if not self._follow_their_rule(rivals):
+            message = _OTHER_SPLIT.format(rivals.names, quantity, rivals.place[0])
+            self.cautions += rivals.names.findings(slice(1), "", message)
+
+    def _follow_their_rule(self, rivals: Holders) -> bool:
+        point = self._state.point
+        drawn = point(rivals.drawn)
+        is_scheduled = (rivals.names.table == "gen") & (np.asarray(rivals.column) == "va_degree")
+        offset = np.where(is_scheduled, drawn, point(rivals.offset))  # a slack gen's p_mw becomes its optimal power
+        weight, by_own_rule = share_weights(rivals, np.zeros(len(drawn), dtype=int))
+        shared = drawn - offset * by_own_rule
+        return bool(abs(shared - weight * shared.sum()).max() < _SAME_SPLIT * self._grid.base_mva)
+
+    def _release_one(self, rivals: Holders, quantity: str) -> int | None:
+        """Give one a set power, and return its position. Free ones go first, and of those the most loaded."""
+        loading = np.nan_to_num(abs(self._state.point(rivals.drawn)) / rivals.rating)
+        holding, setting = _RELEASES[quantity]
+        for position in np.lexsort((np.arange(len(loading)), loading, np.asarray(rivals.free)))[::-1]:
+            table, row = rivals.names.table[position], rivals.names.index[position]
+            if table in self.modes and re.search(holding, mode := self.modes[table][row]):
+                self.modes[table].loc[row] = re.sub(holding, setting, mode)
+                return int(position)
+        return None
+
+    def _reweighted(self, slacks: Holders) -> Holders:
+        """An ext_grid has no set power, so its weight gives it its share. Beside one, a gen keeps to its `p_mw`."""
+        is_grid = slacks.names.table == "ext_grid"
+        weight = abs(self._state.point(slacks.drawn)) * is_grid
+        weight = weight / weight.sum() if weight.any() else 1.0 * ~is_grid
+        for table, row, value in zip(slacks.names.table, slacks.names.index, weight, strict=True):
+            self.slack_weights.setdefault(table, {})[row] = value
+        return slacks._replace(weight=weight)
+
+    def _possible_holders(self, faults: list[Finding]) -> Iterator[tuple[str, int]]:
+        """Free devices that can leave their power open, on a DC grid without a holder or in a rigid bipole."""
+        grid = self._grid
+        buses = next((fault.index for fault in faults if fault.table == "dc_bus"), ())
+        for table, modes in self.modes.items():
+            device = grid.model.devices[table]
+            ends = [device.table[end.name] for end in device.spec.terminals if end.target == "dc_bus"]
+            is_needed = np.isin(grid.index("dc_bus").to_numpy()[ends], buses).any(axis=0)
+            is_needed |= modes.index.isin([row for fault in faults if fault.table == table for row in fault.index])
+            is_able = modes.str.startswith("p").to_numpy() | self._is_spare_former(table)
+            yield from ((table, row) for row in modes.index[grid.free(table) & is_needed & is_able])
+
+    def _is_spare_former(self, table: str) -> Array:
+        """Grid formers with an earlier one on their bus."""
+        forms = (self.modes[table] == "grid_forming").to_numpy() & self._grid.live(table)
+        if not forms.any():
+            return forms
+        return forms & pd.Index(np.where(forms, self._grid.model.devices[table].sites, -1)).duplicated()

@@ -85,6 +85,15 @@ def test_a_rigid_bipole_to_an_offshore_hub(mode):
     assert_power_flow(net, optimum, tolerance=1e-3)
 
 
+@pytest.mark.parametrize(("cable", "former"), [(0, 1), (2, 0)])
+def test_the_pole_that_still_has_its_cable_forms_the_grid(cable, former):
+    net = offshore_bipole()
+    net.dc_line.at[cable, "in_service"] = False
+    optimum = pp_acdc.runopp_acdc(net)
+    assert_power_flow(net, optimum, tolerance=1e-3)
+    assert applied(net, optimum)[0].vsc["mode"][former] == "grid_forming"
+
+
 def test_a_rigid_bipole_gets_a_pole_that_holds_its_voltage():
     net = bipole(metallic_return=False, r_ohm=1.0)
     net.dc_bus["min_vm_pu"], net.dc_bus["max_vm_pu"] = net.dc_bus.level_pu - 0.05, net.dc_bus.level_pu + 0.05

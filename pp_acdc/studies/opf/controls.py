@@ -51,8 +51,12 @@ class Controls:
         """`faults` gives what a power flow would refuse with the present modes."""
         while self.modes and (holder := next(self._possible_holders(faults()), None)):
             table, row = holder
-            mode = self.modes[table][row].replace(*_RELEASES[AC_ANGLE])
-            self.modes[table].loc[row] = "ratio" if mode == "p" else mode.replace("p_", "vdc_")
+            modes = self.modes[table]
+            if modes[row] == "grid_forming":
+                pair = [row, self._deputies(row)[0]]
+                modes.loc[pair] = modes[pair[::-1]].to_numpy()
+            mode = modes[row].replace(*_RELEASES[AC_ANGLE])
+            modes.loc[row] = "ratio" if mode == "p" else mode.replace("p_", "vdc_")
 
     def _rivals(self, quantity: str) -> Iterator[Holders]:
         """The groups of several holders, of which the optimum has freed some."""
@@ -110,12 +114,12 @@ class Controls:
             ends = [device.table[end.name] for end in device.spec.terminals if end.target == "dc_bus"]
             is_needed = np.isin(grid.index("dc_bus").to_numpy()[ends], buses).any(axis=0)
             is_needed |= modes.index.isin([row for fault in faults if fault.table == table for row in fault.index])
-            is_able = modes.str.startswith("p").to_numpy() | self._is_spare_former(table)
-            yield from ((table, row) for row in modes.index[grid.free(table) & is_needed & is_able])
+            needed = modes[grid.free(table) & is_needed]
+            yield from ((table, row) for row, mode in needed.items() if mode.startswith("p"))
+            yield from ((table, row) for row in needed.index[needed == "grid_forming"] if len(self._deputies(row)))
 
-    def _is_spare_former(self, table: str) -> Array:
-        """Grid formers with an earlier one on their bus."""
-        forms = (self.modes[table] == "grid_forming").to_numpy() & self._grid.live(table)
-        if not forms.any():
-            return forms
-        return forms & pd.Index(np.where(forms, self._grid.model.devices[table].sites, -1)).duplicated()
+    def _deputies(self, row: int) -> pd.Index:
+        """The other converters on this one's bus that were given as grid formers, and can still be that."""
+        vsc, modes = self._grid.model.devices["vsc"], self.modes["vsc"]
+        is_beside = (vsc.sites == vsc.sites[modes.index.get_loc(row)]) & (modes.index != row) & self._grid.live("vsc")
+        return modes.index[is_beside & (vsc.table.mode == "grid_forming") & ~modes.str.startswith("vdc")]

@@ -3,20 +3,17 @@
 import copy
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
-import opendssdirect
 import pandapower as pp
 import pandas as pd
 import pytest
 from devices import four_wires
-from helpers import SHARED, feeder, findings, needs_shared, phasors, solve
+from helpers import SHARED, feeder, findings, needs_shared, solve
 from pytest import approx
 
 import pp_acdc
 
-CIRCUITS = sorted((Path(__file__).parent / "data" / "opendss").glob("*.dss"))
 REGULATED = """New Circuit.regulated basekv=12.47 mvasc3=500 mvasc1=500
 New Transformer.a phases=1 buses=[sourcebus.1 out.1] kvs=[7.2 7.2] kvas=[2000 2000] xhl=0.01 %loadloss=0.001
 New Transformer.b like=a buses=[sourcebus.2 out.2]
@@ -32,29 +29,6 @@ CalcVoltageBases
 """
 
 
-def solved_by_opendss(path):
-    dss = opendssdirect.NewContext()
-    dss.Basic.AllowChangeDir(False)
-    dss.Text.Command(f'redirect "{path}"')
-    for settings in ("maxiterations=500 maxcontroliter=200", "controlmode=off tolerance=1e-11"):
-        dss.Text.Command(f"set {settings}")
-        dss.Solution.Solve()
-    return dss
-
-
-@pytest.mark.filterwarnings("ignore::pp_acdc.NetworkWarning")
-@pytest.mark.parametrize("path", CIRCUITS, ids=lambda path: path.stem)
-def test_every_kind_of_element_against_opendss(path):
-    net, dss = pp_acdc.from_opendss(path), solved_by_opendss(path)
-    pp_acdc.runpp_acdc_3ph(pp.from_json_string(pp.to_json(net)))
-    pp_acdc.runpp_acdc_3ph(net)
-    ours = pd.DataFrame(np.nan_to_num(phasors(net)), net.bus.name, list("123"))
-    base = (1e3 * net.bus.vn_kv / np.sqrt(3)).set_axis(net.bus.name)
-    for node, volts in zip(dss.Circuit.YNodeOrder(), np.array(dss.Circuit.YNodeVArray()).view(complex), strict=True):
-        bus, number = node.lower().split(".")
-        assert number not in "123" or abs(ours.at[bus, number] - volts / base[bus]) < 1e-6, node
-
-
 @pytest.mark.parametrize("load", [pp.from_excel, pp_acdc.from_excel])
 def test_an_imported_feeder_survives_a_spreadsheet(tmp_path, load):
     (tmp_path / "feeder.dss").write_text(REGULATED.format(kw=3000))
@@ -64,7 +38,7 @@ def test_an_imported_feeder_survives_a_spreadsheet(tmp_path, load):
 
 
 @needs_shared
-@pytest.mark.parametrize("name", ["ieee37", "ieee123", "kersting_4wire_delta", "own_four_wire"])
+@pytest.mark.parametrize("name", ["ieee37", "ieee123", "kersting_4wire_delta", "own_four_wire", "nev"])
 def test_public_feeders(name):
     check = [sys.executable, SHARED / "check_feeders.py", SHARED / "feeders" / name]
     assert subprocess.run(check, capture_output=True).returncode == 0

@@ -1,36 +1,57 @@
-"""Circuits in OpenDSS's format."""
+"""Circuits in OpenDSS's format.
+
+Each element is read from its properties, and what the tables then mean is compared with what OpenDSS holds. One that
+differs is rebuilt from OpenDSS's own numbers and compared again. One that still differs is refused.
+"""
 
 import os
-import pickle
-import subprocess
-import sys
-from importlib.util import find_spec
+from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from types import SimpleNamespace as Record
 
+import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.errors import Finding, NetworkError, raise_if_any, warn_of
-from pp_acdc.exchange.opendss.branches import add_line, add_passive, add_source
+from pp_acdc.exchange.opendss.branches import add_fault, add_line, add_passive
+from pp_acdc.exchange.opendss.check import differences
 from pp_acdc.exchange.opendss.draft import Draft, Inexpressible
-from pp_acdc.exchange.opendss.loads import add_generator, add_load
-from pp_acdc.exchange.opendss.transformers import add_regulator, add_transformer
+from pp_acdc.exchange.opendss.loads import add_generator, add_load, rebuild_load
+from pp_acdc.exchange.opendss.mesh import rebuild_passive
+from pp_acdc.exchange.opendss.process import read_circuit
+from pp_acdc.exchange.opendss.regulators import add_regulator
+from pp_acdc.exchange.opendss.sources import add_current_source, add_source, rebuild_active, rebuild_source
+from pp_acdc.exchange.opendss.transformers import add_autotransformer, add_transformer
+from pp_acdc.guard import guard_against_runpp
 
 __all__ = ["from_opendss"]
 
-_ADD = {
-    "line": add_line,
-    "vsource": add_source,
-    "reactor": add_passive,
-    "capacitor": add_passive,
-    "transformer": add_transformer,
-    "regcontrol": add_regulator,
-    "load": add_load,
-    "generator": add_generator,
-    "pvsystem": add_generator,
-    "storage": add_generator,
+Way = Callable[[Draft, Record], None]
+# The ways to express each class, the most telling first. The rows of a table follow this order of classes.
+_WAYS: dict[str, list[Way]] = {
+    "line": [add_line, rebuild_passive],
+    "vsource": [add_source, rebuild_source],
+    "reactor": [add_passive, rebuild_passive],
+    "capacitor": [add_passive, rebuild_passive],
+    "transformer": [add_transformer, rebuild_passive],
+    "autotrans": [add_autotransformer, rebuild_passive],
+    "fault": [add_fault, rebuild_passive],
+    "gictransformer": [rebuild_passive],
+    "load": [add_load, rebuild_load],
+    "generator": [add_generator, rebuild_load],
+    "pvsystem": [add_generator, rebuild_load],
+    "storage": [add_generator, rebuild_load],
+    "indmach012": [rebuild_load],
+    "vccs": [rebuild_load],
+    "isource": [add_current_source],
+    "gicline": [rebuild_active],
+    "gicsource": [rebuild_active],
+    "upfc": [rebuild_active],
 }
+_NO_WAY = {"vsconverter": "OpenDSS's converter model is not supported; disable it, and add one with create_vsc"}
+_NOT_FINITE = "OpenDSS has no finite admittance for it; correct the value that is zero or no number, such as a rating"
+_OTHER_CLASS = "this class of element is not supported; disable it in the script"
 
 
 def from_opendss(path: str | os.PathLike[str]) -> pandapowerNet:
@@ -38,48 +59,56 @@ def from_opendss(path: str | os.PathLike[str]) -> pandapowerNet:
 
     Buses and elements keep their names, in lower case. Nodes 1, 2 and 3 are the phases a, b and c, and a further node
     is the neutral. Taps, capacitors and generators are as OpenDSS's controls leave them in a snapshot, and regulators
-    become `Regulator` controllers. The script runs no program and leaves no file.
+    become `Regulator` controllers. Every element is checked against OpenDSS's own admittances and currents. The script
+    runs no program and leaves no file.
 
-    Raises a `NetworkError` with OpenDSS's reason and the line if the script is missing or broken, and with the name of
-    every element that carries power and that the tables cannot express.
+    Raises a `NetworkError` with OpenDSS's reason and the line if the script is missing, broken or beyond a limit, and
+    with the name of every element that carries power and that the tables cannot express.
     """
     circuit = read_circuit(Path(path))
-    if circuit.error:
-        raise NetworkError([Finding("file", (str(path),), "", circuit.error)])
-    if circuit.cktmodel != "multiphase":
-        raise NetworkError([Finding("file", (str(path),), "", "a positive-sequence model is not supported")])
-
-    draft = Draft(circuit)
-    for element in circuit.unknown:
-        draft.refuse(element, "this class of element is not supported")
-    for kind, add in _ADD.items():
-        for element in circuit.elements[kind]:
-            try:
-                add(draft, element)
-            except Inexpressible as reason:
-                draft.refuse(element, str(reason))
-    raise_if_any(draft.findings(draft.refused))
-    net = draft.finish()
+    if reason := circuit.error or _why_unusable(circuit):
+        raise NetworkError([Finding("file", (str(path),), "", reason)])
+    draft, net = _convert(circuit)
+    for control in circuit.regulators:
+        add_regulator(draft, net, control)
+    guard_against_runpp(net)
     warn_of([Finding("file", (str(path),), "", note) for note in dict.fromkeys(circuit.notes)])
     warn_of(draft.findings(draft.notes))
     return net
 
 
-def read_circuit(path: Path) -> Record:
-    """The records of `engine.circuit`, from a process whose output all goes to a folder that is then removed."""
-    if find_spec("opendssdirect") is None:
-        raise ImportError("from_opendss needs OpenDSSDirect.py: pip install 'pp_acdc[opendss]'")
-    search_path = [os.path.abspath(folder) for folder in (os.path.dirname(__file__), *sys.path)]
-    with TemporaryDirectory() as folder:
-        answer = Path(folder) / "circuit.pickle"
-        process = subprocess.run(
-            [sys.executable, "-B", "-m", "engine", path.expanduser().absolute(), answer],
-            cwd=folder,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(search_path)},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-        )
-        if answer.exists():
-            return pickle.loads(answer.read_bytes())
-    last_words = "".join(process.stderr.decode(errors="replace").strip().splitlines()[-1:])
-    return Record(error=f"OpenDSS stopped on this script with status {process.returncode}. {last_words}".strip())
+def _why_unusable(circuit: Record) -> str:
+    if circuit.cktmodel != "multiphase":
+        return "a positive-sequence model is not supported; import it without `MakePosSeq` and `Set CktModel=Positive`"
+    return ""
+
+
+def _convert(circuit: Record) -> tuple[Draft, pandapowerNet]:
+    """Each round takes the next way for the elements that failed in the last."""
+    order = {kind: place for place, kind in enumerate(_WAYS)}
+    circuit.elements.sort(key=lambda element: order.get(element.kind, len(order)))
+    failures: dict[int, list[str]] = defaultdict(list)  # by the element's place in the circuit
+    while True:
+        draft = Draft(circuit)
+        failed = {}
+        for number, element in enumerate(circuit.elements):
+            reasons = failures.get(number, [])
+            ways = _WAYS.get(element.kind, [])[len(reasons) :]
+            draft.owner = number
+            try:
+                if not np.isfinite(element.siemens).all():
+                    draft.refuse(element, _NOT_FINITE)
+                elif ways:
+                    ways[0](draft, element)
+                else:
+                    why = ". Nor can it be rebuilt: ".join(dict.fromkeys(reasons))
+                    draft.refuse(element, why or _NO_WAY.get(element.kind, _OTHER_CLASS))
+            except Inexpressible as reason:
+                failed[number] = str(reason)
+        if not failed:
+            raise_if_any(draft.findings(draft.refused))
+            net = draft.net()
+            if not (failed := differences(draft, net)):
+                return draft, net
+        for number, why in failed.items():
+            failures[number].append(why)

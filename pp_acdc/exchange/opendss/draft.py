@@ -1,8 +1,8 @@
-"""The net while it is put together: rows as dictionaries, and the buses with their conductors."""
+"""The net while it is put together: rows as dictionaries, each with the element that it stands for."""
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from types import SimpleNamespace as Record
 from typing import Any
 
@@ -11,53 +11,100 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.arrays import components
 from pp_acdc.errors import Finding
-from pp_acdc.guard import guard_against_runpp
-from pp_acdc.regulator import Regulator
+from pp_acdc.exchange.opendss.buses import rated_voltages, share_out
 
 Remarks = dict[tuple[str, str], list[str]]  # (class, message) -> the names of the elements
-_LETTERS = {0: "g", 1: "a", 2: "b", 3: "c"}
+Place = tuple[int, str]  # a bus and one of its conductors
+End = tuple[int, str]  # a bus and several
 
 
 class Inexpressible(Exception):
-    """Why the tables cannot hold an element."""
+    """Why the tables cannot hold an element in this way."""
 
 
 class Draft:
     def __init__(self, circuit: Record) -> None:
         self.circuit = circuit
         self.rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
-        self.regulators: list[dict[str, Any]] = []
-        self.cores: dict[str, tuple[Record, list[int]]] = {}  # a transformer's record and its rows, by its name
+        self.owner = -1  # the element whose rows are being added, by its place in the circuit
+        self.owners: dict[str, list[int]] = defaultdict(list)  # that of each row
+        self.ideal: set[int] = set()  # the elements whose impedance is too small to keep
+        self.coils: dict[str, list[Record]] = {}  # what a regulator needs to know of a transformer, by its name
         self.refused: Remarks = defaultdict(list)
         self.notes: Remarks = defaultdict(list)
         self.bus = {bus.name: number for number, bus in enumerate(circuit.buses)}
-        self._neutral: dict[str, int] = {}
-        for bus, vn_kv in zip(circuit.buses, self._rated_voltages(), strict=True):
+        self.place: list[Place] = [(-1, "g")] * len(circuit.nodes)  # of each of OpenDSS's nodes
+        self.node: dict[Place, int] = {}  # the reverse; a conductor behind a switch stands for the same node
+        self._gathered: dict[frozenset[int], int] = {}
+
+        vn_kv = rated_voltages(circuit)
+        for bus, kv in zip(circuit.buses, vn_kv, strict=True):
             geo = bus.place and json.dumps({"coordinates": bus.place, "type": "Point"})
-            self.add("bus", name=bus.name, vn_kv=vn_kv, type="b", in_service=True, geo=geo)
+            self.add("bus", name=bus.name, vn_kv=kv, type="b", in_service=True, geo=geo)
+        for whole, sets in share_out(circuit, vn_kv):
+            for refs in sets:
+                part = whole if refs is sets[0] else self._add_bus_for(list(refs.values()))
+                for letter, ref in refs.items():
+                    self.place[ref] = part, letter
+                    self.node[part, letter] = ref
 
     def add(self, table: str, **cells: Any) -> int:
         self.rows[table].append(cells)
+        self.owners[table].append(self.owner)
         return len(self.rows[table]) - 1
 
-    def add_bus_beside(self, bus: int, name: str, **cells: Any) -> int:
-        return self.add("bus", **{**self.rows["bus"][bus], "name": name, "type": "n", **cells})
+    def vn_kv(self, bus: int) -> float:
+        return self.rows["bus"][bus]["vn_kv"]
 
-    def terminal(self, element: Record, number: int) -> tuple[int, str]:
-        """Its bus, and a letter for each conductor. The one node of a bus beyond 3 is its neutral."""
-        bus, nodes = element.buses[number], element.nodes[number]
-        if any(node > 3 and self._neutral.setdefault(bus, node) != node for node in nodes):
-            raise Inexpressible("a bus can have one node beside 1, 2 and 3, its neutral; this element needs more")
-        return self.bus[bus], "".join(_LETTERS.get(node, "n") for node in nodes)
+    def add_bus_beside(self, bus: int, name: str) -> int:
+        return self.add("bus", **{**self.rows["bus"][bus], "name": name, "type": "n"})
 
-    def switched_terminal(self, element: Record, number: int) -> tuple[int, str]:
+    def _add_bus_for(self, refs: Sequence[int]) -> int:
+        """For some nodes of one of OpenDSS's buses, and named as a script would name them."""
+        bus = self.circuit.nodes[refs[0]][0]
+        numbers = (str(self.circuit.nodes[ref][1]) for ref in refs)
+        return self.add_bus_beside(bus, ".".join([self.circuit.buses[bus].name, *numbers]))
+
+    def places(self, element: Record) -> list[Place]:
+        """Of the conductors of all its terminals, in the order of its matrix."""
+        return [self.place[ref] for refs in element.refs for ref in refs]
+
+    def terminal(self, element: Record, number: int) -> End:
+        """Its bus, and a letter for each conductor."""
+        return self.gather(element.refs[number], self.bus[element.buses[number]])
+
+    def gather(self, refs: Sequence[int], bus: int) -> End:
+        """Nodes that are shared out among several buses get a bus in common, joined to those by switches."""
+        places = [self.place[ref] for ref in refs]
+        letters = "".join(letter for _, letter in places)
+        parts = {part for part, _ in places if part >= 0}
+        if len(parts) <= 1:
+            return max(parts, default=bus), letters
+        nodes = [ref for ref in dict.fromkeys(refs) if ref]
+        if len(nodes) != len(set(letters) - {"g"}):
+            raise Inexpressible("it joins like phases of two circuits on one bus; give each circuit a bus of its own")
+        if frozenset(nodes) not in self._gathered:
+            common = self._gathered[frozenset(nodes)] = self._add_bus_for(nodes)
+            self.node |= {(common, self.place[ref][1]): ref for ref in nodes}
+            for part in sorted(parts):
+                self.add_link(self.rows["bus"][common]["name"], part, common, [c for at, c in places if at == part])
+        return self._gathered[frozenset(nodes)], letters
+
+    def add_link(self, name: str, bus: int, other: int, letters: Sequence[str], closed: bool = True) -> None:
+        """A switch that joins these conductors of two buses."""
+        poles = "".join(letter for letter in "abcn" if letter not in letters)
+        self.add(
+            "switch", name=name, z_ohm=0.0, bus=bus, element=other, et="b", closed=closed, open_phases=poles or None
+        )
+
+    def switched_terminal(self, element: Record, number: int) -> End:
         """A terminal with open conductors gets a bus of its own, behind a switch."""
         bus, letters = self.terminal(element, number)
         if not any(element.open[number]):
             return bus, letters
         inner = self.add_bus_beside(bus, f"{element.kind}.{element.name}.{number + 1}")
+        self.node |= {(inner, letter): self.node[bus, letter] for letter in letters if letter != "g"}
         self.add_switch(element, number, bus, inner, "b")
         return inner, letters
 
@@ -67,7 +114,7 @@ class Draft:
             {letter for letter, is_open in zip(letters, element.open[number], strict=True) if is_open == state}
             for state in (True, False)
         )
-        if opened & closed or ("g" in opened and closed - {"g"}):
+        if opened & closed or "g" in opened:
             raise Inexpressible("only a conductor that has a node to itself can be open")
         whole = not closed - {"g"}
         poles = "".join(sorted(opened)) if opened and not whole else None
@@ -78,7 +125,7 @@ class Draft:
         if element.enabled:
             self.refused[element.kind, reason].append(element.name)
         else:
-            self.note(element, f"is disabled, and left out: {reason}")
+            self.note(element, "is disabled, and left out, since the tables cannot express it")
 
     def note(self, element: Record, message: str) -> None:
         self.notes[element.kind, message].append(element.name)
@@ -87,37 +134,11 @@ class Draft:
     def findings(remarks: Remarks) -> list[Finding]:
         return [Finding(kind, tuple(names), "", message) for (kind, message), names in remarks.items()]
 
-    def finish(self) -> pandapowerNet:
+    def net(self) -> pandapowerNet:
         net = pp.create_empty_network(name=self.circuit.name, f_hz=self.circuit.f_hz)
         for table, rows in self.rows.items():
             net[table] = _frame(rows, net.get(table, pd.DataFrame()))
-        for settings in self.regulators:
-            Regulator(net, **settings)
-        guard_against_runpp(net)
         return net
-
-    def _rated_voltages(self) -> list[float]:
-        """One for all buses that lines join: the first of OpenDSS's voltage bases there, else the first rating."""
-        elements, vn_kv = self.circuit.elements, np.array([bus.kv for bus in self.circuit.buses])
-        series = (element for kind in ("line", "reactor", "capacitor") for element in elements[kind])
-        ends = np.array([[self.bus[element.buses[k]] for k in (0, -1)] for element in series], dtype=int)
-        level = components(len(vn_kv), *ends.reshape(-1, 2).T)
-        rated = {level[bus]: kv for bus, kv in reversed([*enumerate(vn_kv), *self._ratings()]) if kv > 0}
-        return [float(f"{rated.get(at, 1.0):.12g}") for at in level]
-
-    def _ratings(self) -> Iterable[tuple[int, float]]:
-        elements = self.circuit.elements
-        ratings = [(source, 0, source.basekv) for source in elements["vsource"]]
-        ratings += [(t, k, winding.kv) for t in elements["transformer"] for k, winding in enumerate(t.windings)]
-        ratings += [(load, 0, load.kv) for load in elements["load"]]
-        for element, number, kv in ratings:
-            yield self.bus[element.buses[number]], line_to_line_kv(kv, element.phases, element.nodes[number])
-
-
-def line_to_line_kv(kv: float, phases: int, nodes: list[int]) -> float:
-    """OpenDSS rates an element with one phase by the voltage across it."""
-    between_phases = len(nodes) > 1 and all(node in (1, 2, 3) for node in nodes[:2])
-    return kv if phases > 1 or between_phases else kv * np.sqrt(3)
 
 
 def _frame(rows: list[dict[str, Any]], empty: pd.DataFrame) -> pd.DataFrame:

@@ -45,8 +45,8 @@ def share_out(circuit: Record, vn_kv: list[float]) -> Iterator[tuple[int, list[d
     for ref, (bus, number) in enumerate(circuit.nodes[1:], 1):
         at_bus[bus][number] = ref
     for bus, refs in at_bus.items():
-        own = {PHASES[number - 1]: ref for number, ref in refs.items() if number <= len(PHASES)}
-        further = sorted(number for number in refs if number > len(PHASES))
+        own = {PHASES[number - 1]: ref for number, ref in refs.items() if 0 < number <= len(PHASES)}
+        further = sorted(number for number in refs if not 0 < number <= len(PHASES))
         if own and len(further) <= 1:
             yield bus, [own | ({"n": refs[further[0]]} if further else {})]
             continue

@@ -81,7 +81,8 @@ def _model(draft: Draft, net: pandapowerNet, nodes: _Nodes) -> tuple[Model, Arra
         steps = [steps_in_matrix(draft.circuit.elements[owner]) for owner in draft.owners["shunt"]]
         frames["shunt"]["step"] = frames["shunt"].step.where(frames["shunt"].step > 0, steps)
     phases = nodes.at[:-1, :NEUTRAL]
-    is_cut_off = ((phases < nodes.known) & (abs(nodes.voltage[phases]) < _DEAD_PU)).any(axis=1)
+    is_dead = (phases < nodes.known) & (abs(nodes.voltage[phases]) < _DEAD_PU)
+    is_cut_off = np.asarray(is_dead.any(axis=1))
     if "switch" in frames:
         frames["switch"] = switch = frames["switch"][frames["switch"].et == "b"]
         is_cut_off[switch.element[~switch.closed | switch.open_phases.notna()]] = True
@@ -95,7 +96,7 @@ def _model(draft: Draft, net: pandapowerNet, nodes: _Nodes) -> tuple[Model, Arra
 
 
 def _blame(draft: Draft, error: NetworkError) -> dict[int, str]:
-    failed = {}
+    failed: dict[int, str] = {}
     for finding in error.findings:
         owners = draft.owners.get(finding.table, [])
         reason = f"as a row of {finding.table}, {finding.column or 'it'} is refused: {finding.message}; {_CURE}"

@@ -54,7 +54,7 @@ def read_circuit(dss: Any, progress: Progress) -> Record:
         dss.Basic.SetActiveClass(kind)
         parent = dss.ActiveClass.ActiveClassParent()
         if parent in (_DELIVERS, _CONVERTS):
-            progress(f"the class {kind}")
+            progress("the solved circuit")
             classes[kind] = [
                 _state(dss, Record(kind=kind, name=name, index=index, converts=parent == _CONVERTS))
                 for index, name in enumerate(_each(dss, kind), 1)

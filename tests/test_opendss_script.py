@@ -136,6 +136,12 @@ def test_commands_and_properties_that_look_like_reports_or_programs(tmp_path):
     assert (net.load.p_mw.item(), net.sgen.p_mw.item()) == pytest.approx((0.1, 0.9))
 
 
+def test_an_element_that_is_defined_twice_is_edited(tmp_path):
+    with pytest.warns(NetworkWarning, match="Load.town is defined twice"):
+        net = read(tmp_path, CIRCUIT + "New Load.town kw=100 kvar=20\n~ model=2")
+    assert net.load[["p_mw", "q_mvar", "const_z_p_percent"]].to_numpy().tolist() == [[0.1, 0.02, 100]]
+
+
 def test_estimate_allocates_the_loads(tmp_path):
     script = f"""{CIRCUIT}
         Edit Load.town xfkva=1000 pf=0.95

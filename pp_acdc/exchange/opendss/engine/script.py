@@ -51,6 +51,7 @@ _ARRAY_IN_FILE = re.compile(r"\s*(file|sng\w*|dbl\w*)\s*=", re.IGNORECASE)
 _NEEDS_A_LOOK = re.compile(r"""@|[\[({"']\s*(file|sng|dbl)|(ph\w*|nc\w*|wi\w*|num\w*|sea\w*)\s*=\W*\d[\de]{2}""")
 _UNSAFE = re.compile(r"[^A-Za-z0-9.]")  # in the name of a copy
 _MOST_PLACES = 5  # of the redirects that led to an error, the innermost ones that its message names
+_DEFINED_TWICE = 266  # a warning of OpenDSS's, which its API raises
 _AT = "\x7f"  # stands in for the @ of a variable, on which the parser of the API crashes
 
 
@@ -134,7 +135,13 @@ class _Script:
         if command in _STAND_INS:
             self._execute(_STAND_INS[command])
         elif command in _EDITS:
-            self._edit(command, line, parameters)
+            try:
+                self._edit(command, line, parameters)
+            except DSSException as error:
+                if error.args[0] != _DEFINED_TWICE:
+                    raise
+                self.notes.append(f"{argument} is defined twice, and the second `New` edits the first")
+                self._execute(_join([("", "edit"), *self._split(line)[1:]]))
         elif command in ("set", "solve"):
             options = self._harmless_options(self._split(line)[1:])
             self.dss.Text.Command(_join([("", command), *options]))

@@ -28,20 +28,20 @@ from pp_acdc.create.functions import (
     create_vsc,
     create_vscs,
 )
+from pp_acdc.create.line_matrices import set_line_matrices
+from pp_acdc.create.std_types import available_dc_std_types
 from pp_acdc.errors import Finding, NetworkError, NetworkWarning, NotConverged
 from pp_acdc.exchange.equivalent import ac_equivalent
 from pp_acdc.exchange.excel import from_excel
 from pp_acdc.exchange.matacdc import from_matacdc
 from pp_acdc.exchange.opendss import from_opendss
 from pp_acdc.exchange.pandapower_dc import from_native, to_native
-from pp_acdc.regulator import Regulator
 from pp_acdc.studies.batch import BatchResult, run_batch
+from pp_acdc.studies.control.regulator import Regulator
 from pp_acdc.studies.n_minus_1 import NMinus1Result, run_n_minus_1
 from pp_acdc.studies.opf import NoOptimum, Optimum, runopp_acdc, runopp_acdc_3ph
 from pp_acdc.studies.power_flow import Report, runpp_acdc, runpp_acdc_3ph, validate
 from pp_acdc.studies.sensitivities import Sensitivities, sensitivities
-from pp_acdc.tables.line_matrices import set_line_matrices
-from pp_acdc.tables.std_types import available_dc_std_types
 
 __version__ = "0.1.0"
 __all__ = [

@@ -12,7 +12,7 @@ from pandapower.control.controller.shunt_control import DiscreteShuntController
 
 import pp_acdc
 from pp_acdc import toolbox
-from pp_acdc.tables.read import SPECS_OF
+from pp_acdc.convert.read import SPECS_OF
 from pp_acdc.toolbox.edit import reindex
 
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}

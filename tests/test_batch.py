@@ -14,9 +14,9 @@ from test_saving import with_every_table
 from test_three_phase import unbalanced_with_converter
 
 import pp_acdc
-from pp_acdc.results.write import ELEMENTS, result_name
+from pp_acdc.convert.read import SPECS
+from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.studies import tasks
-from pp_acdc.tables.read import SPECS
 
 STEPS = pd.date_range("2030-01-01", periods=6, freq="15min", tz="UTC")
 

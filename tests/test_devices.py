@@ -12,8 +12,8 @@ from helpers import ROOT, assert_unchanged, input_tables, solve
 
 import pp_acdc
 from pp_acdc import toolbox
+from pp_acdc.convert.catalogue import OUR_SPECS
 from pp_acdc.devices import DEVICES
-from pp_acdc.tables.catalogue import OUR_SPECS
 
 every_run = pytest.mark.parametrize(("name", "phases"), EVERY_RUN)
 

@@ -9,8 +9,8 @@ from devices import EVERY_RUN, NETS
 from helpers import ROOT, solve
 from matplotlib import pyplot
 
+from pp_acdc.convert.catalogue import OUR_SPECS
 from pp_acdc.options import Options
-from pp_acdc.tables.catalogue import OUR_SPECS
 
 DOCS = ROOT / "docs"
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]}

@@ -23,7 +23,7 @@ from pytest import approx
 from test_outages import offshore
 
 import pp_acdc
-from pp_acdc.tables.read import SPECS
+from pp_acdc.convert.read import SPECS
 
 
 def native(controls=(("q_mvar", 5, "vm_pu", 1.02), ("vm_pu", 1.01, "p_mw", 20), ("q_mvar", -3, "p_mw", -8))):

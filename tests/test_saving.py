@@ -11,7 +11,7 @@ from helpers import LOSSES, STATION, findings, solve, star
 from test_three_phase_peers import R, X
 
 import pp_acdc
-from pp_acdc.tables.catalogue import FORMAT_KEY, FORMAT_VERSION
+from pp_acdc.convert.catalogue import FORMAT_KEY, FORMAT_VERSION
 
 DATA = Path(__file__).parent / "data"
 

@@ -10,15 +10,15 @@ from devices import EVERY_RUN, NETS
 from helpers import assert_unchanged, input_tables, link, solve, star
 
 import pp_acdc
+from pp_acdc.convert.read import SPECS, read_tables
+from pp_acdc.convert.write import result_name
 from pp_acdc.derivatives.tape import Derivatives
 from pp_acdc.derivatives.traced import Traced
 from pp_acdc.options import Options
-from pp_acdc.results.write import result_name
 from pp_acdc.studies.opf.columns import Columns
 from pp_acdc.studies.opf.constraints import Constraints
 from pp_acdc.studies.opf.grid import Grid
 from pp_acdc.studies.opf.limits import read_limits
-from pp_acdc.tables.read import SPECS, read_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_acdc.NetworkWarning")
 every_run = pytest.mark.parametrize(("name", "phases"), EVERY_RUN)

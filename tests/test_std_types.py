@@ -2,7 +2,7 @@ import pandapower as pp
 import pytest
 
 from pp_acdc import NetworkError
-from pp_acdc.tables.std_types import available_dc_std_types, dc_line_columns
+from pp_acdc.create.std_types import available_dc_std_types, dc_line_columns
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.integrate import quad
 
+from pp_acdc.devices.physics.thyristor import Bridges
 from pp_acdc.equations.dual import Dual
-from pp_acdc.equations.thyristor import Bridges
 
 
 @given(st.floats(-0.2, 1), st.floats(0.01, 59))

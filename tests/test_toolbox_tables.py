@@ -15,9 +15,9 @@ from pytest import approx
 
 import pp_acdc
 from pp_acdc import NetworkError, NetworkWarning, toolbox
-from pp_acdc.guard import GUARD
-from pp_acdc.tables.native_specs import MULTIPOLE
-from pp_acdc.tables.read import SPECS, SPECS_OF
+from pp_acdc.convert.native_specs import MULTIPOLE
+from pp_acdc.convert.read import SPECS, SPECS_OF
+from pp_acdc.tables.runpp_guard import GUARD
 
 TABLES = [table for table in SPECS_OF if table not in MULTIPOLE]
 loses_a_controller = pytest.mark.filterwarnings("ignore:controller .* it is dropped too")

@@ -4,7 +4,7 @@ import math
 import re
 from pathlib import Path
 
-from pp_acdc.tables.catalogue import OUR_SPECS
+from pp_acdc.convert.catalogue import OUR_SPECS
 from pp_acdc.tables.spec import Column
 
 PAGE = Path(__file__).parents[1] / "docs" / "elements.md"

@@ -4,7 +4,7 @@ import math
 import textwrap
 from pathlib import Path
 
-from pp_acdc.tables.catalogue import OUR_SPECS
+from pp_acdc.convert.catalogue import OUR_SPECS
 from pp_acdc.tables.spec import Column, Spec
 
 MODULE = Path(__file__).parents[1] / "pp_acdc" / "create" / "functions.py"

@@ -10,9 +10,9 @@ from pandapower import pandapowerNet
 
 import pp_acdc
 from pp_acdc.cli.summary import with_names
+from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.exchange.files import MB, decode, read_bytes
 from pp_acdc.plotting.common import pyplot
-from pp_acdc.results.write import ELEMENTS, result_name
 
 _SUFFIXES = {"output": (".json", ".xlsx"), "plot": (".png", ".svg", ".pdf", ".html")}
 _CASE_HEAD_BYTES = 100_000  # baseMVA follows the opening comment

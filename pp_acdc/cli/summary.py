@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.results.write import ELEMENTS, result_name
+from pp_acdc.convert.read import read_tables
+from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.studies.n_minus_1.tally import ABOVE, BELOW, NO_OUTAGE, OVERLOAD, Tally
 from pp_acdc.studies.n_minus_1.watch import Watch, build_watch
 from pp_acdc.studies.power_flow import Report
 from pp_acdc.studies.supplied import supplied_in
-from pp_acdc.tables.read import read_tables
 from pp_acdc.tables.table import Tables
 from pp_acdc.toolbox import power_balance
 

@@ -1,15 +1,15 @@
 """Tables to the model: the devices tell how they are wired, supply is traced, and they hand in their equations."""
 
-from pp_acdc.convert.ac_grid import AcGrid
-from pp_acdc.convert.dc_grid import DcGrid
-from pp_acdc.convert.supply import find_supply
-from pp_acdc.convert.wiring import Wiring
+from pp_acdc.convert.native import in_native_terms
 from pp_acdc.devices import DEVICES
 from pp_acdc.devices.base import Inputs
 from pp_acdc.equations.collect import Equations
 from pp_acdc.errors import raise_if_any
 from pp_acdc.model import Model
-from pp_acdc.tables.native import in_native_terms
+from pp_acdc.model.ac_grid import AcGrid
+from pp_acdc.model.dc_grid import DcGrid
+from pp_acdc.model.supply import find_supply
+from pp_acdc.model.wiring import Wiring
 
 
 def build_model(inputs: Inputs) -> Model:

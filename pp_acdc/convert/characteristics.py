@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, filled, lookup
-from pp_acdc.convert.capability import with_curve_limits
+from pp_acdc.devices.physics.capability import with_curve_limits
 from pp_acdc.errors import Finding
 from pp_acdc.options import Options
 from pp_acdc.tables.side_tables import read_side_table

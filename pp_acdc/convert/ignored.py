@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pp_acdc.convert.capability import idle_curves
-from pp_acdc.convert.taps import idle_taps
-from pp_acdc.convert.windings import THREE_SIDES, TWO_SIDES
-from pp_acdc.convert.zero_sequence import contradicts_clock
+from pp_acdc.convert.unused_columns import stray_columns
+from pp_acdc.devices.physics.capability import idle_curves
+from pp_acdc.devices.physics.taps import idle_taps
+from pp_acdc.devices.physics.windings import THREE_SIDES, TWO_SIDES
+from pp_acdc.devices.physics.zero_sequence import contradicts_clock
 from pp_acdc.errors import Finding
 from pp_acdc.options import Options
-from pp_acdc.tables.stray_columns import stray_columns
 from pp_acdc.tables.table import Tables
 
 _TRANSFORMERS = {

@@ -8,8 +8,8 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.create.functions import create_dc_buses, create_dc_lines, create_vscs
+from pp_acdc.create.std_types import dc_line_columns
 from pp_acdc.errors import Finding, NetworkError, require_net
-from pp_acdc.tables.std_types import dc_line_columns
 
 
 class Poles(NamedTuple):

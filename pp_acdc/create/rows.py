@@ -11,13 +11,13 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array, lookup
+from pp_acdc.convert.catalogue import FORMAT_KEY, FORMAT_VERSION, OUR_SPECS
+from pp_acdc.create.std_types import dc_line_columns
 from pp_acdc.errors import Finding, NetworkError, raise_if_any, require_net
-from pp_acdc.guard import guard_against_runpp
 from pp_acdc.names import Names
-from pp_acdc.tables.catalogue import FORMAT_KEY, FORMAT_VERSION, OUR_SPECS
 from pp_acdc.tables.columns import read_column
+from pp_acdc.tables.runpp_guard import guard_against_runpp
 from pp_acdc.tables.spec import Column, Spec
-from pp_acdc.tables.std_types import dc_line_columns
 
 # What pandapower's own columns hold in our rows of `net.vsc`. Without control modes `pp.runpp` raises, as it must;
 # `bus_dc` stays small, because pandapower indexes with it before it checks it.

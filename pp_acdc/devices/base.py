@@ -6,12 +6,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, marked, scatter
-from pp_acdc.convert.wiring import Wiring
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.options import Options
 from pp_acdc.results.columns import Columns
 from pp_acdc.tables.spec import Spec

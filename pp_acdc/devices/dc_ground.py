@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_acdc.convert.dc_grid import IDEAL
-from pp_acdc.convert.wiring import EARTHED, Wiring
 from pp_acdc.devices.base import Device
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
+from pp_acdc.model.dc_grid import IDEAL
+from pp_acdc.model.wiring import EARTHED, Wiring
 from pp_acdc.results.columns import Columns
 from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, MAX_LOADING, Spec, number
 

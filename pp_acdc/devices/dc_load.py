@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.wiring import ABSENT, Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.dc_port import check_port, draws
 from pp_acdc.equations.collect import Kind
@@ -13,6 +12,7 @@ from pp_acdc.equations.dual import Value, where
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import ABSENT, Wiring
 from pp_acdc.results.columns import Columns
 from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, RETURN_DC_BUS, SCALING, Spec, flag, number, setpoint
 from pp_acdc.tables.table import Table

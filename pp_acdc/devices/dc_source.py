@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.holds import Holders
-from pp_acdc.convert.limits import limit, limit_names, size_of
-from pp_acdc.convert.wiring import Feed, Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka, draws
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import DC_VOLTAGE, Keepers, Model
+from pp_acdc.model.controls import Holders
+from pp_acdc.model.limit_equations import limit, limit_names, size_of
+from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import Columns
 from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, RETURN_DC_BUS, Spec, flag, number, setpoint
 

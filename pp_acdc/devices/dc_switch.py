@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.dc_line import DC_ENDS
 from pp_acdc.devices.parts.dc_port import check_same_base, check_two_buses
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import Columns
 from pp_acdc.tables.spec import BLANK, MAX_LOADING, Spec, flag, number
 

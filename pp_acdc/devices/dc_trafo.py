@@ -8,9 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.holds import STIFFNESS, Holders
-from pp_acdc.convert.limits import BINDS, shortfall, size_of, within
-from pp_acdc.convert.wiring import Feed, Wiring
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka
 from pp_acdc.equations.collect import Kind
@@ -19,6 +16,9 @@ from pp_acdc.equations.linear import LEEWAY, SMOOTHING, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import DC_VOLTAGE, Keepers, Model
+from pp_acdc.model.controls import STIFFNESS, Holders
+from pp_acdc.model.limit_equations import BINDS, shortfall, size_of, within
+from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import Columns
 from pp_acdc.tables.spec import BLANK, IN_SERVICE, MAX_LOADING, Spec, choice, flag, number, reference, setpoint
 from pp_acdc.tables.table import Table

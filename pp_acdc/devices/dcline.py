@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.machine import Machines
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import Columns, powers, total
 from pp_acdc.tables.spec import ENDS, IN_SERVICE, Spec, number, optional, setpoint
 from pp_acdc.tables.table import Table

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import SQRT3, Columns, powers, total
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
 from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, number

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.machine import LIMIT_COLUMNS, Machines, Slacks
 from pp_acdc.equations.collect import Kind
@@ -13,6 +12,7 @@ from pp_acdc.equations.linear import ONE
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import Columns, powers
 from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, number, optional, setpoint
 from pp_acdc.tables.table import Table

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, LIMIT_COLUMNS, Machines, Slacks, clipped
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import Columns, powers, with_neutral
 from pp_acdc.tables.spec import BUS, IN_SERVICE, SCALING, Spec, flag, number, optional, setpoint
 from pp_acdc.tables.table import Table

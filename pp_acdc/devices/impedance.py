@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pp_acdc.convert.zero_sequence import ZeroSequence
 from pp_acdc.devices.parts.branch import PiSection, SequenceBranch, impedance_findings
+from pp_acdc.devices.physics.zero_sequence import ZeroSequence
 from pp_acdc.errors import Finding
 from pp_acdc.tables.spec import ENDS, IN_SERVICE, Spec, number, optional, positive
 

@@ -1,4 +1,4 @@
-"""A line-commutated converter. `equations.thyristor` has its bridges, and here are its controls.
+"""A line-commutated converter. `devices.physics.thyristor` has its bridges, and here are its controls.
 
 The unknowns are the current I > 0, c = cos θ, the tap, and the P and Q that it draws in the positive sequence. Its mode
 is an equation r + ν = 0, with r rising in c, and ν the shortfall at a limit of the angle. A tap changer adds another.
@@ -12,19 +12,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.convert.limits import limit, limit_names, listed
-from pp_acdc.convert.wiring import Feed, Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.dc_port import check_port, draws
+from pp_acdc.devices.physics.thyristor import Bridges
 from pp_acdc.equations.choice import larger
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.dual import Value, value_of, where
 from pp_acdc.equations.linear import NO_UNKNOWN, SMOOTHING, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import phase_currents
-from pp_acdc.equations.thyristor import Bridges
 from pp_acdc.errors import Finding
 from pp_acdc.model import DC_VOLTAGE, Check, Keepers, Model, Rule
+from pp_acdc.model.limit_equations import limit, limit_names, listed
+from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import Columns, with_total
 from pp_acdc.tables.spec import (
     BLANK,

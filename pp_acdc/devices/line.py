@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.convert.wiring import ABSENT, EARTHED, Wiring
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings
 from pp_acdc.devices.parts.conductor_matrices import LINE_MATRICES, contradicted_columns, padded_matrices
@@ -16,6 +15,7 @@ from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import ABSENT, EARTHED, Wiring
 from pp_acdc.results.columns import Columns, loading, per_phase
 from pp_acdc.tables.conductors import CONDUCTORS, EARTH, NEUTRAL, PHASES, parse_conductors
 from pp_acdc.tables.spec import (

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array, filled, sum_at
-from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.legs import Connection, Legs
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import Columns, per_phase, with_total
 from pp_acdc.tables.conductors import NEUTRAL
 from pp_acdc.tables.spec import BLANK, BUS, IN_SERVICE, Spec, flag, number, optional, text

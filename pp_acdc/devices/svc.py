@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_acdc.convert.limits import limit, size_of
 from pp_acdc.devices.parts import reactor
 from pp_acdc.devices.parts.compensator import Compensator
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Check, Model
+from pp_acdc.model.limit_equations import limit, size_of
 from pp_acdc.results.columns import Columns
 from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, setpoint
 

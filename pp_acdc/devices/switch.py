@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, lookup, scatter
-from pp_acdc.convert.wiring import OpenSwitches, Wiring
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings
 from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import OpenSwitches, Wiring
 from pp_acdc.results.columns import NO_POWER, Columns, loading, per_phase, powers
 from pp_acdc.tables.conductors import CONDUCTORS, parse_conductors
 from pp_acdc.tables.spec import BUS, Spec, choice, flag, number, optional, text

@@ -9,8 +9,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_acdc.convert.ac_grid import Couplings
-from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts import reactor
 from pp_acdc.equations.collect import Kind
@@ -18,6 +16,8 @@ from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Check, Model
+from pp_acdc.model.ac_grid import Couplings
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import SQRT3, Columns, powers, voltages
 from pp_acdc.tables.spec import ENDS, IN_SERVICE, Spec, setpoint
 

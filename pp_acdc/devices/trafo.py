@@ -1,13 +1,10 @@
-"""A two-winding transformer. `convert.windings` and `convert.zero_sequence` have its circuits."""
+"""A two-winding transformer. `devices.physics.windings` and `devices.physics.zero_sequence` have its circuits."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.windings import TWO_SIDES, two_winding
-from pp_acdc.convert.wiring import AcWiring
-from pp_acdc.convert.zero_sequence import ZeroSequence, two_winding_zero, vector_groups
 from pp_acdc.devices.parts.branch import PiSection, SequenceBranch
 from pp_acdc.devices.parts.transformer import (
     COMMON_COLUMNS,
@@ -18,8 +15,11 @@ from pp_acdc.devices.parts.transformer import (
     trace_limbs,
     winding_loading,
 )
+from pp_acdc.devices.physics.windings import TWO_SIDES, two_winding
+from pp_acdc.devices.physics.zero_sequence import ZeroSequence, two_winding_zero, vector_groups
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
+from pp_acdc.model.wiring import AcWiring
 from pp_acdc.results.columns import Columns, loading
 from pp_acdc.tables.spec import CIRCUITS, IN_SERVICE, Spec, number, optional, positive, reference
 

@@ -13,15 +13,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array, lookup
-from pp_acdc.convert.windings import no_load_admittance, short_circuit_impedance
-from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.branch import MultiPort
 from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.devices.parts.transformer import LEAST_MAGNETISING, check_short_circuit_voltages
+from pp_acdc.devices.physics.windings import no_load_admittance, short_circuit_impedance
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import SQRT3, Columns, largest, powers, total
 from pp_acdc.tables.conductors import CONDUCTORS, parse_conductors
 from pp_acdc.tables.spec import BLANK, IN_SERVICE, MAX_LOADING, Column, Spec, choice, number, reference, text

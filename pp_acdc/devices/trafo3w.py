@@ -8,9 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.windings import THREE_SIDES, loss_sides, no_load_admittance, three_winding
-from pp_acdc.convert.wiring import Wiring
-from pp_acdc.convert.zero_sequence import three_winding_zero, vector_groups
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings, in_phases
 from pp_acdc.devices.parts.transformer import (
@@ -21,9 +18,12 @@ from pp_acdc.devices.parts.transformer import (
     trace_limbs,
     winding_loading,
 )
+from pp_acdc.devices.physics.windings import THREE_SIDES, loss_sides, no_load_admittance, three_winding
+from pp_acdc.devices.physics.zero_sequence import three_winding_zero, vector_groups
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import Columns, loading
 from pp_acdc.tables.spec import IN_SERVICE, Spec, choice, flag, number, optional, positive, reference
 

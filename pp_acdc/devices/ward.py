@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.wiring import Wiring
-from pp_acdc.convert.zero_sequence import ZeroSequence
 from pp_acdc.devices.base import Draw
 from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings
 from pp_acdc.devices.parts.demand import Demand
 from pp_acdc.devices.parts.machine import Machines, share_slack
+from pp_acdc.devices.physics.zero_sequence import ZeroSequence
 from pp_acdc.devices.shunt import Admittances
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.linear import ONE
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import Columns, per_phase, voltages, with_total
 from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, number, setpoint
 from pp_acdc.tables.table import Table

@@ -7,14 +7,14 @@ import numpy as np
 import pandapower as pp
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.native import DC_TABLES, merge_native
+from pp_acdc.convert.read import SPECS, read_tables
+from pp_acdc.convert.write import clear_results
 from pp_acdc.errors import Finding, NetworkError, warn_of
 from pp_acdc.exchange.pandapower_dc import remove_our_tables
 from pp_acdc.exchange.phases import only_in_three_phases
-from pp_acdc.guard import lift_guard
-from pp_acdc.results.write import clear_results
 from pp_acdc.studies.power_flow import runpp_acdc
-from pp_acdc.tables.native import DC_TABLES, merge_native
-from pp_acdc.tables.read import SPECS, read_tables
+from pp_acdc.tables.runpp_guard import lift_guard
 from pp_acdc.tables.table import Tables
 from pp_acdc.toolbox.edit import drop_rows
 from pp_acdc.toolbox.references import index_of

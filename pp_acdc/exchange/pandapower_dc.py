@@ -9,14 +9,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array, lookup
+from pp_acdc.convert.catalogue import FORMAT_KEY, OUR_SPECS
+from pp_acdc.convert.native import DC_TABLES, NATIVE, check_native, translate
+from pp_acdc.convert.native_specs import MULTIPOLE
+from pp_acdc.convert.read import SPECS, read_tables
+from pp_acdc.convert.write import clear_results, with_results
 from pp_acdc.create.rows import add_rows, append_rows
 from pp_acdc.devices.vsc.table import DROOP_MODES, Q_DROOP_MODES, VDC_MODES, VSC
 from pp_acdc.errors import Finding, raise_if_any, warn_of
-from pp_acdc.results.write import clear_results, with_results
-from pp_acdc.tables.catalogue import FORMAT_KEY, OUR_SPECS
-from pp_acdc.tables.native import DC_TABLES, NATIVE, check_native, translate
-from pp_acdc.tables.native_specs import MULTIPOLE
-from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.tables.table import Table, Tables
 from pp_acdc.toolbox.edit import drop_rows
 from pp_acdc.toolbox.move import Move, move_attachments

@@ -5,8 +5,8 @@ import pandapower as pp
 from pandapower import pandapowerNet
 
 from pp_acdc.create.functions import create_trafo1ph, create_trafo1phs
-from pp_acdc.regulator import Regulator
-from pp_acdc.tables.line_matrices import set_line_matrices
+from pp_acdc.create.line_matrices import set_line_matrices
+from pp_acdc.studies.control.regulator import Regulator
 
 _MILE_KM, _FOOT_KM, _HZ = 1.609344, 0.3048e-3, 60
 _BEHIND_REGULATOR, _ALONG_LINE = 60, 670  # two buses that have no number in the publication

@@ -8,14 +8,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
+from pp_acdc.convert.native import merge_native
+from pp_acdc.convert.read import read_tables
+from pp_acdc.convert.write import result_name, solved_phases
 from pp_acdc.devices.vsc.station import Station
 from pp_acdc.devices.vsc.table import DROOP_MODES, VDC_MODES
 from pp_acdc.errors import Finding, NetworkError
 from pp_acdc.plotting.common import AC, CONVERTER, DC, axes, no_results, shortened
-from pp_acdc.results.write import result_name, solved_phases
 from pp_acdc.studies.text_columns import label, texts
-from pp_acdc.tables.native import merge_native
-from pp_acdc.tables.read import read_tables
 from pp_acdc.tables.table import Table
 from pp_acdc.toolbox import create_nxgraph
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.read import SPECS, read_tables
+from pp_acdc.convert.write import solved_phases
 from pp_acdc.errors import Finding, NetworkError
 from pp_acdc.plotting.common import AC, DC, PHASE_COLOURS, axes, no_results, shortened
 from pp_acdc.plotting.voltages import supplied_voltages
-from pp_acdc.results.write import solved_phases
 from pp_acdc.studies.power_flow import Report
 from pp_acdc.studies.text_columns import is_source_line, texts
-from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.tables.spec import BUS_TABLES
 from pp_acdc.toolbox import create_nxgraph
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.write import solved_phases
 from pp_acdc.plotting.common import CONVERTER, as_points, axes
 from pp_acdc.plotting.scene import AC_BRANCH, CONVERTER_LINK, LATERAL, RETURN, Scene
 from pp_acdc.plotting.style import OFF, OVERLOAD, STROKES, Scale, check_color_by, colour_scale
-from pp_acdc.results.write import solved_phases
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.write import result_name, solved_phases
 from pp_acdc.plotting.common import CONVERTER, as_points
 from pp_acdc.plotting.scene import CONVERTER_LINK, Scene
 from pp_acdc.plotting.style import OFF, OVERLOAD, STROKES, Scale, check_color_by, colour_scale
-from pp_acdc.results.write import result_name, solved_phases
 from pp_acdc.studies.text_columns import texts
 
 _SYMBOLS = {

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.read import SPECS, read_tables
+from pp_acdc.convert.write import result_name
 from pp_acdc.plotting.clearance import Places, typical_length
 from pp_acdc.plotting.layout import positions
 from pp_acdc.plotting.voltages import supplied_voltages
-from pp_acdc.results.write import result_name
 from pp_acdc.studies.text_columns import texts
-from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.tables.spec import BUS_TABLES
 from pp_acdc.toolbox import create_nxgraph
 

@@ -3,7 +3,7 @@
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.results.write import result_name
+from pp_acdc.convert.write import result_name
 from pp_acdc.studies.supplied import supplied_in
 from pp_acdc.tables.conductors import PHASES
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.limits import BINDS
 from pp_acdc.equations.linear import LEEWAY
 from pp_acdc.equations.point import Point
 from pp_acdc.model import AC_VOLTAGE, DC_VOLTAGE, Model
+from pp_acdc.model.limit_equations import BINDS
 from pp_acdc.names import Names
 from pp_acdc.solver.areas import unheld_areas
 from pp_acdc.solver.continuation import Reached

@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pp_acdc.arrays import Array, assemble, marked
-from pp_acdc.convert.limits import BINDS
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.linear import SMOOTHING
 from pp_acdc.model import DC_VOLTAGE, Model
+from pp_acdc.model.limit_equations import BINDS
 from pp_acdc.solver.areas import unheld_areas
 from pp_acdc.solver.linear import LinearSolver
 from pp_acdc.solver.voltages import Voltages

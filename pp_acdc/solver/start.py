@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from pp_acdc.arrays import Array, assemble, marked, sum_at
-from pp_acdc.convert.ac_grid import Anchors
 from pp_acdc.model import Model
+from pp_acdc.model.ac_grid import Anchors
 from pp_acdc.solver.linear import LinearSolver, Singular, linear_solver
 
 _LEAK = 1e-12  # pu; keeps a section regular that only its loads tie to earth

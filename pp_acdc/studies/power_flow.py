@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.for_pandapower import forget_earlier_runs, note_fused_buses
+from pp_acdc.convert.write import clear_results, guess_from_results, write_results
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding, NetworkError, require_net, warn_of
 from pp_acdc.names import Names
 from pp_acdc.options import Options, given_options, read_options
-from pp_acdc.results.for_pandapower import forget_earlier_runs, note_fused_buses
 from pp_acdc.results.unsupplied import Unsupplied
-from pp_acdc.results.write import clear_results, guess_from_results, write_results
 from pp_acdc.studies.control.controls import reads_balanced_results
 from pp_acdc.studies.control.loop import settle, undone_on_failure
 from pp_acdc.studies.control.measured import other_results_hidden, write_balanced_form

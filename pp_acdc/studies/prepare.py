@@ -13,13 +13,13 @@ from pp_acdc.arrays import Array
 from pp_acdc.convert.build import build_model
 from pp_acdc.convert.characteristics import apply_characteristics, uses_characteristics
 from pp_acdc.convert.ignored import ignored_input
+from pp_acdc.convert.native import check_native, merge_native
+from pp_acdc.convert.read import Reading, read_tables
 from pp_acdc.devices.base import Inputs
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.options import Options
 from pp_acdc.solver.solve import Solver
-from pp_acdc.tables.native import check_native, merge_native
-from pp_acdc.tables.read import Reading, read_tables
 from pp_acdc.tables.table import Tables
 
 _KEPT_NETS = 4

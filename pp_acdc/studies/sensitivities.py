@@ -18,19 +18,19 @@ from scipy.sparse.linalg import splu
 
 from pp_acdc.arrays import Array, row_slices
 from pp_acdc.convert.characteristics import on_curves
+from pp_acdc.convert.native import merge_native
+from pp_acdc.convert.read import SPECS_OF
+from pp_acdc.convert.write import ELEMENTS, result_columns, result_name
 from pp_acdc.derivatives.point import TracedPoint
 from pp_acdc.derivatives.tape import Derivatives
 from pp_acdc.derivatives.traced import Traced
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding, raise_if_any, warn_of
 from pp_acdc.options import read_options
-from pp_acdc.results.write import ELEMENTS, result_columns, result_name
 from pp_acdc.studies.memory import require_memory
 from pp_acdc.studies.power_flow import has_controllers, solve_net
 from pp_acdc.studies.prepare import Case
 from pp_acdc.studies.wording import no_such_table
-from pp_acdc.tables.native import merge_native
-from pp_acdc.tables.read import SPECS_OF
 
 _SOLVES_AT_ONCE = 256  # so that the work takes little memory beside the outputs
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.read import SPECS, read_tables
+from pp_acdc.convert.write import result_name, solved_phases
 from pp_acdc.errors import Finding, NetworkError
-from pp_acdc.results.write import result_name, solved_phases
-from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.tables.spec import BUS_TABLES, Column, Spec
 from pp_acdc.tables.table import Tables
 from pp_acdc.toolbox.graph import create_nxgraph

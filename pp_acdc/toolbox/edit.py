@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.write import clear_results
 from pp_acdc.errors import Finding, NetworkError, raise_if_any, warn_of
 from pp_acdc.names import Names
-from pp_acdc.results.write import clear_results
 from pp_acdc.tables.spec import BUS_TABLES
 from pp_acdc.toolbox.controllers import release_controllers, repoint_controllers
 from pp_acdc.toolbox.graph import create_nxgraph

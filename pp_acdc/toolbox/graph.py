@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.native_specs import MULTIPOLE
+from pp_acdc.convert.read import SPECS, read_tables
 from pp_acdc.devices.switch import SWITCHED
 from pp_acdc.errors import raise_if_any
-from pp_acdc.tables.native_specs import MULTIPOLE
-from pp_acdc.tables.read import SPECS, read_tables
 from pp_acdc.tables.spec import BUS_TABLES
 from pp_acdc.toolbox.references import UNDECLARED, labels_in
 

@@ -7,13 +7,13 @@ from itertools import count
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.catalogue import FORMAT_KEY
+from pp_acdc.convert.read import SPECS_OF
+from pp_acdc.convert.write import clear_results
 from pp_acdc.create.rows import append_rows
 from pp_acdc.errors import Finding, NetworkError, require_net, warn_of
-from pp_acdc.guard import GUARD, guard_against_runpp
-from pp_acdc.results.write import clear_results
-from pp_acdc.tables.catalogue import FORMAT_KEY
 from pp_acdc.tables.cells import is_blank
-from pp_acdc.tables.read import SPECS_OF
+from pp_acdc.tables.runpp_guard import GUARD, guard_against_runpp
 from pp_acdc.toolbox.edit import reindex
 from pp_acdc.toolbox.groups import separate_groups
 from pp_acdc.toolbox.references import index_of

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.read import SPECS_OF
 from pp_acdc.errors import Finding
-from pp_acdc.tables.read import SPECS_OF
 from pp_acdc.toolbox.controllers import Pointer, pointers, repoint_controllers
 from pp_acdc.toolbox.edit import drop_rows
 from pp_acdc.toolbox.groups import repoint_groups

@@ -9,12 +9,12 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
+from pp_acdc.convert.native_specs import MULTIPOLE
+from pp_acdc.convert.read import SPECS, is_our_vsc
+from pp_acdc.convert.write import with_results
 from pp_acdc.devices.switch import SWITCHED
 from pp_acdc.errors import Finding, NetworkError, require_net
-from pp_acdc.results.write import with_results
 from pp_acdc.tables.cells import parse_number
-from pp_acdc.tables.native_specs import MULTIPOLE
-from pp_acdc.tables.read import SPECS, is_our_vsc
 
 Lookup = Mapping[int, int]  # old index -> new index
 

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from pp_acdc.arrays import Array, assemble, times
-from pp_acdc.convert.ac_grid import Couplings
-from pp_acdc.convert.wiring import AcWiring, Wiring
-from pp_acdc.convert.zero_sequence import ZeroSequence
 from pp_acdc.devices.base import Device
+from pp_acdc.devices.physics.zero_sequence import ZeroSequence
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import SEQUENCES
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.ac_grid import Couplings
+from pp_acdc.model.wiring import AcWiring, Wiring
 from pp_acdc.names import Names
 from pp_acdc.results.columns import NO_POWER, SQRT3, Columns, per_phase, powers, voltages
 from pp_acdc.tables.conductors import EARTH, NEUTRAL

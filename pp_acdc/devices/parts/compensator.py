@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.ac_grid import Anchors
-from pp_acdc.convert.holds import Holders
-from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.equations.collect import Kind
 from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of
 from pp_acdc.model import AC_VOLTAGE, Keepers, Model
+from pp_acdc.model.ac_grid import Anchors
+from pp_acdc.model.controls import Holders
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import Columns
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pp_acdc.arrays import OFF_ZERO, Array
-from pp_acdc.convert.dc_grid import DcGrid, Terminals
 from pp_acdc.devices.base import Draw
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
+from pp_acdc.model.dc_grid import DcGrid, Terminals
 from pp_acdc.tables.table import Table
 
 

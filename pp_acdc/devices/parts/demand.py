@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from pp_acdc.arrays import OFF_ZERO, Array, filled, scatter, sum_at
-from pp_acdc.convert.wiring import Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.legs import Connection, Legs
 from pp_acdc.devices.parts.load_law import LoadLaw
@@ -16,6 +15,7 @@ from pp_acdc.equations.linear import SMOOTHING, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import Columns, with_total
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
 from pp_acdc.tables.table import Table, Tables

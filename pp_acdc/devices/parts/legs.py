@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, sum_at
-from pp_acdc.convert.wiring import AcWiring
 from pp_acdc.errors import Finding
+from pp_acdc.model.wiring import AcWiring
 from pp_acdc.results.columns import SQRT3
 from pp_acdc.tables.conductors import CONDUCTORS, DELTA, EARTH, NEUTRAL, PHASES, parse_legs
 from pp_acdc.tables.table import Table

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, groups_of, marked
-from pp_acdc.convert.ac_grid import Anchors
-from pp_acdc.convert.holds import NO_RULE, Holders
-from pp_acdc.convert.limits import size_of
 from pp_acdc.devices.parts.reactive_limits import ReactiveLimits
 from pp_acdc.equations.linear import NO_UNKNOWN, NOWHERE, ONE, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of, unbalance_currents
 from pp_acdc.model import AC_ANGLE, AC_VOLTAGE, Keepers, Model
+from pp_acdc.model.ac_grid import Anchors
+from pp_acdc.model.controls import NO_RULE, Holders
+from pp_acdc.model.limit_equations import size_of
 from pp_acdc.names import Names
 from pp_acdc.results.columns import Columns, voltages
 from pp_acdc.tables.spec import flag, optional

@@ -7,11 +7,11 @@ while that binds.
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.limits import FAR, finite, shortfall, within
 from pp_acdc.equations.dual import Value, value_of
 from pp_acdc.equations.linear import LEEWAY, SMOOTHING, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Check, Model, Rule
+from pp_acdc.model.limit_equations import FAR, finite, shortfall, within
 from pp_acdc.names import Names
 
 AT_LOWER, FREE, AT_UPPER, RELEASED = -1, 0, 1, 2

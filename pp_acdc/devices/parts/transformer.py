@@ -5,12 +5,12 @@ from itertools import permutations
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.windings import Windings
-from pp_acdc.convert.wiring import AcWiring
-from pp_acdc.convert.zero_sequence import contradicts_clock, vector_groups
 from pp_acdc.devices.parts.branch import MultiPort, PiSection
+from pp_acdc.devices.physics.windings import Windings
+from pp_acdc.devices.physics.zero_sequence import contradicts_clock, vector_groups
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
+from pp_acdc.model.wiring import AcWiring
 from pp_acdc.options import Options
 from pp_acdc.results.columns import SQRT3
 from pp_acdc.tables.spec import MAX_LOADING, Column, choice, flag, number, optional, text

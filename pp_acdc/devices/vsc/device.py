@@ -15,9 +15,6 @@ from typing import Any
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.convert.ac_grid import Anchors
-from pp_acdc.convert.holds import Holders
-from pp_acdc.convert.wiring import Feed, Wiring
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka, draws
 from pp_acdc.devices.vsc.limits import Limits, Operating
@@ -34,6 +31,9 @@ from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import phase_currents, unbalance_currents
 from pp_acdc.errors import Finding
 from pp_acdc.model import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE, Check, Keepers, Model
+from pp_acdc.model.ac_grid import Anchors
+from pp_acdc.model.controls import Holders
+from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import Columns, with_neutral
 
 _ROUNDING_OF_BAND = 5  # times the dead band and the solver's smoothing

@@ -1,7 +1,7 @@
 """The limits of a converter: bounds on P and Q, the rated current of each phase, and the modulation index.
 
 The power with priority may use all the current, and the other gets what is left. Each has a limit equation of its own,
-in the form that `convert.limits` describes.
+in the form that `model.limit_equations` describes.
 """
 
 from typing import NamedTuple
@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.limits import BINDS, FAR, finite, listed, shortfall, size_of
 from pp_acdc.devices.vsc.station import Station
 from pp_acdc.devices.vsc.table import DROOP_MODES, VDC_MODES
 from pp_acdc.equations.choice import clip, larger, smaller
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value, phase_min, sqrt, value_of, where
 from pp_acdc.equations.sequences import POSITIVE, SEQUENCES, phase_currents, sequence_of
+from pp_acdc.model.limit_equations import BINDS, FAR, finite, listed, shortfall, size_of
 from pp_acdc.tables.table import Table
 
 # Where the first power nears the circle, the room for the second closes with an infinite slope. This caps the slope,

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.read import SPECS
 from pp_acdc.errors import Finding
 from pp_acdc.exchange.excel import cells
 from pp_acdc.exchange.excel.cells import Cell, Row, is_number, kind_of
 from pp_acdc.exchange.excel.headers import Heading, find_column, looks_like_input, plain
 from pp_acdc.tables.cells import parse_number
-from pp_acdc.tables.read import SPECS
 
 Dtypes = dict[str, dict[str, str]]  # of each column of each table
 

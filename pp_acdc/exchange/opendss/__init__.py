@@ -23,7 +23,7 @@ from pp_acdc.exchange.opendss.process import read_circuit
 from pp_acdc.exchange.opendss.regulators import add_regulator
 from pp_acdc.exchange.opendss.sources import add_current_source, add_source, rebuild_active, rebuild_source
 from pp_acdc.exchange.opendss.transformers import add_autotransformer, add_transformer
-from pp_acdc.guard import guard_against_runpp
+from pp_acdc.tables.runpp_guard import guard_against_runpp
 
 __all__ = ["from_opendss"]
 

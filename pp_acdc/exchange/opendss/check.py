@@ -14,6 +14,8 @@ from scipy import sparse
 
 from pp_acdc.arrays import Array, sum_at
 from pp_acdc.convert.build import build_model
+from pp_acdc.convert.native import merge_native
+from pp_acdc.convert.read import read_tables
 from pp_acdc.devices.base import Inputs
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import NetworkError
@@ -22,8 +24,6 @@ from pp_acdc.exchange.opendss.draft import Draft
 from pp_acdc.model import Model
 from pp_acdc.options import Options
 from pp_acdc.tables.conductors import CONDUCTORS, EARTH, NEUTRAL
-from pp_acdc.tables.native import merge_native
-from pp_acdc.tables.read import read_tables
 
 _ADMITTANCE_TOLERANCE = 1e-9  # of an element's largest entry; a transformer's iron loss is about 1e-5 of that
 _CURRENT_TOLERANCE = 1e-6  # of its largest current; OpenDSS's last iteration leaves far less

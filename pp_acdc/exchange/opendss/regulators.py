@@ -6,7 +6,7 @@ from typing import Any
 from pandapower import pandapowerNet
 
 from pp_acdc.exchange.opendss.draft import Draft
-from pp_acdc.regulator import Regulator
+from pp_acdc.studies.control.regulator import Regulator
 
 
 def add_regulator(draft: Draft, net: pandapowerNet, control: Record) -> None:

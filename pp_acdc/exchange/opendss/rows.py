@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from pp_acdc.arrays import Array
+from pp_acdc.create.line_matrices import matrix_cells
 from pp_acdc.devices.parts.branch import LARGEST_ADMITTANCE
 from pp_acdc.devices.parts.conductor_matrices import LINE_MATRICES
 from pp_acdc.exchange.opendss.draft import Draft, End, Inexpressible
 from pp_acdc.tables.conductors import rated_share, spell_legs
-from pp_acdc.tables.line_matrices import matrix_cells
 
 _LEAST_PU = 1e-9  # what a near-ideal link gets if it cannot be a switch; 100 MVA drop 1e-7 pu across it
 

@@ -8,12 +8,13 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
+from pp_acdc.convert.native import merge_native
+from pp_acdc.convert.write import ELEMENTS, result_columns, result_name
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import NetworkError, raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.options import Options
 from pp_acdc.results.unsupplied import Unsupplied
-from pp_acdc.results.write import ELEMENTS, result_columns, result_name
 from pp_acdc.solver.steps import Stepper, block_size
 from pp_acdc.studies.batch.grouping import group_steps
 from pp_acdc.studies.batch.inputs import SWITCHING, Inputs, Variation, varied
@@ -21,7 +22,6 @@ from pp_acdc.studies.batch.outputs import Columns, Record
 from pp_acdc.studies.control.measured import bus_voltage_columns
 from pp_acdc.studies.edits import edited
 from pp_acdc.studies.prepare import Case, compile_case
-from pp_acdc.tables.native import merge_native
 
 _KEPT_SETTINGS = 64
 _STEPS_PER_ANCHOR = 48  # fewer would not repay an anchor's factorisations

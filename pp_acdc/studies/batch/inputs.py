@@ -8,12 +8,12 @@ import pandas as pd
 
 from pp_acdc.arrays import Array
 from pp_acdc.convert.characteristics import on_curves
+from pp_acdc.convert.read import SPECS, SPECS_OF
 from pp_acdc.errors import Finding, NetworkError, raise_if_any
 from pp_acdc.names import Names
 from pp_acdc.studies.edits import Edit
 from pp_acdc.studies.prepare import Case
 from pp_acdc.tables.columns import parse_cells, range_problems
-from pp_acdc.tables.read import SPECS, SPECS_OF
 from pp_acdc.tables.spec import Column, number
 from pp_acdc.tables.table import Tables
 

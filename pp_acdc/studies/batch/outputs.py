@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array
+from pp_acdc.convert.read import SPECS
+from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.errors import Finding, raise_if_any
-from pp_acdc.results.write import ELEMENTS, result_name
 from pp_acdc.studies.batch.inputs import POSITIONS
 from pp_acdc.studies.memory import require_memory
 from pp_acdc.studies.prepare import Case
 from pp_acdc.studies.wording import no_such_table
-from pp_acdc.tables.read import SPECS
 
 Columns = Callable[[str], Mapping[str, Any]]  # "res_bus" or "trafo" -> its columns, for one step or a row for each
 

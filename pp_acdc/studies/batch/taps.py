@@ -15,7 +15,7 @@ from pandapower import pandapowerNet
 from pandapower.control import DiscreteTapControl
 
 from pp_acdc.arrays import Array
-from pp_acdc.results.write import result_name
+from pp_acdc.convert.write import result_name
 from pp_acdc.studies.batch.grid import Grid
 from pp_acdc.studies.batch.inputs import Inputs, Variation
 from pp_acdc.studies.batch.outputs import Record

@@ -17,7 +17,7 @@ from pandapower.control import (
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, NetworkError, list_indices, raise_if_any
-from pp_acdc.regulator import Regulator
+from pp_acdc.studies.control.regulator import Regulator
 
 # What a controller raises if its element, a result or a setting is not as it expects. pandapower raises UserWarning.
 _SLIPS = (LookupError, AttributeError, TypeError, ValueError, UserWarning)

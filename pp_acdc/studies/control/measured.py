@@ -13,9 +13,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
+from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.equations.sequences import POSITIVE, SEQUENCES
 from pp_acdc.model import Model
-from pp_acdc.results.write import ELEMENTS, result_name
 from pp_acdc.studies.supplied import supplied_phases
 from pp_acdc.tables.conductors import PHASES
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pp_acdc.convert.read import SPECS_OF, Reading
 from pp_acdc.errors import Finding, NetworkError, raise_if_any, warn_of
 from pp_acdc.studies.edits import headers_of
 from pp_acdc.studies.text_columns import is_source_line, texts
 from pp_acdc.tables.cells import is_blank
-from pp_acdc.tables.read import SPECS_OF, Reading
 
 Element = tuple[str, int]  # its table and index
 Elements = Mapping[str, Iterable[int | str] | int | str | None]  # table -> indices; None is all of them

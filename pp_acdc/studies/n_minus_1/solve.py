@@ -9,10 +9,10 @@ import numpy as np
 from pandapower import pandapowerNet
 from pandapower.auxiliary import ControllerNotConverged
 
+from pp_acdc.convert.write import result_columns
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import NetworkError, NotConverged
 from pp_acdc.options import Options, read_options
-from pp_acdc.results.write import result_columns
 from pp_acdc.studies.edits import Edit, edited
 from pp_acdc.studies.n_minus_1.branches import BranchOutages
 from pp_acdc.studies.n_minus_1.lost import Served

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, filled
+from pp_acdc.convert.read import Reading
+from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.names import Names
-from pp_acdc.results.write import ELEMENTS, result_name
 from pp_acdc.tables.columns import parse_cells
-from pp_acdc.tables.read import Reading
 from pp_acdc.tables.spec import BUS_TABLES, number
 
 Results = Callable[[str], Mapping[str, Any]]  # a table's name -> its result columns, for one outage or a row for each

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, groups_of
-from pp_acdc.convert.holds import Holders, share_weights
 from pp_acdc.errors import Finding
 from pp_acdc.model import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE
+from pp_acdc.model.controls import Holders, share_weights
 from pp_acdc.studies.opf.grid import Grid, State
 
 _MODAL = ("vsc", "dc_trafo")

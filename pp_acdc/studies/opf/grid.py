@@ -13,6 +13,7 @@ from pandapower import pandapowerNet
 from scipy import sparse
 
 from pp_acdc.arrays import Array, groups_of, lookup, marked
+from pp_acdc.convert.write import guess_from_results
 from pp_acdc.derivatives.point import TracedPoint
 from pp_acdc.derivatives.tape import Derivatives
 from pp_acdc.derivatives.traced import Traced
@@ -22,7 +23,6 @@ from pp_acdc.equations.system import EARTH
 from pp_acdc.model import AC_ANGLE
 from pp_acdc.options import Options
 from pp_acdc.results.columns import Columns as ResultColumns
-from pp_acdc.results.write import guess_from_results
 from pp_acdc.studies.opf.columns import CONTROLLABLE_BY_DEFAULT, Columns
 from pp_acdc.studies.opf.ipopt import Range
 from pp_acdc.studies.opf.supernodes import Supernodes

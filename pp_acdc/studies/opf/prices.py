@@ -4,7 +4,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array, lookup, scatter
-from pp_acdc.results.write import result_name
+from pp_acdc.convert.write import result_name
 from pp_acdc.studies.opf.grid import Grid, State
 
 

@@ -2,11 +2,11 @@
 
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.native import NATIVE
+from pp_acdc.convert.read import read_tables
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.studies.opf.columns import CONTROLLABLE_BY_DEFAULT, Columns
 from pp_acdc.studies.opf.grid import Grid
-from pp_acdc.tables.native import NATIVE
-from pp_acdc.tables.read import read_tables
 from pp_acdc.tables.spec import flag
 
 

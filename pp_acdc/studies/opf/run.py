@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.for_pandapower import forget_earlier_runs
+from pp_acdc.convert.write import clear_results, write_results
 from pp_acdc.errors import Finding, NetworkError, NotConverged, raise_if_any, require_net, warn_of
 from pp_acdc.options import Options, read_options
-from pp_acdc.results.for_pandapower import forget_earlier_runs
 from pp_acdc.results.unsupplied import Unsupplied
-from pp_acdc.results.write import clear_results, write_results
 from pp_acdc.studies.edits import Edit, edited
 from pp_acdc.studies.opf.columns import Columns
 from pp_acdc.studies.opf.conflicts import NoOptimum

@@ -8,6 +8,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array, marked
+from pp_acdc.convert.read import read_tables
 from pp_acdc.devices.vsc.table import DROOP_MODES
 from pp_acdc.equations.sequences import NEGATIVE, sequence_of
 from pp_acdc.errors import Finding, raise_if_any, require_net, warn_of
@@ -15,7 +16,6 @@ from pp_acdc.studies.edits import Edit, apply_edits, edited
 from pp_acdc.studies.opf.controls import Controls
 from pp_acdc.studies.opf.grid import Grid, State
 from pp_acdc.studies.power_flow import validate
-from pp_acdc.tables.read import read_tables
 
 Cells = tuple[str, str, Array, Array]  # table, column, which rows, and a value for every row
 _NO_CURRENT = 1e-12  # pu

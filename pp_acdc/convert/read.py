@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, filled
+from pp_acdc.convert.catalogue import FORMAT_KEY, FORMAT_VERSION, SPECS
 from pp_acdc.errors import Finding, raise_if_any, require_net
 from pp_acdc.names import Names
-from pp_acdc.tables.catalogue import FORMAT_KEY, FORMAT_VERSION, SPECS
 from pp_acdc.tables.cells import is_blank, parse_number
 from pp_acdc.tables.columns import read_column
+from pp_acdc.tables.fingerprints import stamp, stamps_of
 from pp_acdc.tables.spec import Spec
-from pp_acdc.tables.stamps import stamp, stamps_of
 from pp_acdc.tables.table import Table, Tables
 
 _SOURCES = list(dict.fromkeys(spec.source for spec in SPECS.values()))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.taps import tap_factors
+from pp_acdc.devices.physics.taps import tap_factors
 from pp_acdc.options import Options
 from pp_acdc.tables.table import Table
 

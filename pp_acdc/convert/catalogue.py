@@ -1,7 +1,7 @@
 """Every table that a run reads."""
 
+from pp_acdc.convert.native_specs import NATIVE_SPECS
 from pp_acdc.devices import DEVICES
-from pp_acdc.tables.native_specs import NATIVE_SPECS
 
 # Stored in the net by the create functions. Raise it, and migrate on reading, when a column changes its meaning.
 FORMAT_KEY = "pp_acdc_format_version"

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from pp_acdc.arrays import Array, Triplets, components, flatten, groups_of, marked, sum_at
-from pp_acdc.convert.ac_grid import AcGrid
-from pp_acdc.convert.wiring import all_pairs
 from pp_acdc.errors import Finding
+from pp_acdc.model.ac_grid import AcGrid
+from pp_acdc.model.wiring import all_pairs
 from pp_acdc.tables.conductors import NEUTRAL
 
 _LEAK = 1e-12  # pu to earth; defines the voltage of a conductor that only loads tie down, when these are all at 0 MW

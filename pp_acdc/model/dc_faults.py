@@ -3,9 +3,9 @@
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.dc_supply import DcSupply
-from pp_acdc.convert.wiring import EARTHED, DcPorts
 from pp_acdc.errors import Finding
+from pp_acdc.model.dc_supply import DcSupply
+from pp_acdc.model.wiring import EARTHED, DcPorts
 from pp_acdc.names import Names
 from pp_acdc.options import Options
 

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.ac_grid import AcGrid
-from pp_acdc.convert.dc_grid import DcGrid
-from pp_acdc.convert.holds import Holds
-from pp_acdc.convert.ports import SequencePorts
-from pp_acdc.convert.sections import Sections
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.system import System
 from pp_acdc.errors import Finding
+from pp_acdc.model.ac_grid import AcGrid
+from pp_acdc.model.controls import Holds
+from pp_acdc.model.dc_grid import DcGrid
+from pp_acdc.model.ports import SequencePorts
+from pp_acdc.model.zero_sequence_islands import Sections
 from pp_acdc.names import Names
 from pp_acdc.options import Options
 from pp_acdc.tables.table import Tables

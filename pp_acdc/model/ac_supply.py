@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pp_acdc.arrays import Array, components, lookup, marked
-from pp_acdc.convert.wiring import AcWiring, all_pairs
+from pp_acdc.model.wiring import AcWiring, all_pairs
 from pp_acdc.tables.conductors import NEUTRAL
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.linalg import null_space
 
 from pp_acdc.arrays import Array, groups_of, lookup, marked, sum_at
-from pp_acdc.convert.dc_supply import DcSupply
-from pp_acdc.convert.wiring import ABSENT, EARTHED, DcPorts
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.linear import NOWHERE, ONE, Linear
 from pp_acdc.errors import Finding
+from pp_acdc.model.dc_supply import DcSupply
+from pp_acdc.model.wiring import ABSENT, EARTHED, DcPorts
 from pp_acdc.names import Names
 
 IDEAL = 1e-14  # pu; a resistance below this drops less than rounding does

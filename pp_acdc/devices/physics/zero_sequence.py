@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.convert.taps import tap_factors
-from pp_acdc.convert.windings import THREE_SIDES, TWO_SIDES, short_circuit_impedance, star_arms, turns
+from pp_acdc.devices.physics.taps import tap_factors
+from pp_acdc.devices.physics.windings import THREE_SIDES, TWO_SIDES, short_circuit_impedance, star_arms, turns
 from pp_acdc.options import Options
 from pp_acdc.tables.table import Table
 

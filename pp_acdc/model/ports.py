@@ -7,10 +7,10 @@ E is taken against the device's star point, which lies on the neutral or at eart
 import numpy as np
 
 from pp_acdc.arrays import Array, groups_of
-from pp_acdc.convert.holds import shares_by_rating
-from pp_acdc.convert.sections import Sections
 from pp_acdc.equations.linear import NOWHERE
 from pp_acdc.equations.sequences import NEGATIVE, SEQUENCES, ZERO
+from pp_acdc.model.controls import shares_by_rating
+from pp_acdc.model.zero_sequence_islands import Sections
 from pp_acdc.names import Names
 
 _OPEN = 1e6  # pu; a zero-sequence impedance beyond this earths nothing

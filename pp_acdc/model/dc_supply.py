@@ -3,7 +3,7 @@
 import numpy as np
 
 from pp_acdc.arrays import Array, components, lookup, marked
-from pp_acdc.convert.wiring import ABSENT, EARTHED, DcPorts, DcWiring, all_pairs
+from pp_acdc.model.wiring import ABSENT, EARTHED, DcPorts, DcWiring, all_pairs
 
 
 class DcSupply:

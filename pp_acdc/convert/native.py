@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from pp_acdc.arrays import Array, join_rows
+from pp_acdc.convert.catalogue import OUR_SPECS
+from pp_acdc.convert.native_specs import MULTIPOLE
 from pp_acdc.errors import Finding
 from pp_acdc.names import Names
-from pp_acdc.tables.catalogue import OUR_SPECS
 from pp_acdc.tables.columns import read_column
-from pp_acdc.tables.native_specs import MULTIPOLE
 from pp_acdc.tables.table import Table, Tables
 
 # Our table -> pandapower's, and the columns that it names otherwise.

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, Triplets, assemble, components, groups_of, marked, renumber
-from pp_acdc.convert.ac_supply import AcSupply
-from pp_acdc.convert.wiring import AcWiring, all_pairs
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value, angle_of, exp
 from pp_acdc.equations.linear import NOWHERE, Linear, Phasor
 from pp_acdc.equations.network import AcNetwork
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of
+from pp_acdc.model.ac_supply import AcSupply
+from pp_acdc.model.wiring import AcWiring, all_pairs
 from pp_acdc.names import Names
 from pp_acdc.tables.conductors import NEUTRAL
 

@@ -7,12 +7,12 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
+from pp_acdc.convert.catalogue import FORMAT_KEY, FORMAT_VERSION, SPECS
 from pp_acdc.devices.parts.conductor_matrices import LINE_MATRICES
 from pp_acdc.errors import Finding, NetworkError
-from pp_acdc.guard import guard_against_runpp
-from pp_acdc.tables.catalogue import FORMAT_KEY, FORMAT_VERSION, SPECS
 from pp_acdc.tables.cells import is_blank, parse
 from pp_acdc.tables.conductors import parse_conductors
+from pp_acdc.tables.runpp_guard import guard_against_runpp
 
 
 def set_line_matrices(

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, lookup
-from pp_acdc.convert.ac_supply import AcSupply
-from pp_acdc.convert.dc_faults import explain_stranded
-from pp_acdc.convert.dc_supply import DcSupply
-from pp_acdc.convert.wiring import ABSENT, DcPorts, Feed, Wiring, all_pairs
 from pp_acdc.errors import Finding
+from pp_acdc.model.ac_supply import AcSupply
+from pp_acdc.model.dc_faults import explain_stranded
+from pp_acdc.model.dc_supply import DcSupply
+from pp_acdc.model.wiring import ABSENT, DcPorts, Feed, Wiring, all_pairs
 from pp_acdc.options import Options
 
 

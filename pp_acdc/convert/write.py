@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
+from pp_acdc.convert.native import NATIVE
 from pp_acdc.devices import DEVICES
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
@@ -17,7 +18,6 @@ from pp_acdc.results.columns import Columns
 from pp_acdc.results.last_run import LAST_RUN_KEY, was_three_phase
 from pp_acdc.solver.start import Guess
 from pp_acdc.tables.conductors import CONDUCTORS
-from pp_acdc.tables.native import NATIVE
 from pp_acdc.tables.spec import BUS_TABLES
 
 # Each table of the net that has results -> the merged table that holds its rows.

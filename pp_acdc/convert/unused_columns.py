@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array
+from pp_acdc.convert.read import SPECS, cells_at
 from pp_acdc.errors import Finding
 from pp_acdc.tables.columns import parse_cells
 from pp_acdc.tables.conductors import PHASES
-from pp_acdc.tables.read import SPECS, cells_at
 from pp_acdc.tables.spec import Column, flag, number, text
 from pp_acdc.tables.table import Table, Tables
 

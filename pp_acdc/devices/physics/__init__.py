@@ -1,0 +1,1 @@
+"""The circuits and curves behind some devices, as functions of their tables."""

@@ -19,7 +19,7 @@ def somewhere(name, phases, seed, smoothing):
     x = case.solver.starter.start(s) + rng.uniform(-0.03, 0.03, model.system.size)
     for _, shortfall in model.equations.shortfalls:
         x[shortfall.position] += rng.choice([0.01, 1, 60], shortfall.position.shape) * rng.choice([-1, 1])
-    for rule in model.rules:
+    for rule in model.discrete_controls:
         s[rule.state] = rng.choice([0, 1], len(rule.state))
     x[-2:], s[SMOOTHING.position] = 0, smoothing
     return model.system, x, s

@@ -14,7 +14,7 @@ UNITS = {
     "_ka": "kA", "_km": "km", "_mw": "MW", "_mvar": "Mvar", "_mva": "MVA", "_ohm": "Ω", "_pu": "pu", "_khz": "kHz",
     "_percent": "%", "_degree": "°",
 }  # fmt: skip
-RULES = {"": "", "positive": "; > 0", "non-negative": "; ≥ 0", "percent": "; 0 to 100"}
+DOMAINS = {"": "", "positive": "; > 0", "non-negative": "; ≥ 0", "percent": "; 0 to 100"}
 
 
 def row(column: Column) -> str:
@@ -28,9 +28,8 @@ def row(column: Column) -> str:
     else:
         default = f"`{column.default}`" if column.kind == "choice" else str(column.default)
     choices = ": " + ", ".join(f"`{choice}`" for choice in column.choices) if column.choices else ""
-    return (
-        f"| `{column.name}`{' †' * column.setpoint} | {unit} | {default} | {column.doc}{choices}{RULES[column.rule]} |"
-    )
+    meaning = f"{column.doc}{choices}{DOMAINS[column.domain]}"
+    return f"| `{column.name}`{' †' * column.setpoint} | {unit} | {default} | {meaning} |"
 
 
 def updated(text: str) -> str:

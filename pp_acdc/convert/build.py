@@ -2,7 +2,7 @@
 
 from pp_acdc.convert.native import in_native_terms
 from pp_acdc.devices import DEVICES
-from pp_acdc.devices.base import Inputs
+from pp_acdc.devices.base import Context
 from pp_acdc.equations.collect import Equations
 from pp_acdc.errors import raise_if_any
 from pp_acdc.model import Model
@@ -12,14 +12,14 @@ from pp_acdc.model.supply import find_supply
 from pp_acdc.model.wiring import Wiring
 
 
-def build_model(inputs: Inputs) -> Model:
+def build_model(context: Context) -> Model:
     """Raises a NetworkError with all findings in the tables; if there are none, with all in the grid they describe."""
-    tables, options, findings = inputs.tables, inputs.options, inputs.findings
+    tables, options, findings = context.tables, context.options, context.findings
 
     def stop_at_findings() -> None:
         raise_if_any([in_native_terms(finding) for finding in dict.fromkeys(findings)])
 
-    devices = {kind.spec.name: kind(inputs) for kind in DEVICES if len(tables[kind.spec.name])}
+    devices = {kind.spec.name: kind(context) for kind in DEVICES if len(tables[kind.spec.name])}
     for device in devices.values():
         findings += device.check()
     stop_at_findings()
@@ -35,7 +35,7 @@ def build_model(inputs: Inputs) -> Model:
     model.devices = devices
     model.warnings += supply.switched_off
     for device in devices.values():
-        device.equate(model)
+        device.add_equations(model)
     model.finish(findings)
     stop_at_findings()
     return model

@@ -15,7 +15,7 @@ from pp_acdc.tables.spec import BLANK, Column, number
 from pp_acdc.tables.table import Table, Tables
 
 _KEY = [number("id_characteristic"), number("step")]
-_TAP = [number("voltage_ratio", BLANK, rule="positive"), number("angle_deg", 0.0)]
+_TAP = [number("voltage_ratio", BLANK, domain="positive"), number("angle_deg", 0.0)]
 _SHUNT = [number("p_mw", 0.0), number("q_mvar", BLANK)]
 
 

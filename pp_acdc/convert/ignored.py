@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pp_acdc.convert.unused_columns import stray_columns
+from pp_acdc.convert.unused_columns import unused_columns
 from pp_acdc.devices.physics.capability import idle_curves
 from pp_acdc.devices.physics.taps import idle_taps
 from pp_acdc.devices.physics.windings import THREE_SIDES, TWO_SIDES
@@ -20,7 +20,7 @@ _TRANSFORMERS = {
 
 def ignored_input(net: Mapping[str, Any], tables: Tables, options: Options) -> list[Finding]:
     """Findings to warn of. `tables` are those read from `net`, with the characteristics applied."""
-    found = stray_columns(net, tables)
+    found = unused_columns(net, tables)
     for name, (sides, shifts) in _TRANSFORMERS.items():
         trafo = tables[name]
         if len(trafo):

@@ -31,11 +31,11 @@ NATIVE_SPECS = [
     Spec("bus_dc", role="bus", columns=[*positive("vn_kv"), *optional("min_vm_pu", "max_vm_pu"), IN_SERVICE]),
     Spec("line_dc", role="branch", columns=[
         reference("from_bus_dc", "bus_dc"), reference("to_bus_dc", "bus_dc"), *positive("length_km"),
-        number("r_ohm_per_km", rule="non-negative"), number("g_us_per_km", 0.0, rule="non-negative"),
+        number("r_ohm_per_km", domain="non-negative"), number("g_us_per_km", 0.0, domain="non-negative"),
         *optional("max_i_ka"), *CIRCUITS, IN_SERVICE,
     ]),
     Spec("load_dc", role="load", columns=[_AT_BUS_DC, setpoint("p_dc_mw"), SCALING, IN_SERVICE]),
-    Spec("source_dc", role="generation", columns=[_AT_BUS_DC, setpoint("vm_pu", 1.0, rule="positive"), IN_SERVICE]),
+    Spec("source_dc", role="generation", columns=[_AT_BUS_DC, setpoint("vm_pu", 1.0, domain="positive"), IN_SERVICE]),
     Spec("native_vsc", role="link", source="vsc", columns=[
         BUS, _AT_BUS_DC, *(number(name, 0.0) for name in ("r_ohm", "x_ohm", "r_dc_ohm", "pl_dc_mw")),
         choice("control_mode_ac", ("vm_pu", "q_mvar", "slack")), setpoint("control_value_ac"),

@@ -14,7 +14,7 @@ from pp_acdc.errors import Finding, raise_if_any, require_net
 from pp_acdc.names import Names
 from pp_acdc.tables.cells import is_blank, parse_number
 from pp_acdc.tables.columns import read_column
-from pp_acdc.tables.fingerprints import stamp, stamps_of
+from pp_acdc.tables.fingerprints import fingerprint, fingerprints_of
 from pp_acdc.tables.spec import Spec
 from pp_acdc.tables.table import Table, Tables
 
@@ -28,12 +28,12 @@ _NO_ROWS = pd.Index([], dtype=np.int64)
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """The tables, and stamps of the cells they were read from: equal stamps mean equal tables."""
+    """The tables, and fingerprints of the cells they were read from: equal fingerprints mean equal tables."""
 
     tables: Tables
     indices: dict[str, pd.Index]
-    index_stamps: dict[str, Any]
-    stamps: dict[str, dict[str, Any]]  # per table and column
+    index_fingerprints: dict[str, Any]
+    fingerprints: dict[str, dict[str, Any]]  # per table and column
     findings: list[Finding]
     same_structure: bool  # at most set points differ from the reading before
 
@@ -45,10 +45,10 @@ def read_tables(net: Mapping[str, Any], previous: Reading | None = None) -> Read
     frames = {source: frame for source in _SOURCES if (frame := _frame(net, source, findings)) is not None}
     cells = {source: _cells(source, frame, findings) for source, frame in frames.items()}
     frames = {source: _without_blank_labels(frame, cells[source]) for source, frame in frames.items()}
-    earlier = previous.stamps if previous else {}
-    stamps = {source: stamps_of(table, earlier.get(source, {})) for source, table in cells.items()}
-    index_stamps = {source: stamp(frame.index.to_numpy()) for source, frame in frames.items()}
-    if previous is not None and previous.index_stamps == index_stamps:
+    earlier = previous.fingerprints if previous else {}
+    fingerprints = {source: fingerprints_of(table, earlier.get(source, {})) for source, table in cells.items()}
+    index_fingerprints = {source: fingerprint(frame.index.to_numpy()) for source, frame in frames.items()}
+    if previous is not None and previous.index_fingerprints == index_fingerprints:
         indices = previous.indices
     else:  # references may now point to other rows
         previous, indices = None, {source: _index(source, frames.get(source), findings) for source in _SOURCES}
@@ -56,14 +56,14 @@ def read_tables(net: Mapping[str, Any], previous: Reading | None = None) -> Read
 
     tables, same_structure = dict(_EMPTY), previous is not None
     for spec in (spec for source in frames for spec in SPECS_OF[source]):
-        new, old = stamps[spec.source], previous.stamps[spec.source] if previous else {}
+        new, old = fingerprints[spec.source], previous.fingerprints[spec.source] if previous else {}
         changed = {name for name in new.keys() | old.keys() if new.get(name) is not old.get(name)}
         if previous is not None and changed <= _SETPOINTS[spec.source]:
             kept = previous.tables[spec.name]
             tables[spec.name] = _read(spec, cells[spec.source], indices, findings, kept, changed) if changed else kept
         else:
             tables[spec.name], same_structure = _read(spec, cells[spec.source], indices, findings), False
-    return Reading(tables, indices, index_stamps, stamps, findings, same_structure)
+    return Reading(tables, indices, index_fingerprints, fingerprints, findings, same_structure)
 
 
 def is_our_vsc(cells: Mapping[str, Any], length: int) -> Array:

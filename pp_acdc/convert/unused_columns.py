@@ -38,28 +38,28 @@ _DESCRIPTIVE = re.compile(
 _PLACEHOLDERS = {"vsc": {"bus_dc", "controllable"}, "native_vsc": {"dc_bus"}}  # for the other kind of row in net.vsc
 
 
-class _Stray(NamedTuple):
+class _Unused(NamedTuple):
     place: int
     column: Column  # how to read it; its default is the value that asks for nothing
     instead: str  # the column of this table that was meant, if any
     message: str
 
 
-def stray_columns(net: Mapping[str, Any], tables: Tables) -> list[Finding]:
+def unused_columns(net: Mapping[str, Any], tables: Tables) -> list[Finding]:
     """A finding for the rows in service that have a value in such a column."""
     found = []
     for name, table in tables.items():
         frame = net.get(SPECS[name].source) if len(table) and name in SPECS else None
         if not isinstance(frame, pd.DataFrame):
             continue
-        for stray in _strays(name, tuple(frame.columns.tolist())):
-            cells = cells_at(frame, stray.place)
+        for unused in _unused(name, tuple(frame.columns.tolist())):
+            cells = cells_at(frame, unused.place)
             if pd.isna(cells).all():
                 continue
             if len(cells) != len(table):  # net.vsc has two kinds of row
                 cells = cells[pd.to_numeric(frame.index).get_indexer(table.names.index)]
-            unheard = _asks(cells, stray.column) & _unanswered(table, name, stray)
-            found += table.findings(unheard, str(frame.columns[stray.place]), stray.message)
+            unheard = _asks(cells, unused.column) & _unanswered(table, name, unused)
+            found += table.findings(unheard, str(frame.columns[unused.place]), unused.message)
     return found
 
 
@@ -74,11 +74,11 @@ def _asks(cells: Array, column: Column) -> Array:
     return ~blank & np.any([values != idle, *problems.values()], axis=0)
 
 
-def _unanswered(table: Table, name: str, stray: _Stray) -> Array | bool:
-    """The rows in which the column that was meant has no value of its own; else the stray one is only a note."""
-    if stray.instead.endswith("_changer_type"):
-        return table[stray.instead] != "Ideal"
-    meant = SPECS[name].by_name.get(stray.instead)
+def _unanswered(table: Table, name: str, unused: _Unused) -> Array | bool:
+    """The rows in which the column that was meant has no value of its own; else the unused one is only a note."""
+    if unused.instead.endswith("_changer_type"):
+        return table[unused.instead] != "Ideal"
+    meant = SPECS[name].by_name.get(unused.instead)
     if meant is None or meant.kind == "matrix":
         return True
     values = table[meant.name]
@@ -86,8 +86,8 @@ def _unanswered(table: Table, name: str, stray: _Stray) -> Array | bool:
 
 
 @lru_cache(maxsize=256)
-def _strays(name: str, headers: tuple[Any, ...]) -> list[_Stray]:
-    spec, strays = SPECS[name], []
+def _unused(name: str, headers: tuple[Any, ...]) -> list[_Unused]:
+    spec, found = SPECS[name], []
     for place, header in enumerate(str(header).strip("\ufeff \xa0\t").lower() for header in headers):
         if header in spec.by_name or header in _PLACEHOLDERS.get(name, ()) or _DESCRIPTIVE.fullmatch(header):
             continue
@@ -97,15 +97,15 @@ def _strays(name: str, headers: tuple[Any, ...]) -> list[_Stray]:
         elsewhere = _declarations().get(header)
         if today in spec.by_name:
             column = flag(header, False) if header.endswith("shifter") else number(header, 0.0)
-            strays.append(_Stray(place, column, today, f"no run reads this column; give the value in {today}"))
+            found.append(_Unused(place, column, today, f"no run reads this column; give the value in {today}"))
         elif elsewhere:
             if _OURS.fullmatch(spec.source) or _ACTING.fullmatch(header):
                 kind = "pandapower's kind of converter" if name == "native_vsc" else f"net.{spec.source}"
                 kind = "a converter with a mode" if name == "vsc" else kind
-                strays.append(_Stray(place, elsewhere, "", f"it has no effect in {kind}"))
+                found.append(_Unused(place, elsewhere, "", f"it has no effect in {kind}"))
         elif meant := _misspelt(header, list(spec.by_name)):
-            strays.append(_Stray(place, text(header), meant, f"no run reads this column; did you mean {meant}?"))
-    return strays
+            found.append(_Unused(place, text(header), meant, f"no run reads this column; did you mean {meant}?"))
+    return found
 
 
 def _misspelt(header: str, names: list[str]) -> str:

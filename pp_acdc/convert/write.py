@@ -14,7 +14,7 @@ from pp_acdc.devices import DEVICES
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
 from pp_acdc.names import Names
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.results.last_run import LAST_RUN_KEY, was_three_phase
 from pp_acdc.solver.start import Guess
 from pp_acdc.tables.conductors import CONDUCTORS
@@ -35,9 +35,11 @@ def with_results(element: str) -> tuple[str, str, str]:
     return element, result_name(element, 1), result_name(element, 3)
 
 
-def result_columns(model: Model, point: Point, element: str, index: pd.Index, wanted: Collection[str] = ()) -> Columns:
+def result_columns(
+    model: Model, point: Point, element: str, index: pd.Index, wanted: Collection[str] = ()
+) -> ResultColumns:
     """The results for the rows of `net[element]`, whose index is `index`: all columns, or at least those `wanted`."""
-    device, columns = model.devices[ELEMENTS[element]], Columns()
+    device, columns = model.devices[ELEMENTS[element]], ResultColumns()
     for group in device.results(point):
         columns |= {"p_dc_mw": group["p_mw"]} if element in ("load_dc", "source_dc") and "p_mw" in group else group
         if element in ("load_dc", "source_dc") or (wanted and all(name in columns for name in wanted)):
@@ -113,10 +115,10 @@ def guess_from_results(net: Mapping[str, Any], model: Model) -> Guess:
             e[rows] = read(ac.names[rows], f"vm{label}_pu") * np.exp(
                 1j * np.deg2rad(read(ac.names[rows], f"va{label}_degree"))
             )
-    return Guess(e, [read(names, column) for _, names, column in model.equations.recalled])
+    return Guess(e, [read(names, column) for _, names, column in model.equations.warm_starts])
 
 
-def _frame(net: Mapping[str, Any], name: str, columns: Columns, index: pd.Index) -> pd.DataFrame:
+def _frame(net: Mapping[str, Any], name: str, columns: ResultColumns, index: pd.Index) -> pd.DataFrame:
     """Built from one block of floats, which is many times faster than column by column."""
     template = net.get(f"_empty_{name}")
     numbers = tuple(column for column, values in columns.items() if values.dtype != object)

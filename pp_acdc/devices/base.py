@@ -6,19 +6,19 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, marked, scatter
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.options import Options
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import Spec
 from pp_acdc.tables.table import Table, Tables
 
 
-class Inputs(NamedTuple):
+class Context(NamedTuple):
     tables: Tables
     options: Options
     f_hz: float
@@ -34,11 +34,11 @@ class Draw(NamedTuple):
 
 class Device:
     spec: ClassVar[Spec]
-    running: Array  # the rows that take part, known after `equate`
+    running: Array  # the rows that take part, known after `add_equations`
 
-    def __init__(self, inputs: Inputs) -> None:
-        self.tables, self.options, self.f_hz, self.findings = inputs
-        self.table = inputs.tables[self.spec.name]
+    def __init__(self, context: Context) -> None:
+        self.tables, self.options, self.f_hz, self.findings = context
+        self.table = context.tables[self.spec.name]
         self.running = np.arange(len(self.table))
 
     def check(self) -> list[Finding]:
@@ -48,10 +48,10 @@ class Device:
     def connect(self, wiring: Wiring) -> None:
         """Tell what it joins and what it supplies."""
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         """Add its unknowns, set points and equations."""
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         """Its result columns, in groups, so that a batch can stop when it has those it wants."""
         raise NotImplementedError
 
@@ -71,7 +71,9 @@ class Device:
         """How it could supply what is unsupplied."""
         return []
 
-    def given(self, model: Model, read: str | Callable[[Table], Array], kind: Kind, rows: Any = None) -> Linear:
+    def parameter(
+        self, model: Model, read: str | Callable[[Table], Array], kind: ParameterKind, rows: Any = None
+    ) -> Linear:
         """A set point of the running rows: a column, or a function of the table. It is read anew for each run."""
         name, rows = self.spec.name, self.running if rows is None else rows
         chosen = slice(None) if np.array_equal(rows, np.arange(len(self.table))) else rows
@@ -79,14 +81,14 @@ class Device:
         def values(tables: Tables) -> Array:
             return (tables[name][read] if isinstance(read, str) else read(tables[name]))[..., chosen]
 
-        return model.equations.given(values, (len(rows),), kind)
+        return model.equations.parameter(values, (len(rows),), kind)
 
     def for_all_rows(self, values: Array, missing: Any = 0.0) -> Array:
         """From values for the running rows."""
         count = len(self.table)
         return values if len(self.running) == count else scatter(values, self.running, count, missing)
 
-    def spread(self, columns: Columns, missing: Any = 0.0) -> Columns:
+    def spread(self, columns: ResultColumns, missing: Any = 0.0) -> ResultColumns:
         return {name: self.for_all_rows(values, missing) for name, values in columns.items()}
 
     def not_running(self, mw: Callable[[], Array], table: Table) -> Array | None:

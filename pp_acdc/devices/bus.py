@@ -9,7 +9,7 @@ from pp_acdc.devices.base import Device
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import NEGATIVE, POSITIVE, sequence_of
 from pp_acdc.model import Model
-from pp_acdc.results.columns import NO_POWER, SQRT3, Columns, per_phase, powers
+from pp_acdc.results.columns import NO_POWER, SQRT3, ResultColumns, per_phase, powers
 from pp_acdc.tables.conductors import DELTA, NEUTRAL
 from pp_acdc.tables.spec import IN_SERVICE, Spec, optional, positive
 
@@ -19,12 +19,12 @@ class Bus(Device):
         "bus", [*positive("vn_kv"), *optional("min_vm_pu", "max_vm_pu", "max_unbalance_percent"), IN_SERVICE], "bus"
     )
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.devices, sites = model.devices, np.where(self.table.in_service, np.arange(len(self.table)), -1)
         self.nodes = model.ac.nodes(sites, np.arange(NEUTRAL + 1)[:, None] if model.ac.has_neutrals else None)
         self.is_supplied = lookup(model.ac.is_supplied, self.nodes, False)
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         to_earth, is_balanced = point.vm(self.nodes), len(self.nodes) == 1
         yield per_phase("vm{}_pu", to_earth)
         if not is_balanced:

@@ -8,7 +8,7 @@ from pp_acdc.arrays import sum_at
 from pp_acdc.devices.base import Device
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import BLANK, IN_SERVICE, Spec, number
 
 
@@ -21,11 +21,11 @@ class DcBus(Device):
         number("level_pu", 1.0, "rated potential over `vn_kv`: 1 or -1 on a pole, 0 on a neutral"),
     ])  # fmt: skip
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.devices, self.live = model.devices, model.dc.live
         self.potential = model.dc.potential(np.arange(len(self.table)))
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         potential = np.where(self.live, point(self.potential), np.nan)
         yield {"vm_pu": potential}
         draws = [draw for device in self.devices.values() for draw in device.drawn(point, "dc_bus")]

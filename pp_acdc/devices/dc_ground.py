@@ -9,7 +9,7 @@ from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
 from pp_acdc.model.dc_grid import IDEAL
 from pp_acdc.model.wiring import EARTHED, Wiring
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, MAX_LOADING, Spec, number
 
 
@@ -28,11 +28,11 @@ class DcGround(Device):
         self.r = self.table.r_ohm / self.vn_kv**2
         wiring.dc.conduct(self.table.names, self.ends, self.r < IDEAL)
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.current = model.dc.conductor(self.table.names, self.ends, self.r)
         self.potential = model.dc.potential(self.ends[0])
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         current = point(self.current)
         ka = current / self.vn_kv
         yield {

@@ -11,7 +11,7 @@ from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.dc_grid import IDEAL
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import BLANK, CIRCUITS, IN_SERVICE, MAX_LOADING, Spec, number, reference, text
 
 DC_ENDS = [reference("from_dc_bus", "dc_bus", "one end"), reference("to_dc_bus", "dc_bus", "the other end")]
@@ -41,7 +41,7 @@ class DcLine(Device):
         self.r = line.r_ohm_per_km * line.length_km / line.parallel / self.vn_kv**2
         wiring.dc.conduct(line.names, self.ends, self.r < IDEAL)
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         line, dc, buses = self.table, model.dc, np.array([self.table[end] for end in _ENDS])
         series, on = dc.conductor(line.names, self.ends, self.r), dc.carries(self.ends)
         self.currents = [series, -series]
@@ -50,7 +50,7 @@ class DcLine(Device):
             self.currents = [own + dc.leak(end, leakage) for own, end in zip(self.currents, self.ends, strict=True)]
         self.potentials, self.is_live = [dc.potential(end) for end in buses], np.append(dc.live, False)[buses]
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         line, (i_from, i_to), (u_from, u_to) = self.table, map(point, self.currents), map(point, self.potentials)
         largest = np.maximum(abs(i_from), abs(i_to)) / self.vn_kv
         yield {

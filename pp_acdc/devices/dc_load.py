@@ -7,13 +7,14 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.dc_port import check_port, draws
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value, where
+from pp_acdc.equations.linear import NOWHERE
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
-from pp_acdc.model.wiring import ABSENT, Wiring
-from pp_acdc.results.columns import Columns
+from pp_acdc.model.wiring import Wiring
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, RETURN_DC_BUS, SCALING, Spec, flag, number, setpoint
 from pp_acdc.tables.table import Table
 
@@ -48,16 +49,16 @@ class DcLoad(Device):
     def connect(self, wiring: Wiring) -> None:
         self.ports, (current, impedance) = wiring.dc.port(self.table), self.shares
         # dI/du = z − p at 1 pu, with p = 1 − i − z. Only then is a series connection stable.
-        if (is_resistive := (2 * impedance + current > 1) & (self.ports.bus != ABSENT)).any():
+        if (is_resistive := (2 * impedance + current > 1) & (self.ports.bus != NOWHERE)).any():
             wiring.dc.resistive.append((self.ports, is_resistive))
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(model.dc.energised(self.ports))
         self.dc, self.terminals = (
             model.dc,
             model.dc.terminals(self.ports, self.running, self.shares[1, self.running] == 1),
         )
-        self.rated, u = self.given(model, self._rated, Kind.POWER), self.terminals.voltage
+        self.rated, u = self.parameter(model, self._rated, ParameterKind.POWER), self.terminals.voltage
         model.equations.block(self.spec.name, lambda u, p: [self._current(u, p)], [u, self.rated], [u])
 
     def _rated(self, table: Table) -> Array:
@@ -77,7 +78,7 @@ class DcLoad(Device):
     def drawn(self, point: Point, side: str) -> list[Draw]:
         return draws(point, self.dc, self.terminals, self._power(point)) if side == "dc_bus" else []
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         ka = self._current(point(self.terminals.voltage), point(self.rated)) * self.terminals.to_ka
         yield self.spread({"p_mw": self.sign * self._power(point), "i_dc_ka": ka})
 

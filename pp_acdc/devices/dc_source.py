@@ -7,14 +7,14 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka, draws
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import DC_VOLTAGE, Keepers, Model
 from pp_acdc.model.controls import Holders
 from pp_acdc.model.limit_equations import limit, limit_names, size_of
 from pp_acdc.model.wiring import Feed, Wiring
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, RETURN_DC_BUS, Spec, flag, number, setpoint
 
 
@@ -43,12 +43,12 @@ class DcSource(Device):
         self.ports = wiring.dc.port(self.table)
         wiring.dc.feeds.append(Feed(self.ports, self.table.in_service, None))
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(model.dc.energised(self.ports))
         self.dc, self.terminals = model.dc, model.dc.terminals(self.ports, self.running)
         source, eq, u = self.table.take(self.running), model.equations, self.terminals.voltage
         r, per_mw = self.slopes = source.r_ohm / self.terminals.vn_kv**2, np.nan_to_num(1 / source.droop_mw_per_pu)
-        rigid, vm = (r == 0) & (per_mw == 0), self.given(model, "vm_pu", Kind.VOLTAGE)
+        rigid, vm = (r == 0) & (per_mw == 0), self.parameter(model, "vm_pu", ParameterKind.VOLTAGE)
         self.p = p = eq.unknowns(source.names, "voltage control of")
         eq.block("dc_source", lambda u, p: [p / u, -r * p / u], [u, p], [u, p])
 
@@ -61,7 +61,7 @@ class DcSource(Device):
         place, key, free = model.dc.bus.names[source.dc_bus], self.terminals.key, source.is_free
         holders = Holders(source.names, "vm_pu", place, key, u, vm, p, p, nu, size, np.nan * size, free=free)
         model.holds[DC_VOLTAGE].add(holders.take(rigid))
-        eq.leave_open(p[free])
+        eq.release(p[free])
         model.dc.fix(source.names, self.terminals, rows=rigid & ~free)
         model.keepers.append(Keepers(DC_VOLTAGE, source.names, self.terminals.area, nu))
 
@@ -73,6 +73,6 @@ class DcSource(Device):
         counted = self.table.names.table[self.running] != "source_dc"  # pandapower leaves its own out of res_bus_dc
         return draws(point, self.dc, self.terminals, point(self.p) * counted) if side == "dc_bus" else []
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         yield self.spread({"p_mw": -point(self.p), "i_dc_ka": drawn_ka(point, self.terminals, point(self.p))})
         yield self.spread({"limited": limit_names(point(self.shortfall), "max_p", "min_p")}, "")

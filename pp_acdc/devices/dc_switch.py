@@ -11,7 +11,7 @@ from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import BLANK, MAX_LOADING, Spec, flag, number
 
 _ENDS = ("from_dc_bus", "to_dc_bus")
@@ -33,9 +33,9 @@ class DcSwitch(Device):
         self.ends = np.array([wiring.dc.bus_of(switch, end) for end in _ENDS])
         wiring.dc.conduct(switch.names, self.ends, switch.closed)
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.current = model.dc.conductor(self.table.names, self.ends, np.zeros(len(self.table)))
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         ka = point(self.current) / self.table.at("from_dc_bus", self.tables["dc_bus"].vn_kv)
         yield {"i_from_ka": ka, "loading_percent": 100 * abs(ka) / self.table.max_i_ka}

@@ -10,16 +10,16 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
-from pp_acdc.equations.linear import LEEWAY, SMOOTHING, Linear
+from pp_acdc.equations.linear import LIMIT_RELAXATION, SMOOTHING, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import DC_VOLTAGE, Keepers, Model
 from pp_acdc.model.controls import STIFFNESS, Holders
 from pp_acdc.model.limit_equations import BINDS, shortfall, size_of, within
 from pp_acdc.model.wiring import Feed, Wiring
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import BLANK, IN_SERVICE, MAX_LOADING, Spec, choice, flag, number, reference, setpoint
 from pp_acdc.tables.table import Table
 
@@ -55,7 +55,7 @@ class DcTrafo(Device):
         wiring.dc.feeds.append(Feed(lv, np.isin(self.table.mode, ("ratio", "vm_lv")) | self.table.is_free, hv))
         wiring.dc.feeds.append(Feed(hv, np.isin(self.table.mode, ("ratio", "vm_hv")) | self.table.is_free, lv))
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(model.dc.energised(self.ports[0]) & model.dc.energised(self.ports[1]))
         hv, lv = self.terminals = [model.dc.terminals(ports, self.running) for ports in self.ports]
         trafo, eq = self.table.take(self.running), model.equations
@@ -67,11 +67,11 @@ class DcTrafo(Device):
             return [p_hv / u_hv, i, (u_lv - r * i - u_hv / ratio) * by_ratio, p_hv + p_lv - trafo.loss_a_mw - r * i * i]
 
         unknowns = [hv.voltage, lv.voltage, p_hv, p_lv]
-        eq.block("dc_trafo", terms, [*unknowns, self.given(model, "ratio", Kind.OTHER)], unknowns)
+        eq.block("dc_trafo", terms, [*unknowns, self.parameter(model, "ratio", ParameterKind.OTHER)], unknowns)
         self.r, size, free = r, size_of(trafo.sn_mva), trafo.is_free
-        eq.leave_open(p_hv[free])
+        eq.release(p_hv[free])
         self.shortfall = nu = self._rating(model, trafo)
-        eq.add(p_hv[by_power], (p_hv - self.given(model, "p_mw", Kind.POWER) + nu)[by_power])
+        eq.add(p_hv[by_power], (p_hv - self.parameter(model, "p_mw", ParameterKind.POWER) + nu)[by_power])
         eq.add(p_hv[by_ratio], (nu / (STIFFNESS * size))[by_ratio])
         eq.in_per_unit(p_hv[by_ratio])
         model.dc.fix(trafo.names, hv, lv, rows=by_ratio & (r == 0) & ~free, shares=False)
@@ -79,7 +79,7 @@ class DcTrafo(Device):
             Keepers(DC_VOLTAGE, trafo.names[by_ratio], lv.area[by_ratio], nu[by_ratio], hv.area[by_ratio])
         )
 
-        vm = self.given(model, "vm_pu", Kind.VOLTAGE)
+        vm = self.parameter(model, "vm_pu", ParameterKind.VOLTAGE)
         for side, port, drawn, own_nu in zip(_SIDES, self.terminals, self.powers, (nu, -nu), strict=True):
             rows, place = trafo.mode == f"vm_{side}", model.dc.bus.names[port.ends[0]]
             holders = Holders(
@@ -105,10 +105,10 @@ class DcTrafo(Device):
         rated = np.isfinite(trafo.sn_mva) & self.options.enforce_vsc_limits
         nu, sn = shortfall(model.equations, trafo.names, rated), trafo.sn_mva[rated]
 
-        def terms(p_hv: Value, p_lv: Value, nu: Value, smoothing: Value, leeway: Value) -> list[Value]:
-            return [p_hv - within(p_hv, nu, p_hv + p_lv - sn, sn, sn, smoothing, leeway)]
+        def terms(p_hv: Value, p_lv: Value, nu: Value, smoothing: Value, relaxation: Value) -> list[Value]:
+            return [p_hv - within(p_hv, nu, p_hv + p_lv - sn, sn, sn, smoothing, relaxation)]
 
-        inputs = [*(power[rated] for power in self.powers), nu[rated], SMOOTHING, LEEWAY]
+        inputs = [*(power[rated] for power in self.powers), nu[rated], SMOOTHING, LIMIT_RELAXATION]
         model.equations.block("dc_trafo rating", terms, inputs, [nu[rated]])
         return nu
 
@@ -116,7 +116,7 @@ class DcTrafo(Device):
         u_hv, u_lv = (point(port.voltage) for port in self.terminals)
         return u_hv / (u_lv - self.r * point(self.powers[1]) / u_lv)
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         hv, lv = (self.for_all_rows(point(power)) for power in self.powers)
         loading = 100 * np.maximum(abs(hv), abs(lv)) / self.table.sn_mva
         yield {"p_hv_mw": hv, "p_lv_mw": lv, "pl_mw": hv + lv, "loading_percent": loading}

@@ -10,11 +10,11 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.machine import Machines
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import Columns, powers, total
+from pp_acdc.results.columns import ResultColumns, powers, total
 from pp_acdc.tables.spec import ENDS, IN_SERVICE, Spec, number, optional, setpoint
 from pp_acdc.tables.table import Table
 
@@ -24,7 +24,7 @@ _ENDS = ("from", "to")
 class Dcline(Device):
     spec = Spec("dcline", role="link", columns=[
         *ENDS, setpoint("p_mw"), number("loss_percent", 0.0), number("loss_mw", 0.0),
-        setpoint("vm_from_pu", rule="positive"), setpoint("vm_to_pu", rule="positive"),
+        setpoint("vm_from_pu", domain="positive"), setpoint("vm_to_pu", domain="positive"),
         *optional("max_p_mw", "min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar"), IN_SERVICE,
     ])  # fmt: skip
 
@@ -33,7 +33,7 @@ class Dcline(Device):
         self.stars = {end: wiring.ac.connect_star(sites) for end, sites in self.sites.items()}
         wiring.ac.has_wide_angles |= bool(self.table.in_service.any())
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         start, end = (self.on_three_phases(model, self.sites[end], f"{end}_bus") for end in _ENDS)
         if self.options.uncontrolled_dc == "raise":
             message = (
@@ -45,9 +45,9 @@ class Dcline(Device):
 
     def _machines(self, model: Model, end: str) -> Machines:
         link, column = self.table.take(self.running), f"vm_{end}_pu"
-        p = self.given(model, lambda table: self._supplied(table, end), Kind.POWER)
+        p = self.parameter(model, lambda table: self._supplied(table, end), ParameterKind.POWER)
         limits = np.array([link[f"{side}_q_{end}_mvar"] for side in ("min", "max")])
-        vm, sites = self.given(model, column, Kind.VOLTAGE), self.sites[end][self.running]
+        vm, sites = self.parameter(model, column, ParameterKind.VOLTAGE), self.sites[end][self.running]
         star = self.stars[end][:, self.running]
         return Machines(model, link.names, sites, vm, p, limits, vm_column=column, free=link.is_free, star=star)
 
@@ -57,7 +57,7 @@ class Dcline(Device):
         received = np.maximum(received, 0) if self.options.enforce_p_lims else received
         return np.where((link.p_mw > 0) == (end == "from"), -sent, received)
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         """As in pandapower it counts as a branch, and not in the power of its buses."""
         for end, machines in self.machines.items():
             yield self.spread(powers(machines.drawn(point), f"_{end}") | machines.voltage_columns(point, f"_{end}"))

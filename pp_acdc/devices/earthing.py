@@ -8,7 +8,7 @@ from pp_acdc.devices.base import Device, Draw
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import SQRT3, Columns, powers, total
+from pp_acdc.results.columns import SQRT3, ResultColumns, powers, total
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
 from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, number
 
@@ -28,7 +28,7 @@ class Earthing(Device):
         if self.options.phases == 3:
             wiring.ac.add_legs(wiring.ac.wires(self.sites, np.array([[NEUTRAL], [EARTH]])))
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         ac = model.ac
         nodes = ac.nodes(self.sites, np.array(NEUTRAL)) if model.phases == 3 else np.full(len(self.table), -1)
         self.running = np.flatnonzero(nodes >= 0)
@@ -38,8 +38,8 @@ class Earthing(Device):
         self.ports, scale = ac.new_ports(earthing.names), 1 / np.maximum(abs(z), 1e-3)
         ac.add_admittances(self.nodes, self.ports, 1.0)
         ac.add_admittances(self.ports, np.array([self.nodes, self.ports]), np.array([scale, -z * scale]))
-        model.sections.earth(self.nodes)
-        model.sections.solidly_earthed = self.nodes[z == _SOLID]
+        model.zero_sequence.earth(self.nodes)
+        model.zero_sequence.solidly_earthed = self.nodes[z == _SOLID]
         if model.phases == 3 and (idle := (nodes < 0) & (self.sites >= 0)).any():
             idle &= ~ac.wiring.is_built_with(self.sites, np.array([[NEUTRAL]]))
             model.warnings += self.table.findings(idle, "bus", "it has no effect: this bus has no neutral")
@@ -50,7 +50,7 @@ class Earthing(Device):
         power = point.phasor(self.nodes) * point.phasor(self.ports).conj()
         return [Draw(self.table.bus[self.running], power[..., None, :] * (np.arange(NEUTRAL + 1)[:, None] == NEUTRAL))]
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         current = point.phasor(self.ports)
         power = total(point.phasor(self.nodes[None]) * current[..., None, :].conj()) / 3
         yield self.spread(powers(power) | {"i_ka": abs(current) / (SQRT3 * self.vn_kv)})

@@ -7,13 +7,13 @@ import numpy as np
 from pp_acdc.arrays import Array, filled
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.machine import LIMIT_COLUMNS, Machines, Slacks
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.linear import ONE
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import Columns, powers
+from pp_acdc.results.columns import ResultColumns, powers
 from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, number, optional, setpoint
 from pp_acdc.tables.table import Table
 
@@ -22,8 +22,8 @@ _VOLTAGE_FACTOR = 1.1  # IEC 60909's c for the largest short-circuit power
 
 class ExtGrid(Device):
     spec = Spec("ext_grid", role="generation", columns=[
-        BUS, setpoint("vm_pu", rule="positive"), setpoint("va_degree", 0.0),
-        number("slack_weight", 1.0, rule="non-negative"),
+        BUS, setpoint("vm_pu", domain="positive"), setpoint("va_degree", 0.0),
+        number("slack_weight", 1.0, domain="non-negative"),
         *optional("s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"), *LIMIT_COLUMNS, IN_SERVICE,
     ])  # fmt: skip
 
@@ -39,11 +39,11 @@ class ExtGrid(Device):
         self.sites = wiring.ac.site_of(self.table)
         wiring.ac.sources.append(wiring.ac.wires(self.sites).ravel())
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(self.sites >= 0)
         grid, turns = self.table.take(self.running), bool(self.options.calculate_voltage_angles)
-        vm = self.given(model, "vm_pu", Kind.VOLTAGE)
-        va = self.given(model, lambda table: table.va_degree * (turns * np.pi / 180), Kind.OTHER)
+        vm = self.parameter(model, "vm_pu", ParameterKind.VOLTAGE)
+        va = self.parameter(model, lambda table: table.va_degree * (turns * np.pi / 180), ParameterKind.OTHER)
         slacks = Slacks(np.ones(len(grid), dtype=bool), grid.slack_weight, va, _impedances(grid))
         sites, none = self.sites[self.running], np.zeros((2, len(grid)))
         self.machines = Machines(model, grid.names, sites, vm, ONE * none[0], none, slacks=slacks, free=grid.is_free)
@@ -51,7 +51,7 @@ class ExtGrid(Device):
     def drawn(self, point: Point, side: str) -> list[Draw]:
         return [Draw(self.sites[self.running], self.machines.drawn(point))] if side == "bus" else []
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         yield self.spread(powers(-self.machines.drawn(point)))
 
 

@@ -7,20 +7,20 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, LIMIT_COLUMNS, Machines, Slacks, clipped
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import Columns, powers, with_neutral
+from pp_acdc.results.columns import ResultColumns, powers, with_neutral
 from pp_acdc.tables.spec import BUS, IN_SERVICE, SCALING, Spec, flag, number, optional, setpoint
 from pp_acdc.tables.table import Table
 
 
 class Gen(Device):
     spec = Spec("gen", role="generation", columns=[
-        BUS, setpoint("p_mw"), setpoint("vm_pu", rule="positive"), SCALING, flag("slack", False),
-        number("slack_weight", 0.0, rule="non-negative"), *optional("sn_mva"), *LIMIT_COLUMNS, *CAPABILITY_COLUMNS,
+        BUS, setpoint("p_mw"), setpoint("vm_pu", domain="positive"), SCALING, flag("slack", False),
+        number("slack_weight", 0.0, domain="non-negative"), *optional("sn_mva"), *LIMIT_COLUMNS, *CAPABILITY_COLUMNS,
         IN_SERVICE,
     ])  # fmt: skip
 
@@ -34,10 +34,13 @@ class Gen(Device):
         wiring.ac.sources.append(wiring.ac.wires(self.sites[self.table.slack]).ravel())
         wiring.ac.has_wide_angles |= bool(((self.sites >= 0) & ~self.table.slack).any())
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(self.on_three_phases(model, self.sites))
         gen = self.table.take(self.running)
-        vm, p = self.given(model, "vm_pu", Kind.VOLTAGE), self.given(model, self._supplied, Kind.POWER)
+        vm, p = (
+            self.parameter(model, "vm_pu", ParameterKind.VOLTAGE),
+            self.parameter(model, self._supplied, ParameterKind.POWER),
+        )
         limits, slacks = np.array([gen.min_q_mvar, gen.max_q_mvar]), Slacks(gen.slack, gen.slack_weight)
         sites, star = self.sites[self.running], self.star[:, self.running]
         self.machines = Machines(
@@ -55,7 +58,7 @@ class Gen(Device):
             Draw(self.sites[self.running], with_neutral(point, machines.drawn(point), machines.nodes, machines.star))
         ]
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         yield self.spread(powers(-self.machines.drawn(point)))
         yield self.spread(self.machines.voltage_columns(point))
 

@@ -16,16 +16,16 @@ from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.dc_port import check_port, draws
 from pp_acdc.devices.physics.thyristor import Bridges
 from pp_acdc.equations.choice import larger
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value, value_of, where
 from pp_acdc.equations.linear import NO_UNKNOWN, SMOOTHING, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import phase_currents
 from pp_acdc.errors import Finding
-from pp_acdc.model import DC_VOLTAGE, Check, Keepers, Model, Rule
+from pp_acdc.model import DC_VOLTAGE, Check, DiscreteControl, Keepers, Model
 from pp_acdc.model.limit_equations import limit, limit_names, listed
 from pp_acdc.model.wiring import Feed, Wiring
-from pp_acdc.results.columns import Columns, with_total
+from pp_acdc.results.columns import ResultColumns, with_total
 from pp_acdc.tables.spec import (
     BLANK,
     BUS,
@@ -110,7 +110,7 @@ class Lcc(Device):
         self.sites, self.ports = wiring.ac.site_of(self.table), wiring.dc.port(self.table)
         wiring.dc.feeds.append(Feed(self.ports, np.isin(self.table.mode, ("vdc", "angle")), self.sites))
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(self.on_three_phases(model, self.sites) & model.dc.energised(self.ports))
         self.lcc = lcc = self.table.take(self.running)
         self.dc, self.terminals, eq = model.dc, model.dc.terminals(self.ports, self.running), model.equations
@@ -142,11 +142,15 @@ class Lcc(Device):
     def _control(self, model: Model) -> None:
         lcc, eq, sign, u = self.lcc, model.equations, self.bridges.sign, self.terminals.voltage
         by_current, by_power, by_voltage, by_angle = (lcc.mode == mode for mode in ("i", "p", "vdc", "angle"))
-        order = self.given(
-            model, lambda t: np.where(t.mode == "i", t.i_ka, np.where(t.mode == "p", t.p_mw * _sign(t), 0)), Kind.POWER
+        order = self.parameter(
+            model,
+            lambda t: np.where(t.mode == "i", t.i_ka, np.where(t.mode == "p", t.p_mw * _sign(t), 0)),
+            ParameterKind.POWER,
         )
-        cosine = self.given(model, lambda t: np.cos(np.deg2rad(t.angle_degree)), Kind.OTHER)
-        voltage_error = u + self.i * (lcc.r_comp_ohm / self.vn_kv) - self.given(model, "vm_dc_pu", Kind.VOLTAGE)
+        cosine = self.parameter(model, lambda t: np.cos(np.deg2rad(t.angle_degree)), ParameterKind.OTHER)
+        voltage_error = (
+            u + self.i * (lcc.r_comp_ohm / self.vn_kv) - self.parameter(model, "vm_dc_pu", ParameterKind.VOLTAGE)
+        )
         bounds = np.cos(np.deg2rad([lcc.max_angle_degree, lcc.min_angle_degree]))
         self.nu = nu = limit(eq, lcc.names, self.c, bounds, np.full(len(lcc), _SIZE_OF_COSINE))
 
@@ -198,7 +202,7 @@ class Lcc(Device):
 
     def _tap_changer(self, model: Model, error: Linear) -> None:
         """`error` rises with the tap. A stepped tap is first solved as a continuous one, and then fixed at a step."""
-        lcc, eq, tap_set = self.lcc, model.equations, self.given(model, "tap", Kind.OTHER)
+        lcc, eq, tap_set = self.lcc, model.equations, self.parameter(model, "tap", ParameterKind.OTHER)
         moves, stepped = lcc.tap_control != "fixed", lcc.tap_control == "stepped"
         bounds = np.where(moves, (lcc.tap_min, lcc.tap_max), np.nan)
         self.nu_tap = limit(eq, lcc.names, self.tap, bounds, np.full(len(lcc), _SIZE_OF_COSINE))
@@ -210,7 +214,7 @@ class Lcc(Device):
     def _step_taps(self, model: Model, rows: Array, error: Linear, origin: Linear) -> None:
         """Fix each at the nearest step; and at the one below, if that leaves the converter at its least angle."""
         lcc, tap = self.lcc.take(rows), self.tap[rows]
-        is_fixed, steps = (model.equations.state(np.zeros(len(lcc))) for _ in range(2))
+        is_fixed, steps = (model.equations.discrete_state(np.zeros(len(lcc))) for _ in range(2))
 
         def terms(off_step: Value, error: Value, nu: Value, is_fixed: Value) -> list[Value]:
             return [where(value_of(is_fixed) == 1, off_step, error) + nu]
@@ -223,8 +227,10 @@ class Lcc(Device):
 
         inputs = [tap - origin - steps * lcc.tap_step, error, self.nu_tap[rows], is_fixed]
         model.equations.block("lcc steps", terms, inputs, [tap])
-        model.rules.append(Rule(lcc.names, steps.position, nearest))
-        model.rules.append(Rule(lcc.names, is_fixed.position, lambda point: np.ones(point(is_fixed).shape)))
+        model.discrete_controls.append(DiscreteControl(lcc.names, steps.position, nearest))
+        model.discrete_controls.append(
+            DiscreteControl(lcc.names, is_fixed.position, lambda point: np.ones(point(is_fixed).shape))
+        )
 
     def _watch(self, model: Model) -> None:
         names = self.lcc.names
@@ -252,7 +258,7 @@ class Lcc(Device):
             else draws(point, self.dc, self.terminals, self._p_dc(point))
         )
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         p_dc, current, sign = self._p_dc(point), point(self.i), self.bridges.sign
         yield self.spread(with_total(self._power(point)) | {"p_dc_mw": p_dc, "pl_mw": point(self.p) + p_dc})
         yield self.spread({"i_dc_ka": -sign * np.sign(self.terminals.span) * current})

@@ -12,11 +12,12 @@ from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings
 from pp_acdc.devices.parts.conductor_matrices import LINE_MATRICES, contradicted_columns, padded_matrices
 from pp_acdc.devices.parts.legs import parse_each
+from pp_acdc.equations.linear import NOWHERE
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
-from pp_acdc.model.wiring import ABSENT, EARTHED, Wiring
-from pp_acdc.results.columns import Columns, loading, per_phase
+from pp_acdc.model.wiring import EARTHED, Wiring
+from pp_acdc.results.columns import ResultColumns, loading, per_phase
 from pp_acdc.tables.conductors import CONDUCTORS, EARTH, NEUTRAL, PHASES, parse_conductors
 from pp_acdc.tables.spec import (
     CIRCUITS,
@@ -95,7 +96,7 @@ class Line(Device):
         if self.options.phases == 3:
             ac.lay(np.array([self.table.from_bus, self.table.to_bus])[:, None], self.conductors)
             ac.bring_neutrals(wires)
-            ac.add_legs(np.where((wires == EARTHED).any(axis=0), wires, ABSENT).reshape(2, -1))  # a neutral to earth
+            ac.add_legs(np.where((wires == EARTHED).any(axis=0), wires, NOWHERE).reshape(2, -1))  # a neutral to earth
             ac.couple(wires.max(axis=0), is_shunt=self._has_shunt()[self.closed])
         ac.has_single_conductors |= bool((self.is_irregular & self.closed).any())
 
@@ -105,7 +106,7 @@ class Line(Device):
         by_matrix = self.matrices[2].any(axis=(0, 1))
         return np.where(self.has_matrices, by_matrix, by_sequences) | (line.g_us_per_km != 0)
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         line = self.table
         vn_kv = np.array([line.at(end, self.tables["bus"].vn_kv) for end in ("from_bus", "to_bus")])
         self.z_base = vn_kv[0] ** 2
@@ -120,10 +121,10 @@ class Line(Device):
             series, shunt = self._admittance_matrices(section, on)
             y = np.array([[series + shunt, -series], [-series, series + shunt]]).swapaxes(1, 2)
             self.branch = MultiPort(model, self.sites, vn_kv, y, self.conductors)
-            model.sections.tie(*self.branch.nodes[:, on])
-            model.sections.charge(self.branch.nodes[:, :, None], self.branch.nodes[:, None], shunt)
-            model.sections.expect_earthing(self.branch.nodes[(self.conductors == NEUTRAL) & on])
-        self.branch.couple(model, line.names, [0, 1], section, on.any(axis=0) & ~self.is_irregular)
+            model.zero_sequence.tie(*self.branch.nodes[:, on])
+            model.zero_sequence.charge(self.branch.nodes[:, :, None], self.branch.nodes[:, None], shunt)
+            model.zero_sequence.expect_earthing(self.branch.nodes[(self.conductors == NEUTRAL) & on])
+        self.branch.add_series_path(model, line.names, [0, 1], section, on.any(axis=0) & ~self.is_irregular)
         if self.has_matrices.any():
             model.warnings += contradicted_columns(line, self.matrices, self.letters, self.has_matrices)
 
@@ -166,7 +167,7 @@ class Line(Device):
         scaled[singular] = np.eye(len(on))
         return np.where(both, np.moveaxis(np.linalg.inv(scaled), 0, -1) / size, 0), np.where(both, shunt, 0)
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         line, ka, is_balanced = self.table, self.branch.ka(point), self.options.phases == 1
         worst = (np.maximum if is_balanced else np.fmax)(ka[..., 0, :, :], ka[..., 1, :, :])
         rated = line.max_i_ka * line.df * line.parallel
@@ -177,7 +178,7 @@ class Line(Device):
         if self.options.consider_line_temperature:
             yield {"r_ohm_per_km": line.r_ohm_per_km * self._warming()}
 
-    def _return_currents(self, point: Point) -> Columns:
+    def _return_currents(self, point: Point) -> ResultColumns:
         """That of the neutral conductor. Without one, the sum of the phases, which returns through earth."""
         ka = self.branch.currents(point) * self.branch.to_ka
         phases = ka[..., :NEUTRAL, :]

@@ -10,7 +10,7 @@ from pp_acdc.devices.parts.load_law import FEEDER_COLUMNS, ZIP_COLUMNS
 from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, LIMIT_COLUMNS, clipped
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
-from pp_acdc.results.columns import Columns, powers
+from pp_acdc.results.columns import ResultColumns, powers
 from pp_acdc.tables.conductors import PHASES
 from pp_acdc.tables.spec import BUS, IN_SERVICE, SCALING, Spec, number, positive, setpoint, text
 from pp_acdc.tables.table import Table
@@ -57,7 +57,7 @@ class AsymmetricLoad(Demand):
     def reactive(self, table: Table) -> Array:
         return _stacked(table, "q_{}_mvar")
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         yield powers(self.sign * self.powers(point)[0])
 
 
@@ -68,7 +68,7 @@ class AsymmetricSgen(AsymmetricLoad):
 class Motor(Demand):
     spec = Spec("motor", role="load", columns=[
         BUS, setpoint("pn_mech_mw"), setpoint("loading_percent", 100.0), SCALING, *positive("cos_phi"),
-        number("efficiency_percent", 100.0, rule="positive"), text("phases"), text("type"), IN_SERVICE,
+        number("efficiency_percent", 100.0, domain="positive"), text("phases"), text("type"), IN_SERVICE,
     ])  # fmt: skip
 
     def check(self) -> list[Finding]:

@@ -11,7 +11,7 @@ from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import Columns, per_phase, with_total
+from pp_acdc.results.columns import ResultColumns, per_phase, with_total
 from pp_acdc.tables.conductors import NEUTRAL
 from pp_acdc.tables.spec import BLANK, BUS, IN_SERVICE, Spec, flag, number, optional, text
 
@@ -28,7 +28,7 @@ class Admittances:
         self.width = NEUTRAL + 1 if ac.has_neutrals else model.phases
         ac.add_admittances(self.nodes[:, None], self.nodes, self.y * np.array([[1, -1], [-1, 1]])[..., None])
         ac.conductance += sum_at(self.y.real * legs.rated**2, self.nodes[0], ac.size)
-        model.sections.tie(*self.nodes[:, self.y != 0])
+        model.zero_sequence.tie(*self.nodes[:, self.y != 0])
 
     @once_per_point
     def powers(self, point: Point) -> tuple[Array, Array]:
@@ -43,7 +43,7 @@ class Admittances:
 
 class Shunt(Device):
     spec = Spec("shunt", role="load", columns=[
-        BUS, number("p_mw", 0.0), number("q_mvar"), number("vn_kv", BLANK, rule="positive"), number("step", 1),
+        BUS, number("p_mw", 0.0), number("q_mvar"), number("vn_kv", BLANK, domain="positive"), number("step", 1),
         flag("step_dependency_table", False), *optional("id_characteristic_table"), text("phases"), IN_SERVICE,
     ])  # fmt: skip
 
@@ -56,7 +56,7 @@ class Shunt(Device):
         self.sites = wiring.ac.site_of(self.table)
         self.legs = self.connection.connect(wiring.ac, self.sites, passive=self.table.step != 0)
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         shunt = self.table
         to_bus_base = filled((shunt.at("bus", self.tables["bus"].vn_kv) / shunt.vn_kv) ** 2, 1)
         power = (shunt.p_mw + 1j * shunt.q_mvar) * shunt.step * to_bus_base
@@ -66,5 +66,5 @@ class Shunt(Device):
     def drawn(self, point: Point, side: str) -> list[Draw]:
         return [Draw(self.table.bus, self.admittances.powers(point)[1])] if side == "bus" else []
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         yield with_total(self.admittances.powers(point)[0]) | per_phase("vm{}_pu", point.vm(self.bus_nodes, 0))

@@ -10,21 +10,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.devices.parts.compensator import Compensator
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.linear import NO_UNKNOWN
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import POSITIVE, sequence_of
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, flag, number, setpoint
 
 
 class Ssc(Compensator):
     spec = Spec("ssc", role="load", columns=[
-        BUS, number("r_ohm", 0.0, rule="non-negative"), number("x_ohm"), setpoint("set_vm_pu", 1.0, rule="positive"),
-        setpoint("vm_internal_pu", 1.0, rule="positive"), flag("controllable", True), IN_SERVICE,
+        BUS, number("r_ohm", 0.0, domain="non-negative"), number("x_ohm"), setpoint("set_vm_pu", 1.0, domain="positive"),
+        setpoint("vm_internal_pu", 1.0, domain="positive"), flag("controllable", True), IN_SERVICE,
     ])  # fmt: skip
 
     def check(self) -> list[Finding]:
@@ -32,8 +32,8 @@ class Ssc(Compensator):
             ~self.table.controllable & (self.table.x_ohm == 0), "x_ohm", "must not be 0 unless controllable"
         )
 
-    def equate(self, model: Model) -> None:
-        super().equate(model)
+    def add_equations(self, model: Model) -> None:
+        super().add_equations(model)
         ssc, eq, fixed = self.rows, model.equations, ~self.rows.controllable
         self.z = z = (ssc.r_ohm + 1j * ssc.x_ohm) / self.z_base
 
@@ -42,12 +42,15 @@ class Ssc(Compensator):
             return [p - z.real * (p * p + q * q) / (vm * vm), (abs(vm - z * current) - vm_internal) * fixed]
 
         eq.block(
-            "ssc", terms, [self.vm, self.p, self.q, self.given(model, "vm_internal_pu", Kind.VOLTAGE)], [self.p, self.q]
+            "ssc",
+            terms,
+            [self.vm, self.p, self.q, self.parameter(model, "vm_internal_pu", ParameterKind.VOLTAGE)],
+            [self.p, self.q],
         )
         eq.in_per_unit(self.q[fixed])
         self.hold_voltage(model, self.q, NO_UNKNOWN * np.zeros(len(ssc)), np.ones(len(ssc)))
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         yield from super().results(point)
         e = sequence_of(point.phasor(self.nodes), POSITIVE)[..., 0, :]
         internal = e - self.z * ((point(self.p) + 1j * point(self.q)) / e).conj()

@@ -6,30 +6,30 @@ import numpy as np
 
 from pp_acdc.devices.parts import reactor
 from pp_acdc.devices.parts.compensator import Compensator
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Check, Model
 from pp_acdc.model.limit_equations import limit, size_of
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, setpoint
 
 
 class Svc(Compensator):
-    spec = Spec("svc", [BUS, setpoint("set_vm_pu", rule="positive"), *reactor.REACTOR_COLUMNS, IN_SERVICE], "load")
+    spec = Spec("svc", [BUS, setpoint("set_vm_pu", domain="positive"), *reactor.REACTOR_COLUMNS, IN_SERVICE], "load")
 
     def check(self) -> list[Finding]:
         return reactor.check_reactor(self.table)
 
-    def equate(self, model: Model) -> None:
-        super().equate(model)
+    def add_equations(self, model: Model) -> None:
+        super().add_equations(model)
         svc, eq, fixed = self.rows, model.equations, ~self.rows.controllable
         self.b = eq.unknowns(svc.names, "control of")
         eq.add(self.p, self.p)
         eq.block("svc", lambda vm, q, b: [q - b * vm * vm], [self.vm, self.q, self.b], [self.q])
-        self.set_angle = self.given(model, "thyristor_firing_angle_degree", Kind.OTHER)
-        by_angle = self.given(
-            model, lambda table: reactor.siemens(table, table.thyristor_firing_angle_degree), Kind.OTHER
+        self.set_angle = self.parameter(model, "thyristor_firing_angle_degree", ParameterKind.OTHER)
+        by_angle = self.parameter(
+            model, lambda table: reactor.siemens(table, table.thyristor_firing_angle_degree), ParameterKind.OTHER
         )
         eq.add(self.b[fixed], (self.b - by_angle * self.z_base)[fixed])
 
@@ -44,7 +44,7 @@ class Svc(Compensator):
             )
         )
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         yield from super().results(point)
         b = point(self.b) / self.z_base
         yield self.spread({"x_ohm": 1 / b}, np.nan)

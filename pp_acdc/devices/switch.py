@@ -14,7 +14,7 @@ from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import OpenSwitches, Wiring
-from pp_acdc.results.columns import NO_POWER, Columns, loading, per_phase, powers
+from pp_acdc.results.columns import NO_POWER, ResultColumns, loading, per_phase, powers
 from pp_acdc.tables.conductors import CONDUCTORS, parse_conductors
 from pp_acdc.tables.spec import BUS, Spec, choice, flag, number, optional, text
 
@@ -78,7 +78,7 @@ class Switch(Device):
         self.fuses_buses = bool(((switch.et == "b") & switch.closed & ~has_impedance).any())
         self.sites, self.conductors = sites[:, has_impedance], conductors[:, has_impedance]
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.devices, switch = model.devices, self.table.take(self.running)
         vn_kv = lookup(self.tables["bus"].vn_kv, np.array([switch.bus, self.element[self.running]]))
         direction = (self.options.switch_rx_ratio + 1j) / abs(self.options.switch_rx_ratio + 1j)
@@ -89,10 +89,10 @@ class Switch(Device):
         self.branch = MultiPort(
             model, self.sites, vn_kv, section.two_port()[:, None, :, None] * each_conductor, self.conductors
         )
-        self.branch.couple(model, switch.names, [0, 1], section, on[0])
-        model.sections.tie(*self.branch.nodes[:, on])
+        self.branch.add_series_path(model, switch.names, [0, 1], section, on[0])
+        model.zero_sequence.tie(*self.branch.nodes[:, on])
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         """The current of the switched line or transformer end. Powers exist only for a switch with an impedance."""
         switch = self.table
         ka = scatter(self.branch.ka(point).max(axis=-3), self.running, len(switch), np.nan)

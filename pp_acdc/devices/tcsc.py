@@ -11,14 +11,14 @@ import numpy as np
 
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts import reactor
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Check, Model
-from pp_acdc.model.ac_grid import Couplings
+from pp_acdc.model.ac_grid import SeriesBranches
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import SQRT3, Columns, powers, voltages
+from pp_acdc.results.columns import SQRT3, ResultColumns, powers, voltages
 from pp_acdc.tables.spec import ENDS, IN_SERVICE, Spec, setpoint
 
 
@@ -33,7 +33,7 @@ class Tcsc(Device):
         self.sites = np.array([wiring.ac.site_of(self.table, end.name) for end in ENDS])
         wiring.ac.join(*wiring.ac.wires(self.sites[:, None]))
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(model.ac.is_live(self.sites[:, None]).all(axis=(0, 1)))
         self.tcsc = tcsc = self.table.take(self.running)
         self.nodes, self.vn_kv = (
@@ -52,11 +52,15 @@ class Tcsc(Device):
 
         eq.block("tcsc", terms, [start, end, self.p, self.q, self.x], [start, end, self.p, self.q])
         self.set_angle, p_set = (
-            self.given(model, "thyristor_firing_angle_degree", Kind.OTHER),
-            self.given(model, "set_p_to_mw", Kind.POWER),
+            self.parameter(model, "thyristor_firing_angle_degree", ParameterKind.OTHER),
+            self.parameter(model, "set_p_to_mw", ParameterKind.POWER),
         )
         x_set = (
-            self.given(model, lambda table: 1 / reactor.siemens(table, table.thyristor_firing_angle_degree), Kind.OTHER)
+            self.parameter(
+                model,
+                lambda table: 1 / reactor.siemens(table, table.thyristor_firing_angle_degree),
+                ParameterKind.OTHER,
+            )
             / self.vn_kv**2
         )
         eq.add(self.x, (self.p - p_set) * free + (self.x - x_set) * ~free)
@@ -65,7 +69,7 @@ class Tcsc(Device):
         eq.start(self.p, p_set * free)
         eq.start(self.x, x_set)
         b = (reactor.siemens(tcsc, tcsc.thyristor_firing_angle_degree) * self.vn_kv**2)[~free]
-        model.ac.couplings.append(Couplings(tcsc.names[~free], self.nodes[:, 0, ~free], b, 0 * b))
+        model.ac.series_branches.append(SeriesBranches(tcsc.names[~free], self.nodes[:, 0, ~free], b, 0 * b))
         model.checks.append(
             Check(
                 tcsc.names,
@@ -78,7 +82,7 @@ class Tcsc(Device):
     def _ohm(self, point: Point) -> np.ndarray:
         return point(self.x) * self.vn_kv**2
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         (e_from, e_to), at_to = map(point.phasor, self.nodes[:, :1]), (point(self.p) + 1j * point(self.q))[..., None, :]
         at_from = -at_to * e_from / e_to
         yield self.spread(powers(at_from, "_from") | powers(at_to, "_to") | powers(at_from + at_to, loss="l"))

@@ -20,7 +20,7 @@ from pp_acdc.devices.physics.zero_sequence import ZeroSequence, two_winding_zero
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model.wiring import AcWiring
-from pp_acdc.results.columns import Columns, loading
+from pp_acdc.results.columns import ResultColumns, loading
 from pp_acdc.tables.spec import CIRCUITS, IN_SERVICE, Spec, number, optional, positive, reference
 
 _ZERO_SEQUENCE = ("vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial")
@@ -65,7 +65,7 @@ class Trafo(SequenceBranch):
             np.where(blank, plain.two_port(), by_group.admittance), np.where(blank, plain.y != 0, by_group.earths)
         )
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         trafo = self.table
         rated_kv, rating = np.array([trafo.vn_hv_kv, trafo.vn_lv_kv]), trafo.sn_mva * trafo.parallel * trafo.df
         yield loading(winding_loading(self.branch, point, rated_kv, rating[None], self.options))

@@ -22,7 +22,7 @@ from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import SQRT3, Columns, largest, powers, total
+from pp_acdc.results.columns import SQRT3, ResultColumns, largest, powers, total
 from pp_acdc.tables.conductors import CONDUCTORS, parse_conductors
 from pp_acdc.tables.spec import BLANK, IN_SERVICE, MAX_LOADING, Column, Spec, choice, number, reference, text
 
@@ -94,7 +94,7 @@ class Trafo1ph(Device):
             ac.add_legs(ends)
         ac.has_single_conductors |= bool(self.closed.any())
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         trafo = self.table
         buses = np.array([trafo[f"{coil}_bus"] for coil in COILS])
         vn_kv = lookup(self.tables["bus"].vn_kv, buses)
@@ -113,8 +113,8 @@ class Trafo1ph(Device):
         y = y + np.eye(6).reshape(3, 2, 3, 2, 1) * antifloat[:, None]
         self.branch = MultiPort(model, self.sites, vn_kv, np.where(on, 3 * trafo.sn_mva * y, 0), self.conductors)
         start, end = self.branch.nodes.swapaxes(0, 1)
-        model.sections.tie(start[exists], end[exists])
-        model.sections.earth(start[exists & (antifloat != 0)])
+        model.zero_sequence.tie(start[exists], end[exists])
+        model.zero_sequence.earth(start[exists & (antifloat != 0)])
 
     def _tap(self) -> Array:
         return 1 + (self.table.tap_pos - self.table.tap_neutral) * self.table.tap_step_percent / 100
@@ -140,7 +140,7 @@ class Trafo1ph(Device):
         y[1, 1] += no_load_admittance(trafo, trafo.sn_mva) / trafo.sn_mva + LEAST_MAGNETISING / lv * ~is_driven
         return y
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         power, ka = self.branch.power(point), largest(self.branch.ka(point))
         power = total(np.where(np.isnan(power), 0, power))
         yield {"loading_percent": largest(ka * self._coil_kv()) * (100 / self.table.sn_mva)}

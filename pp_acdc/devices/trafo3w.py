@@ -24,7 +24,7 @@ from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import Columns, loading
+from pp_acdc.results.columns import ResultColumns, loading
 from pp_acdc.tables.spec import IN_SERVICE, Spec, choice, flag, number, optional, positive, reference
 
 _ENDS = [f"_{side}" for side in THREE_SIDES]
@@ -59,7 +59,7 @@ class Trafo3w(Device):
             windings = np.vstack([vector_groups(trafo, 3).winding, np.full(len(trafo), "y")])
             trace_limbs(ac, sites, shifts, windings)
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         trafo, bus_kv = self.table, self.tables["bus"].vn_kv
         vn_kv = np.array([trafo.at(f"{side}_bus", bus_kv) for side in (*THREE_SIDES, "hv")])
         live = model.ac.has_voltage(self.sites[_STAR])[0]
@@ -84,12 +84,12 @@ class Trafo3w(Device):
             y = in_phases(zero, positive, _star_circuit([arm.negative() for arm in arms], on, at_star))
         self.branch = MultiPort(model, self.sites, vn_kv, y)
         for ends, arm, arm_on in zip(_ARMS, arms, on, strict=True):
-            self.branch.couple(model, trafo.names, ends, arm, arm_on)
+            self.branch.add_series_path(model, trafo.names, ends, arm, arm_on)
         if model.phases == 3:
             self.branch.tie(model, between_terminals, on)
-            model.sections.earth(self.branch.nodes[_STAR])
+            model.zero_sequence.earth(self.branch.nodes[_STAR])
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         rated_kv, rating = (
             np.array([self.table[name.format(end)] for end in _ENDS]) for name in ("vn{}_kv", "sn{}_mva")
         )

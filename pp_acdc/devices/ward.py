@@ -11,12 +11,12 @@ from pp_acdc.devices.parts.demand import Demand
 from pp_acdc.devices.parts.machine import Machines, share_slack
 from pp_acdc.devices.physics.zero_sequence import ZeroSequence
 from pp_acdc.devices.shunt import Admittances
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.linear import ONE
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import Columns, per_phase, voltages, with_total
+from pp_acdc.results.columns import ResultColumns, per_phase, voltages, with_total
 from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, number, setpoint
 from pp_acdc.tables.table import Table
 
@@ -32,9 +32,9 @@ class Ward(Demand):
     def reactive(self, table: Table) -> Array:
         return table.qs_mvar
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         ward = self.table
-        super().equate(model)
+        super().add_equations(model)
         self.admittances = Admittances(model, self.sites, self.all_legs, ward.pz_mw + 1j * ward.qz_mvar)
         self.bus_nodes = model.ac.nodes(np.where(ward.at("bus", self.tables["bus"].in_service, False), ward.bus, -1))
 
@@ -45,14 +45,14 @@ class Ward(Demand):
     def drawn(self, point: Point, side: str) -> list[Draw]:
         return [Draw(self.table.bus, power) for _, power in self.parts(point)] if side == "bus" else []
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         first, *others = (power for power, _ in self.parts(point))
         yield with_total(sum(others, first)) | per_phase("vm{}_pu", point.vm(self.bus_nodes, 0))
 
 
 class Xward(Ward):
     spec = Spec("xward", role="load", columns=[
-        *_COLUMNS, number("r_ohm"), number("x_ohm"), setpoint("vm_pu", rule="positive"), number("slack_weight", 0.0),
+        *_COLUMNS, number("r_ohm"), number("x_ohm"), setpoint("vm_pu", domain="positive"), number("slack_weight", 0.0),
     ])  # fmt: skip
 
     def connect(self, wiring: Wiring) -> None:
@@ -61,7 +61,7 @@ class Xward(Ward):
         wiring.ac.join(wiring.ac.wires(self.sites), wiring.ac.wires(self.inner))
         wiring.ac.has_wide_angles |= bool((self.sites >= 0).any())
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         xward, on = self.table, self.on_three_phases(model, self.sites)
         self.running, vn_kv = np.flatnonzero(on), xward.at("bus", self.tables["bus"].vn_kv)
         section = PiSection.of((xward.r_ohm + 1j * xward.x_ohm) / vn_kv**2)
@@ -69,11 +69,13 @@ class Xward(Ward):
         y = np.where(on, section.two_port(), 0)
         each_phase = y[:, None, :, None] * np.eye(model.phases)[:, None, :, None]
         self.branch = MultiPort(model, np.array([self.sites, self.inner]), np.array([vn_kv, vn_kv]), each_phase)
-        self.branch.couple(model, xward.names, [0, 1], section, on)
+        self.branch.add_series_path(model, xward.names, [0, 1], section, on)
         self.branch.tie(model, ZeroSequence(y, np.zeros((2, len(xward)), dtype=bool)), on)
-        Machines(model, xward.names[on], self.inner[on], self.given(model, "vm_pu", Kind.VOLTAGE), ONE * 0.0)
+        Machines(
+            model, xward.names[on], self.inner[on], self.parameter(model, "vm_pu", ParameterKind.VOLTAGE), ONE * 0.0
+        )
         model.later.append(lambda: self._share_slack(model))
-        super().equate(model)
+        super().add_equations(model)
 
     def _share_slack(self, model: Model) -> None:
         """As in pandapower, its share of a distributed slack changes the power at its bus."""
@@ -86,6 +88,6 @@ class Xward(Ward):
         power = series + self.for_all_rows(point(self.slack_share))[..., None, :]
         return [*super().parts(point), (power, power)]
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         yield from super().results(point)
         yield voltages(point, self.branch.nodes[1], "_internal")

@@ -15,7 +15,7 @@ from pp_acdc.names import Names
 Quantity = Linear | Phasor
 
 
-class Kind(IntEnum):
+class ParameterKind(IntEnum):
     """What a set point is. Continuation scales the powers, and the test for voltage collapse the voltages."""
 
     OTHER = 0
@@ -28,7 +28,7 @@ class Block(NamedTuple):
 
     label: str
     unknowns: list[Array]  # positions in x, each (1 or phases, elements)
-    givens: list[Array]  # positions in s
+    parameters: list[Array]  # positions in s
     rows: list[Array]
     terms: Callable[[Sequence[Value], Sequence[Value]], list[Value]]
 
@@ -39,7 +39,7 @@ class Unknowns(NamedTuple):
     names: Names
 
 
-class Relaxation(NamedTuple):
+class CurrentCone(NamedTuple):
     """For the optimal power flow, where |I| has a kink:  size² − |I|² ≥ 0  with  size ≥ 0,  while `applies` is 1."""
 
     size: Linear
@@ -53,20 +53,20 @@ class Equations:
         self.tail = 2  # the unknowns after the phasors, the earth's two included
         self.claimed: list[Unknowns] = []
         self.by_unknowns: list[Triplets] = []  # A
-        self.by_givens: list[Triplets] = []  # B
+        self.by_parameters: list[Triplets] = []  # B
         self.blocks: list[Block] = []
         self.voltage_rows: list[Array] = []  # equations in pu or rad; the others are in MVA
-        self.open_rows: list[Array] = []  # control equations that the optimal power flow leaves out
-        self.relaxations: list[Relaxation] = []
+        self.released_rows: list[Array] = []  # control equations that the optimal power flow leaves out
+        self.current_cones: list[CurrentCone] = []
         self.starts: list[tuple[Array, Callable[[Array, Array], Array]]] = []
-        self.recalled: list[tuple[Array, Names, str]] = []
-        self.meters: list[Array] = []  # unknowns m with the equation m − reading(x) = 0
+        self.warm_starts: list[tuple[Array, Names, str]] = []
+        self.auxiliaries: list[Array] = []  # unknowns m with the equation m − reading(x) = 0
         self.shortfalls: list[tuple[Names, Linear]] = []  # the ν of each limit
         self.has_corners = False  # some block reads SMOOTHING
         self._readers: list[tuple[Callable[[Any], Array], tuple[int, ...]]] = []
         self._kinds: list[Array] = []
-        self._given_count = 0
-        self.state(np.array([1.0, 0.0, 0.0, 0.0]))  # ONE, SMOOTHING and the two leeways
+        self._parameter_count = 0
+        self.discrete_state(np.array([1.0, 0.0, 0.0, 0.0]))  # ONE, SMOOTHING and the two relaxations
 
     def unknowns(self, names: Names, equation: str, phases: int = 0, where: Array | None = None) -> Linear:
         """An unknown and its equation for each element, or each phase of it. Outside `where` it is 0, with none."""
@@ -81,23 +81,23 @@ class Equations:
         spread[..., where] = positions
         return Linear.unknown(spread)
 
-    def given(self, read: Callable[[Any], Array], shape: tuple[int, ...], kind: Kind) -> Linear:
+    def parameter(self, read: Callable[[Any], Array], shape: tuple[int, ...], kind: ParameterKind) -> Linear:
         """Set points, which `read(tables)` gives anew for each run. In a batch they have a leading axis of steps."""
         count = int(np.prod(shape))
         self._readers.append((read, shape))
         self._kinds.append(np.full(count, kind))
-        self._given_count += count
-        return Linear.given(np.arange(self._given_count - count, self._given_count).reshape(shape))
+        self._parameter_count += count
+        return Linear.parameter(np.arange(self._parameter_count - count, self._parameter_count).reshape(shape))
 
-    def state(self, initial: Array) -> Linear:
-        """Set points that a `Rule` changes between one solution and the next."""
-        return self.given(lambda _: initial, initial.shape, Kind.OTHER)
+    def discrete_state(self, initial: Array) -> Linear:
+        """Set points that a `DiscreteControl` changes between one solution and the next."""
+        return self.parameter(lambda _: initial, initial.shape, ParameterKind.OTHER)
 
     def add(self, rows: Linear, value: Linear) -> None:
         """Add a linear term to the equations of `rows`."""
         for row, weight in rows.unknowns:
             self.by_unknowns += [(row, at, weight * factor) for at, factor in value.unknowns]
-            self.by_givens += [(row, at, weight * factor) for at, factor in value.givens]
+            self.by_parameters += [(row, at, weight * factor) for at, factor in value.parameters]
 
     def block(
         self, label: str, terms: Callable[..., list[Value]], inputs: Sequence[Quantity], outputs: Sequence[Quantity]
@@ -110,34 +110,34 @@ class Equations:
         if not rows[0].size:
             return
         places = [quantity.positions() for quantity in inputs]
-        unknowns, givens = ([np.atleast_2d(at) for place in places for at in place[k]] for k in (0, 1))
+        unknowns, parameters = ([np.atleast_2d(at) for place in places for at in place[k]] for k in (0, 1))
         counts = [(len(own), len(given)) for own, given in places]
 
-        def flat_terms(unknown_values: Sequence[Value], given_values: Sequence[Value]) -> list[Value]:
-            x, s, raw, values = iter(unknown_values), iter(given_values), {}, []
+        def flat_terms(unknown_values: Sequence[Value], parameter_values: Sequence[Value]) -> list[Value]:
+            x, s, raw, values = iter(unknown_values), iter(parameter_values), {}, []
             for quantity, (own, given) in zip(inputs, counts, strict=True):
                 raw[quantity] = list(islice(x, own))
                 values.append(quantity.read(raw[quantity], list(islice(s, given))))
             pairs = zip(outputs, terms(*values), strict=True)
             return [part for output, term in pairs for part in output.spread(term, raw.get(output, ()))]
 
-        self.blocks.append(Block(label, unknowns, givens, rows, flat_terms))
+        self.blocks.append(Block(label, unknowns, parameters, rows, flat_terms))
 
     def in_per_unit(self, rows: Linear) -> None:
         """These equations compare voltages or angles, so `tolerance_mva` does not apply to them."""
         self.voltage_rows.append(rows.position.ravel())
 
-    def leave_open(self, rows: Linear) -> None:
+    def release(self, rows: Linear) -> None:
         """These control equations belong to devices that the optimal power flow may choose."""
-        self.open_rows.append(rows.position)
+        self.released_rows.append(rows.position)
 
     def start(self, unknown: Linear, value: Linear | Callable[[Array, Array], Array]) -> None:
         """The start value, if it is not 0. It may depend on s, and on the start values given before."""
         self.starts.append((unknown.position, value.at if isinstance(value, Linear) else value))
 
-    def recall(self, unknown: Linear, names: Names, column: str) -> None:
+    def warm_start(self, unknown: Linear, names: Names, column: str) -> None:
         """With `init="results"`, start from this result column."""
-        self.recalled.append((unknown.position, names, column))
+        self.warm_starts.append((unknown.position, names, column))
 
     def setpoints(self, tables: Any, steps: tuple[int, ...] = ()) -> Array:
         """s, with the leading shape `steps`."""

@@ -20,29 +20,29 @@ Terms = tuple[tuple[Any, Any], ...]  # pairs of positions and factors
 class Linear:
     """Σ factor · x[position] + Σ factor · s[position], for each element: (elements,) or (phases, elements)."""
 
-    __slots__ = ("givens", "unknowns")
+    __slots__ = ("parameters", "unknowns")
     __array_ufunc__ = None  # makes `array * linear` call `__rmul__`
 
-    def __init__(self, unknowns: Terms = (), givens: Terms = ()) -> None:
-        self.unknowns, self.givens = unknowns, givens
+    def __init__(self, unknowns: Terms = (), parameters: Terms = ()) -> None:
+        self.unknowns, self.parameters = unknowns, parameters
 
     @staticmethod
     def unknown(positions: Array) -> "Linear":
         return Linear(((positions, 1),))
 
     @staticmethod
-    def given(positions: Array | int) -> "Linear":
+    def parameter(positions: Array | int) -> "Linear":
         return Linear((), ((positions, 1),))
 
     @property
     def position(self) -> Array:
         """Where a single unknown or set point lies."""
-        ((position, _),) = self.unknowns or self.givens
+        ((position, _),) = self.unknowns or self.parameters
         return position
 
     def __add__(self, other: "Linear | Array | float") -> "Linear":
         other = other if isinstance(other, Linear) else ONE * other
-        return Linear(self.unknowns + other.unknowns, self.givens + other.givens)
+        return Linear(self.unknowns + other.unknowns, self.parameters + other.parameters)
 
     def __sub__(self, other: "Linear | Array | float") -> "Linear":
         return self + other * -1
@@ -51,7 +51,7 @@ class Linear:
         return self * -1
 
     def __mul__(self, by: Array | float) -> "Linear":
-        return Linear(*(tuple((at, factor * by) for at, factor in terms) for terms in (self.unknowns, self.givens)))
+        return Linear(*(tuple((at, factor * by) for at, factor in terms) for terms in (self.unknowns, self.parameters)))
 
     __rmul__ = __mul__
 
@@ -69,16 +69,16 @@ class Linear:
         return self._map(lambda part: part[number] if getattr(part, "ndim", 0) == 2 else part)
 
     def at(self, x: Array, s: Array) -> Array:
-        given = [s[..., np.atleast_1d(at)] for at, _ in self.givens]
+        given = [s[..., np.atleast_1d(at)] for at, _ in self.parameters]
         return self.read([x[..., at] for at, _ in self.unknowns], given)
 
     def positions(self) -> tuple[list[Array], list[Array]]:
-        return [at for at, _ in self.unknowns], [at for at, _ in self.givens]
+        return [at for at, _ in self.unknowns], [at for at, _ in self.parameters]
 
-    def read(self, unknowns: Sequence[Value], givens: Sequence[Value]) -> Value:
+    def read(self, unknowns: Sequence[Value], parameters: Sequence[Value]) -> Value:
         """The value, from those at `positions`."""
-        factors = (factor for _, factor in self.unknowns + self.givens)
-        first, *others = map(_scaled, [*unknowns, *givens], factors)
+        factors = (factor for _, factor in self.unknowns + self.parameters)
+        first, *others = map(_scaled, [*unknowns, *parameters], factors)
         return sum(others, first)
 
     def spread(self, term: Value, unknowns: Sequence[Value]) -> list[Value]:
@@ -86,7 +86,7 @@ class Linear:
         return [_scaled(term, factor) for _, factor in self.unknowns]
 
     def _map(self, change: Any) -> "Linear":
-        both = (self.unknowns, self.givens)
+        both = (self.unknowns, self.parameters)
         return Linear(*(tuple((change(at), change(factor)) for at, factor in terms) for terms in both))
 
 
@@ -103,12 +103,12 @@ def join(parts: Sequence[Linear], lengths: Sequence[int]) -> Linear:
     def concatenate(pieces: Sequence[Any]) -> Array:
         return np.concatenate([np.full(length, piece) for piece, length in zip(pieces, lengths, strict=True)])
 
-    return Linear(joined([part.unknowns for part in parts], NOWHERE), joined([part.givens for part in parts], 0))
+    return Linear(joined([part.unknowns for part in parts], NOWHERE), joined([part.parameters for part in parts], 0))
 
 
 # The first four places of s. The solver rounds off corners and widens limits with the last three, which all end at 0.
-# MINOR_LEEWAY is for a converter's limits on a power that keeps no grid's voltage.
-ONE, SMOOTHING, LEEWAY, MINOR_LEEWAY = (Linear.given(position) for position in range(4))
+# MINOR_RELAXATION is for a converter's limits on a power that keeps no grid's voltage.
+ONE, SMOOTHING, LIMIT_RELAXATION, MINOR_RELAXATION = (Linear.parameter(position) for position in range(4))
 NO_UNKNOWN = Linear.unknown(np.array(NOWHERE))  # always 0
 
 
@@ -125,7 +125,7 @@ class Phasor:
     def positions(self) -> tuple[list[Array], list[Array]]:
         return [2 * nodes + part for nodes in self.ends for part in (0, 1)], []
 
-    def read(self, unknowns: Sequence[Value], givens: Sequence[Value] = ()) -> Value:
+    def read(self, unknowns: Sequence[Value], parameters: Sequence[Value] = ()) -> Value:
         start, *end = self._phasors(unknowns)
         return start - end[0] if end else start
 

@@ -12,7 +12,7 @@ from pp_acdc.equations.network import AcNetwork
 
 _ROUNDING = 8 * np.finfo(float).eps
 _VOLTAGE_TOLERANCE = 1e-10  # pu or rad
-EARTH = np.array([-2, -1])  # the places in x that stay 0
+EARTH_ROWS = np.array([-2, -1])  # the places in x that stay 0
 
 
 class Targets(NamedTuple):
@@ -31,18 +31,18 @@ class System:
         self.size = size = ac.size + equations.tail
         self._seeds = [_seeds(block) for block in self.blocks]
 
-        rows, columns, values = _off_the_earth(equations.by_givens)
-        self.by_givens = assemble([(rows % size, columns, values)], (size, len(self.kinds)))  # B
+        rows, columns, values = _off_the_earth(equations.by_parameters)
+        self.by_parameters = assemble([(rows % size, columns, values)], (size, len(self.kinds)))  # B
         rows, columns, values = _off_the_earth(equations.by_unknowns)
         kept = ~_is_earth(columns)
-        rows, columns = (np.append(part[kept], EARTH) % size for part in (rows, columns))
+        rows, columns = (np.append(part[kept], EARTH_ROWS) % size for part in (rows, columns))
         self.by_unknowns = rows, columns, np.append(values[kept], [1.0, 1.0])  # A
         self._prepare_sums(*self.by_unknowns)
         self._prepare_pattern([ac.pattern(), (rows, columns), *map(_pattern, self.blocks)])
         self.tolerance = self._tolerances(tolerance_mva, equations.voltage_rows)
 
     def targets(self, s: Array) -> Targets:
-        return Targets(s, times(self.by_givens, s))
+        return Targets(s, times(self.by_parameters, s))
 
     def mismatch(self, x: Array, targets: Targets) -> Array:
         """F. In a batch the targets have a leading axis for the steps, and so has `x` unless they share it."""
@@ -70,12 +70,12 @@ class System:
 
     def device_rows(self) -> Array:
         """The equations that have more than the AC network's terms."""
-        return np.union1d(self._summed_rows, np.flatnonzero(np.diff(self.by_givens.indptr)))
+        return np.union1d(self._summed_rows, np.flatnonzero(np.diff(self.by_parameters.indptr)))
 
     def _summed_terms(self, x: Array, s: Array) -> Array:
         terms = [x[..., self._summed_columns]]
         for block in self.blocks:
-            values = block.terms([x[..., at] for at in block.unknowns], [s[..., at] for at in block.givens])
+            values = block.terms([x[..., at] for at in block.unknowns], [s[..., at] for at in block.parameters])
             terms += [value.reshape(*x.shape[:-1], -1) for value in values]
         return times(self._sums, np.concatenate(terms, axis=-1))
 
@@ -84,7 +84,9 @@ class System:
         slopes = [self.ac.slopes(x), self.by_unknowns[2]]
         for block, seeds in zip(self.blocks, self._seeds, strict=True):
             duals = [Dual(x[at], seed) for at, seed in zip(block.unknowns, seeds, strict=True)]
-            for term, rows in zip(block.terms(duals, [targets.s[at] for at in block.givens]), block.rows, strict=True):
+            for term, rows in zip(
+                block.terms(duals, [targets.s[at] for at in block.parameters]), block.rows, strict=True
+            ):
                 slope = np.empty((len(seeds[0]), *rows.shape))
                 slope[...] = getattr(term, "slope", 0)
                 slopes.append(slope.ravel())
@@ -92,13 +94,13 @@ class System:
 
     def by_setpoints(self, x: Array, s: Array, direction: Array) -> Array:
         """dF/ds · direction."""
-        change = self.by_givens @ direction
+        change = self.by_parameters @ direction
         for block in self.blocks:
-            if any(direction[at].any() for at in block.givens):
-                duals = [Dual(s[at], direction[at]) for at in block.givens]
+            if any(direction[at].any() for at in block.parameters):
+                duals = [Dual(s[at], direction[at]) for at in block.parameters]
                 for term, rows in zip(block.terms([x[at] for at in block.unknowns], duals), block.rows, strict=True):
                     np.add.at(change, rows, getattr(term, "slope", 0))
-        change[EARTH] = 0
+        change[EARTH_ROWS] = 0
         return change
 
     def _prepare_sums(self, rows: Array, columns: Array, values: Array) -> None:
@@ -134,7 +136,7 @@ class System:
 
 
 def _is_earth(positions: Array) -> Array:
-    return (positions < 0) & (positions >= EARTH[0])
+    return (positions < 0) & (positions >= EARTH_ROWS[0])
 
 
 def _off_the_earth(triplets: list[Triplets]) -> tuple[Array, Array, Array]:

@@ -19,7 +19,7 @@ from pp_acdc.model.ac_grid import AcGrid
 from pp_acdc.model.controls import Holds
 from pp_acdc.model.dc_grid import DcGrid
 from pp_acdc.model.ports import SequencePorts
-from pp_acdc.model.zero_sequence_islands import Sections
+from pp_acdc.model.zero_sequence_islands import ZeroSequenceIslands
 from pp_acdc.names import Names
 from pp_acdc.options import Options
 from pp_acdc.tables.table import Tables
@@ -27,12 +27,12 @@ from pp_acdc.tables.table import Tables
 AC_VOLTAGE, AC_ANGLE, DC_VOLTAGE = "AC voltage", "AC angle", "DC voltage"
 
 
-class Rule(NamedTuple):
+class DiscreteControl(NamedTuple):
     """Set points that follow from a solution, such as a tap that moves in steps. The solver repeats until they stay."""
 
     names: Names
     state: Array  # positions in s
-    wanted: Callable[[Point], Array]
+    next_state: Callable[[Point], Array]
     fallback: Array | None = None  # the state to try if there is no solution with the one wanted
     explain: Callable[[float], str] | None = None  # why only this part of a change has a solution
 
@@ -66,8 +66,8 @@ class Model:
 
     def __init__(self, equations: Equations, ac: AcGrid, dc: DcGrid, options: Options) -> None:
         self.equations, self.ac, self.dc, self.options, self.phases = equations, ac, dc, options, options.phases
-        self.sections = Sections(ac)
-        self.ports = SequencePorts(self.sections)
+        self.zero_sequence = ZeroSequenceIslands(ac)
+        self.ports = SequencePorts(self.zero_sequence)
         self.holds = {quantity: Holds(equations, quantity) for quantity in (AC_VOLTAGE, AC_ANGLE, DC_VOLTAGE)}
         self.devices: dict[str, Any] = {}  # by table; only those with rows
         self.later: list[Callable[[], None]] = []  # for equations that depend on what the other devices do
@@ -75,7 +75,7 @@ class Model:
         self.keepers: list[Keepers] = []
         self.hints: list[tuple[Names, Array, str]] = []  # devices, their nodes, and what to say if those are weakest
         self.latches: list[Any] = []  # the `ReactiveLimits` of the machines
-        self.rules: list[Rule] = []
+        self.discrete_controls: list[DiscreteControl] = []
         self.checks: list[Check] = []
         self.warnings: list[Finding] = []  # those that are known before solving
         self.assumptions: list[Callable[[Tables], list[Finding]]] = []  # on set points that shaped the equations
@@ -84,8 +84,8 @@ class Model:
         for step in self.later + self.last:
             step()
         self.ports.finish()
-        self.sections.finish()
-        self.warnings += self.sections.warnings()
+        self.zero_sequence.finish()
+        self.warnings += self.zero_sequence.warnings()
         for holds in self.holds.values():
             holds.finish()
         self.dc.finish(findings)
@@ -112,8 +112,8 @@ class Model:
     def is_settled(self, point: Point) -> Array:
         """For each step, whether no rule asks for a change and no check refuses the solution."""
         settled = np.ones(point.x.shape[:-1], dtype=bool)
-        for rule in self.rules:
-            settled &= (rule.wanted(point) == point.s[..., rule.state]).all(axis=-1)
+        for rule in self.discrete_controls:
+            settled &= (rule.next_state(point) == point.s[..., rule.state]).all(axis=-1)
         for check in self.checks:
             settled &= ~check.faulty(point).any(axis=-1) if check.fatal else True
         return settled

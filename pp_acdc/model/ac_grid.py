@@ -16,7 +16,7 @@ from pp_acdc.names import Names
 from pp_acdc.tables.conductors import NEUTRAL
 
 
-class Couplings(NamedTuple):
+class SeriesBranches(NamedTuple):
     """Branches as the linear power flow sees them: P = susceptance · (θ_0 − θ_1 − shift)."""
 
     names: Names
@@ -42,7 +42,7 @@ class AcGrid:
         first, has_voltage = groups_of(fused)[0], supply.has_voltage()
         kept = has_voltage[first]
         self._supply, self._node = supply, np.append(renumber(kept)[fused], [NOWHERE, NOWHERE])
-        self._has_voltage = np.append(has_voltage, [True, False])  # at EARTHED and at ABSENT
+        self._has_voltage = np.append(has_voltage, [True, False])  # at EARTHED and at NOWHERE
         self.site, self.conductor = np.divmod(first[kept], wiring.width)  # of each node
         self.is_supplied = supply.is_live(first[kept])
         self.size, self.names = len(self.site), Names.join(wiring.site_names)[self.site]
@@ -51,7 +51,7 @@ class AcGrid:
 
         self.entries: list[Triplets] = []  # of the matrix M of `AcNetwork`
         self.port_names: list[Names] = []
-        self.couplings: list[Couplings] = []
+        self.series_branches: list[SeriesBranches] = []
         self.held_magnitudes: list[Anchors] = []
         self.held_angles: list[Anchors] = []
         self.conductance = np.zeros(self.size)  # of the shunts at each node
@@ -108,39 +108,39 @@ class AcGrid:
         """|E⁺| of (phases, devices) nodes; of a single row of nodes, |E| against its returns."""
         if self.is_polar and len(nodes) == 1:
             return Linear.unknown(2 * nodes[0] + 1)
-        meter = self.equations.unknowns(names, "voltage magnitude at")
+        auxiliary = self.equations.unknowns(names, "voltage magnitude at")
 
-        def reading(e: Value, meter: Value) -> list[Value]:
-            return [meter - abs(sequence_of(e, POSITIVE))]
+        def reading(e: Value, auxiliary: Value) -> list[Value]:
+            return [auxiliary - abs(sequence_of(e, POSITIVE))]
 
-        self.equations.block("magnitude", reading, [self.phasor(nodes, returns), meter], [meter])
-        self.equations.in_per_unit(meter)
-        self.equations.meters.append(meter.position)
-        return meter
+        self.equations.block("magnitude", reading, [self.phasor(nodes, returns), auxiliary], [auxiliary])
+        self.equations.in_per_unit(auxiliary)
+        self.equations.auxiliaries.append(auxiliary.position)
+        return auxiliary
 
     def angle(self, names: Names, nodes: Array, near: Linear) -> Linear:
         """The angle of E⁺, taken within half a turn of `near`."""
         if self.phases == 1:
             return Linear.unknown(2 * nodes[0])
-        meter = self.equations.unknowns(names, "voltage angle at")
+        auxiliary = self.equations.unknowns(names, "voltage angle at")
 
-        def reading(e: Value, meter: Value, near: Value) -> list[Value]:
-            return [meter - near - angle_of(sequence_of(e, POSITIVE) * exp(-1j * near))]
+        def reading(e: Value, auxiliary: Value, near: Value) -> list[Value]:
+            return [auxiliary - near - angle_of(sequence_of(e, POSITIVE) * exp(-1j * near))]
 
-        self.equations.block("angle", reading, [self.phasor(nodes), meter, near], [meter])
-        self.equations.in_per_unit(meter)
-        self.equations.meters.append(meter.position)
-        return meter
+        self.equations.block("angle", reading, [self.phasor(nodes), auxiliary, near], [auxiliary])
+        self.equations.in_per_unit(auxiliary)
+        self.equations.auxiliaries.append(auxiliary.position)
+        return auxiliary
 
     def network(self) -> AcNetwork:
         size = self.size + sum(map(len, self.port_names))
         entries = [(rows, columns, y * ((rows >= 0) & (columns >= 0))) for rows, columns, y in self.entries]
         return AcNetwork(assemble([(0, 0, 0j), *entries], (size, size)), self.size, self.is_polar)
 
-    def all_couplings(self) -> Couplings:
-        none = Couplings(Names.join([]), np.zeros((2, 0), dtype=int), np.zeros(0), np.zeros(0))
-        names, *arrays = zip(none, *self.couplings, strict=True)
-        return Couplings(Names.join(names), *(np.concatenate(parts, axis=-1) for parts in arrays))
+    def all_series_branches(self) -> SeriesBranches:
+        none = SeriesBranches(Names.join([]), np.zeros((2, 0), dtype=int), np.zeros(0), np.zeros(0))
+        names, *arrays = zip(none, *self.series_branches, strict=True)
+        return SeriesBranches(Names.join(names), *(np.concatenate(parts, axis=-1) for parts in arrays))
 
     def slack_nodes(self) -> Array:
         return marked(np.concatenate([np.zeros(0, dtype=int), *(a.nodes.ravel() for a in self.held_angles)]), self.size)

@@ -21,7 +21,7 @@ class AcSupply:
             self._set = components(wiring.sites * width, *conducting)
         else:  # the phases of an island go together, and the last set is for the neutrals that no site has
             self._set = np.where(np.arange(width) == NEUTRAL, wiring.sites, self.island[:, None]).ravel()
-        self._set = np.append(self._set, [-2, -1])  # at EARTHED and at ABSENT
+        self._set = np.append(self._set, [-2, -1])  # at EARTHED and at NOWHERE
         self._live = np.zeros(len(self._set), dtype=bool)
         self._live[-2] = True
         for wires in wiring.sources:

@@ -72,7 +72,7 @@ class Holds:
         everyone, eq = _joined(self._parts), self.equations
         self.members = everyone
         if (free := np.asarray(everyone.free)).any():
-            eq.leave_open(everyone.row[free])
+            eq.release(everyone.row[free])
             if not len((everyone := everyone.take(~free)).names):
                 return
         by_insistence = np.argsort(~np.asarray(everyone.insists), kind="stable")

@@ -13,7 +13,7 @@ from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.linear import NOWHERE, ONE, Linear
 from pp_acdc.errors import Finding
 from pp_acdc.model.dc_supply import DcSupply
-from pp_acdc.model.wiring import ABSENT, EARTHED, DcPorts
+from pp_acdc.model.wiring import EARTHED, DcPorts
 from pp_acdc.names import Names
 
 IDEAL = 1e-14  # pu; a resistance below this drops less than rounding does
@@ -51,7 +51,7 @@ class DcGrid:
         self._joins_poles = (poles[0] & poles[1])[rail]
         self._potential = equations.unknowns(self.bus.names, "current balance of", where=self.live)
         equations.start(self._potential, ONE * self.level)
-        equations.recall(self._potential, self.bus.names, "vm_pu")
+        equations.warm_start(self._potential, self.bus.names, "vm_pu")
 
         self.port_voltages: list[tuple[Names, Linear]] = []
         self._rigid: list[tuple[Names, list[tuple[Array, Array]], bool]] = []
@@ -82,12 +82,12 @@ class DcGrid:
 
     def carries(self, ends: Array) -> Array:
         """Which of these (2, conductors) are in a live grid."""
-        return (ends != ABSENT).all(axis=0) & lookup(self.live, ends[0], False)
+        return (ends != NOWHERE).all(axis=0) & lookup(self.live, ends[0], False)
 
     def conductor(self, names: Names, ends: Array, r: Array) -> Linear:
         """Add resistances between (2, conductors) buses, and return the current from the first end to the second."""
         on = self.carries(ends)
-        ends = np.where(on, ends, ABSENT)
+        ends = np.where(on, ends, NOWHERE)
         across = self.potential(ends[0]) - self.potential(ends[1])
         current = across * np.where(on & (r >= _SMALL), 1 / r, 0)
         if (small := on & (r < _SMALL) & (r >= IDEAL)).any():

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pp_acdc.arrays import Array, components, lookup, marked
-from pp_acdc.model.wiring import ABSENT, EARTHED, DcPorts, DcWiring, all_pairs
+from pp_acdc.equations.linear import NOWHERE
+from pp_acdc.model.wiring import EARTHED, DcPorts, DcWiring, all_pairs
 
 
 class DcSupply:
@@ -34,7 +35,7 @@ class DcSupply:
         ends = np.array([ports.bus, ports.back])
         level = abs(lookup(self.wiring.bus.level_pu, np.maximum(ends, -1), 0))
         ends = np.where(level[0] >= level[1], ends, ends[::-1])
-        return np.where(ports.bus == ABSENT, -1, self.rail[self.vertex(ends)])
+        return np.where(ports.bus == NOWHERE, -1, self.rail[self.vertex(ends)])
 
     def hold(self, held: Array) -> None:
         """Take these (2, holders) rails as those of the live holders."""

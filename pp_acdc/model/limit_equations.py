@@ -14,7 +14,7 @@ from pp_acdc.arrays import Array
 from pp_acdc.equations.choice import clip
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value
-from pp_acdc.equations.linear import LEEWAY, SMOOTHING, Linear
+from pp_acdc.equations.linear import LIMIT_RELAXATION, SMOOTHING, Linear
 from pp_acdc.names import Names
 
 FAR = 1e6  # times a device's size: stands in for a missing bound
@@ -40,9 +40,9 @@ def shortfall(equations: Equations, names: Names, where: Array, phases: int = 0)
     return unknown
 
 
-def within(y: Value, nu: Value, lower: Value, upper: Value, size: Array, smoothing: Value, leeway: Value) -> Value:
-    """Where y belongs. The solver uses `smoothing` and `leeway` on its way; both end at 0."""
-    return clip(y + nu, lower - leeway * size, upper + leeway * size, smoothing * size)
+def within(y: Value, nu: Value, lower: Value, upper: Value, size: Array, smoothing: Value, relaxation: Value) -> Value:
+    """Where y belongs. The solver uses `smoothing` and `relaxation` on its way; both end at 0."""
+    return clip(y + nu, lower - relaxation * size, upper + relaxation * size, smoothing * size)
 
 
 def limit(equations: Equations, names: Names, y: Linear, bounds: Array, size: Array) -> Linear:
@@ -51,10 +51,10 @@ def limit(equations: Equations, names: Names, y: Linear, bounds: Array, size: Ar
     nu, size = shortfall(equations, names, limited), size[limited]
     lower, upper = finite(lower[limited], upper[limited], size)
 
-    def terms(y: Value, nu: Value, smoothing: Value, leeway: Value) -> list[Value]:
-        return [y - within(y, nu, lower, upper, size, smoothing, leeway)]
+    def terms(y: Value, nu: Value, smoothing: Value, relaxation: Value) -> list[Value]:
+        return [y - within(y, nu, lower, upper, size, smoothing, relaxation)]
 
-    equations.block("limit", terms, [y[limited], nu[limited], SMOOTHING, LEEWAY], [nu[limited]])
+    equations.block("limit", terms, [y[limited], nu[limited], SMOOTHING, LIMIT_RELAXATION], [nu[limited]])
     return nu
 
 

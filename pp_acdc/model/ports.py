@@ -10,15 +10,15 @@ from pp_acdc.arrays import Array, groups_of
 from pp_acdc.equations.linear import NOWHERE
 from pp_acdc.equations.sequences import NEGATIVE, SEQUENCES, ZERO
 from pp_acdc.model.controls import shares_by_rating
-from pp_acdc.model.zero_sequence_islands import Sections
+from pp_acdc.model.zero_sequence_islands import ZeroSequenceIslands
 from pp_acdc.names import Names
 
 _OPEN = 1e6  # pu; a zero-sequence impedance beyond this earths nothing
 
 
 class SequencePorts:
-    def __init__(self, sections: Sections) -> None:
-        self.ac, self.sections = sections.ac, sections
+    def __init__(self, zero_sequence: ZeroSequenceIslands) -> None:
+        self.ac, self.zero_sequence = zero_sequence.ac, zero_sequence
         self._parts: list[tuple[Array, ...]] = []
 
     def add(self, names: Names, nodes: Array, star: Array, z: Array, rating: Array) -> Array:
@@ -28,9 +28,9 @@ class SequencePorts:
             returns = star[0] if sequence == ZERO else np.full(len(names), NOWHERE)
             self._parts.append((own_ports, np.full(len(names), sequence), nodes, returns, own_z, rating))
         self.ac.positive_held[nodes[:, (z == 0).any(axis=0)]] = True
-        self.sections.tie(nodes[0], nodes)
+        self.zero_sequence.tie(nodes[0], nodes)
         four_wire = abs(z[0]) < _OPEN
-        self.sections.tie(nodes[0, four_wire], star[0, four_wire])
+        self.zero_sequence.tie(nodes[0, four_wire], star[0, four_wire])
         return ports
 
     def finish(self) -> None:
@@ -44,7 +44,7 @@ class SequencePorts:
         own = np.where(is_open, 1, -np.where(is_open, 0, z) * scale)
 
         # Of several ideal ports on one bus the first holds E = 0, and the others take their share of its current.
-        off_earth = (star >= 0) & ~np.isin(star, self.sections.solidly_earthed)
+        off_earth = (star >= 0) & ~np.isin(star, self.zero_sequence.solidly_earthed)
         first, group = groups_of(np.where(ideal, 4 * nodes[0] + 2 * off_earth + (sequence == NEGATIVE), -1))
         leader = first[group]
         follows = ideal & (leader != np.arange(len(port)))

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, lookup
+from pp_acdc.equations.linear import NOWHERE
 from pp_acdc.errors import Finding
 from pp_acdc.model.ac_supply import AcSupply
 from pp_acdc.model.dc_faults import explain_stranded
 from pp_acdc.model.dc_supply import DcSupply
-from pp_acdc.model.wiring import ABSENT, DcPorts, Feed, Wiring, all_pairs
+from pp_acdc.model.wiring import DcPorts, Feed, Wiring, all_pairs
 from pp_acdc.options import Options
 
 
@@ -52,7 +53,7 @@ def find_supply(wiring: Wiring, options: Options, findings: list[Finding]) -> Su
         busy = is_live(feed.supplier)
         if isinstance(feed.supplier, np.ndarray):
             busy = busy | (feed.forms_grid & (feed.supplier >= 0))
-        stranded.append((feed.ports, busy & (feed.ports.bus != ABSENT) & ~is_live(feed.ports)))
+        stranded.append((feed.ports, busy & (feed.ports.bus != NOWHERE) & ~is_live(feed.ports)))
     switched_off = explain_stranded(dc, stranded, options, findings)
     if not ac.count() and not dc.is_held.any() and not findings:
         message = "nothing is supplied: no ext_grid, gen with slack=True or dc_source is in service on a bus in service"

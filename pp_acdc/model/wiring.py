@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, components, lookup, marked
+from pp_acdc.equations.linear import NOWHERE
 from pp_acdc.names import Names
 from pp_acdc.options import Options
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
 from pp_acdc.tables.table import Table, Tables
 
-ABSENT, EARTHED = -1, -2  # in place of a wire or a DC bus
+EARTHED = -2  # in place of a wire or a DC bus; one that does not exist is NOWHERE
 
 
 class OpenSwitches(NamedTuple):
@@ -43,20 +44,20 @@ class AcWiring:
         self.has_wide_angles = False  # generators hold voltages, as in a transmission grid
 
     def site_of(self, table: Table, column: str = "bus") -> Array:
-        """ABSENT where the row or its bus is out of service."""
+        """NOWHERE where the row or its bus is out of service."""
         on = table.in_service & table.at(column, self.bus.in_service, False)
-        return np.where(on, table[column], ABSENT)
+        return np.where(on, table[column], NOWHERE)
 
     def new_sites(self, names: Names, where: Array) -> Array:
         self.site_names.append(names[where])
         first, self.sites = self.sites, self.sites + int(where.sum())
-        return np.where(where, first + np.cumsum(where) - 1, ABSENT)
+        return np.where(where, first + np.cumsum(where) - 1, NOWHERE)
 
     def wires(self, sites: Array, conductor: Array | None = None) -> Array:
         """These conductors of the sites; by default the phases, as (phases, sites)."""
         conductor = np.arange(self.options.phases)[:, None] if conductor is None else conductor
         wires = np.where(conductor == EARTH, EARTHED, sites * self.width + conductor)
-        return np.where((sites < 0) | (conductor < 0), ABSENT, wires)
+        return np.where((sites < 0) | (conductor < 0), NOWHERE, wires)
 
     def ends(self, table: Table, columns: Sequence[str], dangles: bool = False) -> tuple[Array, Array]:
         """The site at each end of these branches, and which ends are usable. Both are (ends, branches).
@@ -65,7 +66,7 @@ class AcWiring:
         does an end on a bus that is out of service.
         """
         buses = np.array([table[column] for column in columns])
-        sites = np.where(lookup(self.bus.in_service, buses, False), buses, ABSENT)
+        sites = np.where(lookup(self.bus.in_service, buses, False), buses, NOWHERE)
         is_open = np.zeros((self.width, *sites.shape), dtype=bool)
         if switches := self.open_switches.get(table.names.table[0]):
             end = (buses[:, switches.row] == switches.bus).argmax(axis=0)
@@ -77,7 +78,7 @@ class AcWiring:
             detached |= (sites < 0) & (sites[::-1] >= 0) & usable.all(axis=0)
         if detached.any():
             own = self.new_sites(table.names[np.nonzero(detached)[1]], np.ones(detached.sum(), dtype=bool))
-            closed = np.where(is_open[:, detached], ABSENT, np.arange(self.width)[:, None])
+            closed = np.where(is_open[:, detached], NOWHERE, np.arange(self.width)[:, None])
             self.fuse(self.wires(sites[detached], closed), self.wires(own, closed))
             self.switch(np.array([sites[detached], own])[:, ~is_open[:, detached].all(axis=0)])
             sites[detached] = own
@@ -92,8 +93,8 @@ class AcWiring:
     def couple(self, wires: Array, is_shunt: Array | bool = True) -> None:
         """The (terminals, devices) wires of each device act on each other, through its field or its impedance."""
         is_phase = (wires >= 0) & (wires % self.width != NEUTRAL)
-        self.coupled.append(_pairs(np.where(is_phase, wires, ABSENT).max(axis=0), wires))
-        self.shunted.append(np.where(is_shunt, wires, ABSENT))
+        self.coupled.append(_pairs(np.where(is_phase, wires, NOWHERE).max(axis=0), wires))
+        self.shunted.append(np.where(is_shunt, wires, NOWHERE))
 
     def transform(self, driving: Array, driven: Array) -> None:
         """A supply on all the (terminals, devices) wires `driving` reaches the wires `driven` of that device."""
@@ -102,7 +103,7 @@ class AcWiring:
     def add_legs(self, ends: Array) -> None:
         """Current can flow between these (2, legs) wires of one site. That matters for a neutral's supply."""
         for own, other in (ends, ends[::-1]):
-            if (at_neutral := (own >= 0) & (own % self.width == NEUTRAL) & (other != ABSENT)).any():
+            if (at_neutral := (own >= 0) & (own % self.width == NEUTRAL) & (other != NOWHERE)).any():
                 self.neutral_legs.append(np.array([own[at_neutral], other[at_neutral]]))
 
     def bring_neutrals(self, wires: Array) -> None:
@@ -127,7 +128,7 @@ class AcWiring:
         """A three-phase source or converter. Returns the conductor at its star point, as (1, devices)."""
         star = self.return_conductor(sites)[None]
         if self._neutral_sites:
-            ends = np.broadcast_arrays(self.wires(np.where(four_wire, sites, ABSENT)), self.wires(sites, star))
+            ends = np.broadcast_arrays(self.wires(np.where(four_wire, sites, NOWHERE)), self.wires(sites, star))
             self.add_legs(np.reshape(ends, (2, -1)))
         return star
 
@@ -142,8 +143,8 @@ class AcWiring:
     def is_built_with(self, sites: Array, conductor: Array | None = None) -> Array:
         """Whether the buses have these conductors, by default the phases, though they may be switched off."""
         group = components(self.sites, *all_pairs(self._bridged))
-        laid = [self.wires(lookup(group, buses, ABSENT), conductors).ravel() for buses, conductors in self._laid]
-        wanted = self.wires(lookup(group, sites, ABSENT), conductor)
+        laid = [self.wires(lookup(group, buses, NOWHERE), conductors).ravel() for buses, conductors in self._laid]
+        wanted = self.wires(lookup(group, sites, NOWHERE), conductor)
         return np.isin(wanted, np.concatenate([sites[:0], *laid])).all(axis=0)
 
 
@@ -152,7 +153,7 @@ class DcPorts(NamedTuple):
 
     names: Names
     column: str  # that of the return
-    bus: Array  # ABSENT where the device is off
+    bus: Array  # NOWHERE where the device is off
     back: Array  # the return: a bus, or EARTHED
     span: Array  # level_pu of the bus less that of the return
 
@@ -178,18 +179,18 @@ class DcWiring:
 
     def bus_of(self, table: Table, column: str = "dc_bus") -> Array:
         on = table.in_service & table.at(column, self.bus.in_service, False)
-        return np.where(on, table[column], ABSENT)
+        return np.where(on, table[column], NOWHERE)
 
     def conduct(self, names: Names, ends: Array, ideal: Array) -> None:
-        """Lines, switches and earthings. An end may be EARTHED; one that is ABSENT leaves the row out."""
-        on = (ends != ABSENT).all(axis=0)
+        """Lines, switches and earthings. An end may be EARTHED; one that is NOWHERE leaves the row out."""
+        on = (ends != NOWHERE).all(axis=0)
         self.conductors.append((names[on], ends[:, on], ideal[on]))
 
     def port(self, table: Table, column: str = "dc_bus", return_column: str = "return_dc_bus") -> DcPorts:
         blank = table[return_column] < 0
         back = np.where(blank, EARTHED, self.bus_of(table, return_column))
         span = table.at(column, self.bus.level_pu) - table.at(return_column, self.bus.level_pu, 0)
-        bus = np.where(back == ABSENT, ABSENT, self.bus_of(table, column))
+        bus = np.where(back == NOWHERE, NOWHERE, self.bus_of(table, column))
         self.ports.append(DcPorts(table.names, return_column, bus, back, span))
         return self.ports[-1]
 

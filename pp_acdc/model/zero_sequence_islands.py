@@ -17,7 +17,7 @@ _FLOATS = (
 )
 
 
-class Sections:
+class ZeroSequenceIslands:
     def __init__(self, ac: AcGrid) -> None:
         self.ac = ac
         self.ties: list[Array] = []

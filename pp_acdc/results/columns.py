@@ -10,18 +10,18 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.equations.point import Point
 
-Columns = dict[str, Array]
+ResultColumns = dict[str, Array]
 SQRT3 = np.sqrt(3)
 NO_POWER = complex(np.nan, np.nan)
 
 
-def per_phase(template: str, values: Array) -> Columns:
+def per_phase(template: str, values: Array) -> ResultColumns:
     """A column for each conductor: "vm{}_pu" gives vm_pu, or vm_a_pu, vm_b_pu, vm_c_pu and perhaps vm_n_pu."""
     labels = ("",) if values.shape[-2] == 1 else ("_a", "_b", "_c", "_n")[: values.shape[-2]]
     return {template.format(label): values[..., phase, :] for phase, label in enumerate(labels)}
 
 
-def powers(power: Array, end: str = "", loss: str = "") -> Columns:
+def powers(power: Array, end: str = "", loss: str = "") -> ResultColumns:
     power = power if power.shape[-2] == 1 else power / 3
     return per_phase(f"p{loss}{{}}{end}_mw", power.real) | per_phase(f"q{loss}{{}}{end}_mvar", power.imag)
 
@@ -31,11 +31,11 @@ def total(power: Array) -> Array:
     return power if power.shape[-2] == 1 else power.sum(axis=-2, keepdims=True) / 3
 
 
-def with_total(power: Array) -> Columns:
+def with_total(power: Array) -> ResultColumns:
     return powers(power) if power.shape[-2] == 1 else powers(total(power)) | powers(power)
 
 
-def voltages(point: Point, nodes: Array, end: str = "", star: Array | None = None) -> Columns:
+def voltages(point: Point, nodes: Array, end: str = "", star: Array | None = None) -> ResultColumns:
     """Against the (1, rows) nodes `star`, or the earth."""
     if star is None or (star < 0).all():
         vm, va = point.vm(nodes), point.va_degree(nodes)
@@ -59,5 +59,5 @@ def largest(values: Array) -> Array:
     return reduce(np.fmax, (values[..., conductor, :] for conductor in range(values.shape[-2])))
 
 
-def loading(percent: Array) -> Columns:
+def loading(percent: Array) -> ResultColumns:
     return per_phase("loading{}_percent", percent) | {"loading_percent": largest(percent)}

@@ -3,13 +3,13 @@
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.equations.linear import LEEWAY
+from pp_acdc.equations.linear import LIMIT_RELAXATION
 from pp_acdc.equations.point import Point
 from pp_acdc.model import AC_VOLTAGE, DC_VOLTAGE, Model
 from pp_acdc.model.limit_equations import BINDS
 from pp_acdc.names import Names
 from pp_acdc.solver.areas import unheld_areas
-from pp_acdc.solver.continuation import Reached
+from pp_acdc.solver.homotopy import Reached
 from pp_acdc.solver.newton import TOO_SLOW, Failed
 from pp_acdc.solver.voltages import Voltages
 from pp_acdc.tables.conductors import CONDUCTORS
@@ -113,6 +113,6 @@ class Diagnosis:
         weakest = [row for row in self._weakest(reached) if row < len(self.voltages.nodes)]
         sites = ac.site[self.voltages.nodes[weakest]]
         hints = [(names[np.isin(ac.site[nodes], sites)], text) for names, nodes, text in self.model.hints]
-        if not point(LEEWAY):  # else the limits are still wider than the checks know
+        if not point(LIMIT_RELAXATION):  # else the limits are still wider than the checks know
             hints += [(check.names[check.faulty(point)], check.message) for check in self.model.checks if check.fatal]
         return "".join(f" {text.format(names)}" for names, text in hints if len(names))

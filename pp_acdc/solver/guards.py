@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pp_acdc.arrays import Array, assemble, marked
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.linear import SMOOTHING
 from pp_acdc.model import DC_VOLTAGE, Model
 from pp_acdc.model.limit_equations import BINDS
@@ -28,16 +28,14 @@ _HIGHEST_DC_NOSE = 0.8  # pu; a DC voltage above it that falls with its set poin
 
 class Guards:
     def __init__(self, model: Model, voltages: Voltages) -> None:
-        self.model, self.voltages, self.couplings = model, voltages, model.ac.all_couplings()
+        self.model, self.voltages, self.series_branches = model, voltages, model.ac.all_series_branches()
 
     def objection(self, linear: LinearSolver, x: Array, s: Array) -> str:
         """Why this solution is none, or "". `linear` has the factors of the Jacobian there."""
         if self._is_collapsed(linear, x, s):
             return "Newton's method reached only a collapsed, low-voltage solution."
         if (beyond := self.out_of_step(linear, x)).any():
-            return (
-                f"Newton's method reached only a solution with over 90 degrees across {self.couplings.names[beyond]}."
-            )
+            return f"Newton's method reached only a solution with over 90 degrees across {self.series_branches.names[beyond]}."
         if self.model.equations.shortfalls and not s[SMOOTHING.position] and self._is_adrift(linear, x):
             return "Newton's method reached only an unstable solution, in which nothing holds the voltage."
         return ""
@@ -48,7 +46,9 @@ class Guards:
         It is near 1 in a strong grid, grows without bound at the nose of the PV curve, and is negative below the nose.
         """
         system = self.model.system
-        return self.voltages.changes(x, linear.solve(-system.by_setpoints(x, s, s * (system.kinds == Kind.VOLTAGE))))
+        return self.voltages.changes(
+            x, linear.solve(-system.by_setpoints(x, s, s * (system.kinds == ParameterKind.VOLTAGE)))
+        )
 
     def _is_collapsed(self, linear: LinearSolver, x: Array, s: Array) -> bool:
         """Below the nose, dV/dV_set < 0. In a linear circuit dV/dV_set = V / V_set > 0, however low V is.
@@ -89,8 +89,8 @@ class Guards:
 
     def wide_angles(self, x: Array) -> Array:
         """The supplied branches with over 90° across them."""
-        angle, (start, end) = self.model.system.ac.angles(x), self.couplings.ends
-        is_wide = np.cos(angle[..., start] - angle[..., end] - self.couplings.shift) < 0
+        angle, (start, end) = self.model.system.ac.angles(x), self.series_branches.ends
+        is_wide = np.cos(angle[..., start] - angle[..., end] - self.series_branches.shift) < 0
         return is_wide & self.model.ac.is_supplied[start] & self.model.ac.is_supplied[end]
 
     def out_of_step(self, linear: LinearSolver, x: Array) -> Array:
@@ -100,12 +100,12 @@ class Guards:
         powers. The p tried is what the machines see of a transfer across the branch. So a wide angle passes in a
         passive circuit, across a resistive line below its largest power, and across a weak line in a strong mesh.
         """
-        ac, network, ends, wide = self.model.ac, self.model.system.ac, self.couplings.ends, self.wide_angles(x)
+        ac, network, ends, wide = self.model.ac, self.model.system.ac, self.series_branches.ends, self.wide_angles(x)
         for branch in np.flatnonzero(wide):
             machines, phase_a = self._machines
             power = self._seen_by_machines(np.bincount(ends[:, branch], [1, -1], ac.size))[phase_a]
             turn = network.changes(x, self._response(linear, x, machines, power))[0][machines]
-            wide[branch] = power @ turn < -_NO_RESPONSE / abs(self.couplings.susceptance[branch])
+            wide[branch] = power @ turn < -_NO_RESPONSE / abs(self.series_branches.susceptance[branch])
         return wide
 
     @cached_property
@@ -118,7 +118,7 @@ class Guards:
     @cached_property
     def _seen_by_machines(self) -> Callable[[Array], Array]:
         """Kron's reduction of the linear power flow to the machines:  p = P_m − B_ml B_ll⁻¹ P_l."""
-        size, ends, b = self.model.ac.size, self.couplings.ends, abs(self.couplings.susceptance)
+        size, ends, b = self.model.ac.size, self.series_branches.ends, abs(self.series_branches.susceptance)
         matrix = assemble([(ends, ends, b), (ends, ends[::-1], -b)], (size, size))
         passive = ~marked(self._machines[0], size)
         passive_part = sparse.diags_array(1.0 * passive) @ matrix + sparse.diags_array(_REGULAR + ~passive)

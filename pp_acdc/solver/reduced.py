@@ -45,7 +45,7 @@ class Reduced:
         x = np.empty((len(s), system.size), order="F")  # few of its columns are ever touched
 
         def linear_part(rows: Array) -> tuple[Array, Array]:
-            return times(system.by_givens[rows], s) + self._network[0, rows], self._network[1:, rows]
+            return times(system.by_parameters[rows], s) + self._network[0, rows], self._network[1:, rows]
 
         constant, per_c = linear_part(self.rows)
         for iteration in range(_ITERATIONS):

@@ -5,10 +5,10 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import NotConverged
-from pp_acdc.model import Model, Rule
+from pp_acdc.model import DiscreteControl, Model
 from pp_acdc.names import Names
-from pp_acdc.solver.continuation import ITERATIONS, Continuation
 from pp_acdc.solver.diagnosis import Diagnosis
+from pp_acdc.solver.homotopy import ITERATIONS, Homotopy
 from pp_acdc.solver.newton import TOO_SLOW, Failed, Newton
 from pp_acdc.solver.start import Guess, Starter
 
@@ -21,7 +21,7 @@ class Solver:
     def __init__(self, model: Model) -> None:
         self.model, self.system, self.options = model, model.system, model.options
         self.newton, self.starter = Newton(model), Starter(model)
-        self.continuation = Continuation(model, self.newton, self.starter)
+        self.homotopy = Homotopy(model, self.newton, self.starter)
         self.passes: list[Point] = []  # of the last `solve`: the solution before each change by a rule, and the last
 
     def solve(self, s: Array, guess: Guess | None = None) -> Point:
@@ -32,7 +32,10 @@ class Solver:
     def solve_again(self, s: Array) -> Point:
         """As `solve`, but a large model that has only one operating point goes on from its last solution."""
         model, options = self.model, self.options
-        is_plain = not (model.equations.has_corners or model.rules) and options.init == options.max_iteration == "auto"
+        is_plain = (
+            not (model.equations.has_corners or model.discrete_controls)
+            and options.init == options.max_iteration == "auto"
+        )
         if is_plain and self.system.size >= _LARGE and (x := self.newton.resume(s)) is not None:
             return self._checked(Point(self.system, x, s))
         return self.solve(s)
@@ -43,7 +46,7 @@ class Solver:
         while True:
             self.passes.append(point)
             seen.add(point.s.tobytes())
-            wishes = [(rule, rule.wanted(point)) for rule in self.model.rules]
+            wishes = [(rule, rule.next_state(point)) for rule in self.model.discrete_controls]
             wishes = [(rule, wanted) for rule, wanted in wishes if (wanted != point.s[rule.state]).any()]
             if not wishes:
                 return self._checked(point)
@@ -59,7 +62,9 @@ class Solver:
             point = self._solve_or_fall_back(point.x, s)
 
     def _solve_or_fall_back(self, x: Array, s: Array) -> Point:
-        fallback = _changed(s, [(rule, rule.fallback) for rule in self.model.rules if rule.fallback is not None])
+        fallback = _changed(
+            s, [(rule, rule.fallback) for rule in self.model.discrete_controls if rule.fallback is not None]
+        )
         try:
             return Point(self.system, self._find(x, s), s)
         except NotConverged:
@@ -73,14 +78,14 @@ class Solver:
             return self.newton.solve(x, s, ITERATIONS if most == "auto" else int(most))
         except Failed as failure:
             diagnosis = Diagnosis(self.model, self.newton.voltages, s, failure)
-            x = self._by_continuation(x, s, diagnosis)
+            x = self._by_homotopy(x, s, diagnosis)
             if failure.reason == TOO_SLOW and most != "auto":
                 message = f"Not converged within max_iteration={most}, though a solution exists; allow more."
                 raise NotConverged(f"{message} {diagnosis.mismatches()}") from None
             return x
 
-    def _by_continuation(self, start: Array, s: Array, diagnosis: Diagnosis) -> Array:
-        way = self.continuation
+    def _by_homotopy(self, start: Array, s: Array, diagnosis: Diagnosis) -> Array:
+        way = self.homotopy
         x = way.around_corners(start, s)
         for init in ("spread", "auto") if self.model.ac.is_polar else ("auto",):
             x = way.from_start(s, init) if x is None else x
@@ -94,11 +99,11 @@ class Solver:
             return raised.x
         raise NotConverged(diagnosis.explain(raised, closed)) from None
 
-    def _change_gradually(self, point: Point, rule: Rule, wanted: Array) -> Point:
+    def _change_gradually(self, point: Point, rule: DiscreteControl, wanted: Array) -> Point:
         goal = _changed(point.s, [(rule, wanted)])
-        if (x := self.continuation.attempt(point.x, goal)) is not None:
+        if (x := self.homotopy.attempt(point.x, goal)) is not None:
             return Point(self.system, x, goal)
-        reached = self.continuation.follow(point.x, 0, lambda part: point.s + part * (goal - point.s))
+        reached = self.homotopy.follow(point.x, 0, lambda part: point.s + part * (goal - point.s))
         if reached.part < 1 and rule.explain:
             raise NotConverged(rule.explain(reached.part))
         return Point(self.system, reached.x, goal)
@@ -110,7 +115,7 @@ class Solver:
         return point
 
 
-def _changed(s: Array, states: list[tuple[Rule, Array]]) -> Array:
+def _changed(s: Array, states: list[tuple[DiscreteControl, Array]]) -> Array:
     s = np.array(s)
     for rule, state in states:
         s[rule.state] = state

@@ -19,7 +19,7 @@ class Guess(NamedTuple):
     """Values from an earlier run; NaN where it has none."""
 
     e: Array  # per AC node
-    recalled: list[Array]  # for each entry of `Equations.recalled`
+    warm_starts: list[Array]  # for each entry of `Equations.warm_starts`
 
 
 class Starter:
@@ -40,7 +40,7 @@ class Starter:
         x, network, equations = np.zeros(self.system.size), self.system.ac, self.model.equations
         for positions, value in equations.starts:
             x[positions] = value(x, s)
-        for (positions, _, _), values in zip(equations.recalled, guess.recalled if guess else (), strict=False):
+        for (positions, _, _), values in zip(equations.warm_starts, guess.warm_starts if guess else (), strict=False):
             x[positions] = np.where(np.isfinite(values), values, x[positions])
         x[-2:] = 0
 
@@ -61,9 +61,9 @@ class Starter:
             angle, size = angle + np.angle(e * np.exp(-1j * angle)), abs(e)
         network.store(x, angle, size)
 
-        if equations.meters:
-            meters = np.concatenate(equations.meters)
-            x[meters] -= self.system.mismatch(x, self.system.targets(s))[meters]
+        if equations.auxiliaries:
+            auxiliaries = np.concatenate(equations.auxiliaries)
+            x[auxiliaries] -= self.system.mismatch(x, self.system.targets(s))[auxiliaries]
         return x
 
     def _anchored(self, anchors: list[Anchors], s: Array) -> Array:
@@ -89,7 +89,7 @@ class Starter:
     @cached_property
     def _linear_flow(self) -> tuple[LinearSolver | None, Array, Array]:
         """The factors of B, the powers that stand for the phase shifts, and each node's phase a."""
-        ac, (_, ends, b, shift) = self.ac, self.ac.all_couplings()
+        ac, (_, ends, b, shift) = self.ac, self.ac.all_series_branches()
         from_shifts, nodes = sum_at(np.append(b * shift, -b * shift), ends.ravel(), ac.size), np.arange(ac.size)
         phase_a, b, fixed = ac.nodes(ac.site)[0], b * ~self._slack[ends], self._slack | ~marked(ends.ravel(), ac.size)
         matrix = assemble(

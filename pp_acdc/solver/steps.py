@@ -71,8 +71,11 @@ class Anchor:
                 point = Point(self.system, x, s) if len(steps) == len(x) else Point(self.system, x[steps], s[steps])
                 settled, sound = self.model.is_settled(point), self._is_sound(point)
                 solved[steps[settled & sound]] = True
-                wishes, changes = [rule.wanted(point) for rule in self.model.rules], np.zeros(len(steps), dtype=bool)
-                for rule, wanted in zip(self.model.rules, wishes, strict=True):
+                wishes, changes = (
+                    [rule.next_state(point) for rule in self.model.discrete_controls],
+                    np.zeros(len(steps), dtype=bool),
+                )
+                for rule, wanted in zip(self.model.discrete_controls, wishes, strict=True):
                     changes |= (wanted != point.s[:, rule.state]).any(axis=1)
                     s[steps[:, None], rule.state] = wanted
                 if not len(steps := steps[changes & sound]):
@@ -151,7 +154,7 @@ class Stepper:
         """Start from the last anchor, if there is one. A failure costs little, and leaves that in place."""
         solver, last = self.solver, self._anchor
         start = solver.starter.start(s) if last is None else last.passes[0].x
-        if (x := solver.continuation.attempt(start, s, 12)) is not None:
+        if (x := solver.homotopy.attempt(start, s, 12)) is not None:
             try:
                 solver.apply_rules(Point(solver.system, x, s))
             except NotConverged:

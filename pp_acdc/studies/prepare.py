@@ -15,7 +15,7 @@ from pp_acdc.convert.characteristics import apply_characteristics, uses_characte
 from pp_acdc.convert.ignored import ignored_input
 from pp_acdc.convert.native import check_native, merge_native
 from pp_acdc.convert.read import Reading, read_tables
-from pp_acdc.devices.base import Inputs
+from pp_acdc.devices.base import Context
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.options import Options
@@ -106,7 +106,7 @@ def compile_case(
         tables = apply_characteristics(tables, net, options, findings)
         merged = merge_native(tables)
         merged |= {name: merged[name].with_columns(free=rows) for name, rows in (free or {}).items()}
-        model = build_model(Inputs(merged, _resolve_angles(tables, options), net["f_hz"], findings))
+        model = build_model(Context(merged, _resolve_angles(tables, options), net["f_hz"], findings))
         solver = Solver(model)
     s = model.equations.setpoints(merged)
     return Case(reading, f_hz, options, tables, merged, model, s, solver, ignored_input(net, tables, options))

@@ -13,7 +13,7 @@ from pp_acdc.tables.spec import BUS_TABLES, Column
 
 Problems = dict[str, Array]  # what is wrong -> the rows that have it
 
-_RULES = {
+_DOMAINS = {
     "positive": (lambda values: values <= 0, "must be greater than 0"),
     "non-negative": (lambda values: values < 0, "must not be negative"),
     "percent": (lambda values: (values < 0) | (values > 100), "must lie between 0 and 100"),
@@ -70,8 +70,8 @@ def parse_cells(cells: Array | None, length: int, column: Column) -> tuple[Array
 
 def range_problems(values: Array, column: Column) -> Problems:
     problems = {"must be finite": np.isinf(values) & (values != column.unbounded)}
-    if column.rule:
-        breaks, message = _RULES[column.rule]
+    if column.domain:
+        breaks, message = _DOMAINS[column.domain]
         problems[message] = breaks(values)
     return problems
 

@@ -1,4 +1,4 @@
-"""Stamps tell whether a column has changed since the last run, even inside a cell that holds a list."""
+"""Fingerprints tell whether a column has changed since the last run, even inside a cell that holds a list."""
 
 import pickle
 from typing import Any
@@ -8,12 +8,12 @@ from pp_acdc.arrays import Array
 _IMMUTABLE = {str, float, int, bool, type(None)}
 
 
-def stamps_of(columns: dict[str, Array], earlier: dict[str, Any]) -> dict[str, Any]:
-    """A column that has not changed gets its earlier stamp, the very same object."""
-    return {name: stamp(values, earlier.get(name)) for name, values in columns.items()}
+def fingerprints_of(columns: dict[str, Array], earlier: dict[str, Any]) -> dict[str, Any]:
+    """A column that has not changed gets its earlier fingerprint, the very same object."""
+    return {name: fingerprint(values, earlier.get(name)) for name, values in columns.items()}
 
 
-def stamp(values: Array, earlier: Any = None) -> Any:
+def fingerprint(values: Array, earlier: Any = None) -> Any:
     if values.dtype != object:
         new = values.dtype, values.tobytes()
         return earlier if isinstance(earlier, tuple) and new == earlier else new

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-Kind = Literal["number", "flag", "choice", "text", "reference", "matrix"]
-Rule = Literal["", "positive", "non-negative", "percent"]
+CellType = Literal["number", "flag", "choice", "text", "reference", "matrix"]
+Domain = Literal["", "positive", "non-negative", "percent"]
 # A branch lies within one AC island or DC grid, and a link joins two. Results of a load are drawn, others supplied.
 Role = Literal["", "bus", "branch", "link", "load", "generation"]
 BUS_TABLES = ("bus", "dc_bus", "bus_dc")
@@ -17,10 +17,10 @@ BLANK = np.nan  # the default of a number that may be left out
 @dataclass(frozen=True)
 class Column:
     name: str
-    kind: Kind
+    kind: CellType
     default: Any  # what a blank cell or a missing column means; None makes the column required
     doc: str = ""
-    rule: Rule = ""
+    domain: Domain = ""
     setpoint: bool = False  # may change between the steps of a batch, and changes no matrix
     choices: tuple[str, ...] = ()
     target: str = ""  # the table that a reference points into
@@ -66,8 +66,8 @@ class Spec:
         return [column for column in self.columns if column.target and "return" not in column.name]
 
 
-def number(name: str, default: float | None = None, doc: str = "", rule: Rule = "") -> Column:
-    return Column(name, "number", default, doc, rule)
+def number(name: str, default: float | None = None, doc: str = "", domain: Domain = "") -> Column:
+    return Column(name, "number", default, doc, domain)
 
 
 def optional(*names: str) -> list[Column]:
@@ -75,11 +75,11 @@ def optional(*names: str) -> list[Column]:
 
 
 def positive(*names: str) -> list[Column]:
-    return [number(name, rule="positive") for name in names]
+    return [number(name, domain="positive") for name in names]
 
 
-def setpoint(name: str, default: float | None = None, doc: str = "", rule: Rule = "") -> Column:
-    return Column(name, "number", default, doc, rule, setpoint=True)
+def setpoint(name: str, default: float | None = None, doc: str = "", domain: Domain = "") -> Column:
+    return Column(name, "number", default, doc, domain, setpoint=True)
 
 
 def flag(name: str, default: bool | None, doc: str = "") -> Column:

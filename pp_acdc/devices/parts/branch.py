@@ -14,10 +14,10 @@ from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import SEQUENCES
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
-from pp_acdc.model.ac_grid import Couplings
+from pp_acdc.model.ac_grid import SeriesBranches
 from pp_acdc.model.wiring import AcWiring, Wiring
 from pp_acdc.names import Names
-from pp_acdc.results.columns import NO_POWER, SQRT3, Columns, per_phase, powers, voltages
+from pp_acdc.results.columns import NO_POWER, SQRT3, ResultColumns, per_phase, powers, voltages
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
 
 # Rounding leaves about 4e-15 of a branch's admittance in the power balance, so this is where that reaches 1 kW.
@@ -78,22 +78,24 @@ class MultiPort:
         self._absent = ~(self.conductors[:, :, None] == shown).any(axis=1)
         self._size = ac.size
 
-    def couple(self, model: Model, names: Names, ends: Sequence[int], section: PiSection, on: Array) -> None:
+    def add_series_path(self, model: Model, names: Names, ends: Sequence[int], section: PiSection, on: Array) -> None:
         """Tell the start values and the guard on angles of a series path between two of the ends."""
         # 1/|z| in place of 1/x, which a purely resistive line does not have.
         susceptance = np.where(section.z[0].imag < 0, -1, 1) / abs(section.z[0] * section.ratio)
         nodes = self.site_nodes[ends, 0]
         on = on & (nodes >= 0).all(axis=0)
-        model.ac.couplings.append(Couplings(names[on], nodes[:, on], susceptance[on], np.angle(section.ratio[on])))
+        model.ac.series_branches.append(
+            SeriesBranches(names[on], nodes[:, on], susceptance[on], np.angle(section.ratio[on]))
+        )
 
     def tie(self, model: Model, zero: ZeroSequence, on: Array) -> None:
         """Tell the sections where a three-phase winding or impedance lets the zero sequence go."""
         nodes = self.nodes[: len(zero.earths)]
         on = np.broadcast_to(on, zero.earths.shape)
-        model.sections.tie(nodes[:, 0][on], nodes.swapaxes(0, 1)[:, on])
-        model.sections.earth(nodes[:, 0][zero.earths & on])
+        model.zero_sequence.tie(nodes[:, 0][on], nodes.swapaxes(0, 1)[:, on])
+        model.zero_sequence.earth(nodes[:, 0][zero.earths & on])
         first, second, rows = np.nonzero((zero.admittance != 0) & on & on[:, None])
-        model.sections.tie(nodes[first, 0, rows], nodes[second, 0, rows])
+        model.zero_sequence.tie(nodes[first, 0, rows], nodes[second, 0, rows])
 
     @once_per_point
     def currents(self, point: Point) -> Array:
@@ -124,9 +126,9 @@ class MultiPort:
         values = self.y * shown[:, :, None, None] * (self.nodes >= 0)
         return assemble([(rows[:, :, None, None], self.nodes, values)], (ends * width * count, self._size))
 
-    def power_columns(self, point: Point, ends: Sequence[str]) -> Columns:
+    def power_columns(self, point: Point, ends: Sequence[str]) -> ResultColumns:
         """The power into each of the first ends, and the loss."""
-        power, columns = self.power(point)[..., : len(ends), :, :], Columns()
+        power, columns = self.power(point)[..., : len(ends), :, :], ResultColumns()
         for number, end in enumerate(ends):
             columns |= powers(power[..., number, :, :], end)
         absent = self._absent[: len(ends)]
@@ -136,15 +138,15 @@ class MultiPort:
             )
         return columns | powers(power.sum(axis=-3), loss="l")
 
-    def current_columns(self, point: Point, ends: Sequence[str]) -> Columns:
-        ka, columns = self.ka(point), Columns()
+    def current_columns(self, point: Point, ends: Sequence[str]) -> ResultColumns:
+        ka, columns = self.ka(point), ResultColumns()
         for number, end in enumerate(ends):
             columns |= per_phase(f"i{{}}{end}_ka", ka[..., number, :, :])
         return columns
 
-    def voltage_columns(self, point: Point, ends: Sequence[str]) -> Columns:
+    def voltage_columns(self, point: Point, ends: Sequence[str]) -> ResultColumns:
         """Only balanced results have these."""
-        columns: Columns = {}
+        columns: ResultColumns = {}
         for nodes, end in zip(self.site_nodes, ends, strict=False):
             columns |= voltages(point, nodes, end) if len(nodes) == 1 else {}
         return columns
@@ -179,7 +181,7 @@ class SequenceBranch(Device):
             wiring.ac.lay(np.array([self.table[column] for column in columns])[:, None])
             self.trace_phases(wiring.ac)
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         table, section = self.table, self.positive_sequence()
         self.findings += impedance_findings(table.names, section.z, self.closed, self.impedance_column)
         on = self.closed & model.ac.has_voltage(self.sites[0])[0]
@@ -190,11 +192,11 @@ class SequenceBranch(Device):
             y = in_phases(zero.admittance, section.two_port(), section.negative().two_port())
         vn_kv = np.array([table.at(f"{end}_bus", self.tables["bus"].vn_kv) for end in self.ends])
         self.branch = MultiPort(model, self.sites, vn_kv, np.where(on, y, 0))
-        self.branch.couple(model, table.names, [0, 1], section, on)
+        self.branch.add_series_path(model, table.names, [0, 1], section, on)
         if model.phases == 3:
             self.branch.tie(model, zero, on)
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         ends = [f"_{end}" for end in self.ends]
         yield self.branch.power_columns(point, ends)
         yield self.branch.current_columns(point, ends)

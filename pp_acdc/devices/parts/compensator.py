@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device, Draw
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of
@@ -14,14 +14,14 @@ from pp_acdc.model import AC_VOLTAGE, Keepers, Model
 from pp_acdc.model.ac_grid import Anchors
 from pp_acdc.model.controls import Holders
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import Columns
+from pp_acdc.results.columns import ResultColumns
 
 
 class Compensator(Device):
     def connect(self, wiring: Wiring) -> None:
         self.sites = wiring.ac.site_of(self.table)
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         """Leaves the equations of `p` and `q` to the device."""
         self.running = np.flatnonzero(self.on_three_phases(model, self.sites))
         self.rows, self.nodes = self.table.take(self.running), model.ac.nodes(self.sites[self.running])
@@ -38,7 +38,7 @@ class Compensator(Device):
             model.ac,
             self.rows.names,
             self.rows.controllable,
-            self.given(model, "set_vm_pu", Kind.VOLTAGE),
+            self.parameter(model, "set_vm_pu", ParameterKind.VOLTAGE),
         )
         key = self.nodes[0]
         holders = Holders(
@@ -53,7 +53,7 @@ class Compensator(Device):
         e, power = point.phasor(self.nodes), (point(self.p) + 1j * point(self.q))[..., None, :]
         return [Draw(self.rows.bus, e * phase_currents(e, power).conj())] if side == "bus" else []
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         e = sequence_of(point.phasor(self.nodes), POSITIVE)[..., 0, :]
         yield self.spread({"q_mvar": point(self.q)}) | self.spread(
             {"vm_pu": abs(e), "va_degree": np.angle(e, deg=True)}, np.nan

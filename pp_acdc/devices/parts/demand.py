@@ -9,14 +9,14 @@ from pp_acdc.arrays import OFF_ZERO, Array, filled, scatter, sum_at
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.legs import Connection, Legs
 from pp_acdc.devices.parts.load_law import LoadLaw
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value, value_of
 from pp_acdc.equations.linear import SMOOTHING, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import Columns, with_total
+from pp_acdc.results.columns import ResultColumns, with_total
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
 from pp_acdc.tables.table import Table, Tables
 
@@ -56,7 +56,7 @@ class Demand(Device):
         self.sites = wiring.ac.site_of(self.table)
         self.all_legs = self.connection.connect(wiring.ac, self.sites, self.law.is_passive())
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         legs, ac = self.all_legs, model.ac
         ends = self.sites[legs.row], np.array([legs.start, legs.end])
         self.is_live = self.is_connected = ac.is_live(*ends).all(axis=0)
@@ -70,16 +70,16 @@ class Demand(Device):
         if model.phases == 1:
             return self._draw(model)
         to_earth = (self.nodes < 0).any(axis=0)
-        model.sections.tie(*self.nodes[:, ~to_earth])
+        model.zero_sequence.tie(*self.nodes[:, ~to_earth])
         if ac.has_neutrals:
             unequal = (self.connection.is_lopsided | self.per_phase)[self.all_legs.row] & (ends[1] == NEUTRAL).any(
                 axis=0
             )
-            model.sections.expect_earthing(ac.nodes(ends[0][unequal], np.array(NEUTRAL)))
+            model.zero_sequence.expect_earthing(ac.nodes(ends[0][unequal], np.array(NEUTRAL)))
         self.uneven = to_earth & ~self._is_even(self.table)[legs.row]
         if self.per_phase:
             self.uneven &= self._of_legs(self.active(self.table) + 1j * self.reactive(self.table), legs) != 0
-        model.sections.load(self.nodes.max(axis=0)[self.uneven])
+        model.zero_sequence.load(self.nodes.max(axis=0)[self.uneven])
         return model.later.append(lambda: self._draw(model))
 
     def _leg_setpoints(self, model: Model, read: Value) -> Linear:
@@ -90,7 +90,7 @@ class Demand(Device):
             power = read(tables[name])
             return sign * (power if is_whole else self._of_legs(power, legs))
 
-        return model.equations.given(drawn, (len(legs.row),), Kind.POWER)
+        return model.equations.parameter(drawn, (len(legs.row),), ParameterKind.POWER)
 
     def _of_legs(self, power: Array, legs: Value) -> Array:
         if not self.per_phase:
@@ -110,8 +110,8 @@ class Demand(Device):
             "its section has no earthed neutral, so its current cannot return; make it a delta, or earth the section"
         )
         passive = self.law.is_passive()[self.legs.row[self.uneven]]
-        self.findings += names.findings(model.sections.lacks_return(nodes) & ~passive, "type", message)
-        floating = model.sections.has_no_earthing(nodes)
+        self.findings += names.findings(model.zero_sequence.lacks_return(nodes) & ~passive, "type", message)
+        floating = model.zero_sequence.has_no_earthing(nodes)
         hint = "The section of {} has no earthed neutral, so its current to earth must return through other loads."
         model.hints.append((names[floating], nodes[floating], hint))
 
@@ -119,12 +119,12 @@ class Demand(Device):
         """An even wye in an unearthed section has three wires and equal phases. So it is a delta in effect."""
         legs, even = self.legs, self._is_even(self.table)
         to_earth = legs.end == EARTH
-        turned = to_earth & model.sections.unearthed(self.nodes[0])
+        turned = to_earth & model.zero_sequence.unearthed(self.nodes[0])
         self.legs = legs._replace(end=np.where(turned, (legs.start + 1) % 3, legs.end))
         self.nodes = model.ac.nodes(self.sites[legs.row], np.array([legs.start, self.legs.end]))
         self.as_delta[legs.row[turned]] = True
 
-        decisive = np.bincount(legs.row, to_earth & model.sections.has_no_earthing(self.nodes[0]), len(even)) > 0
+        decisive = np.bincount(legs.row, to_earth & model.zero_sequence.has_no_earthing(self.nodes[0]), len(even)) > 0
         message = "in an unearthed section, a wye must be even in all steps or, in the net's own table too, uneven"
         if self.per_phase and decisive.any():
             model.assumptions.append(
@@ -148,7 +148,7 @@ class Demand(Device):
         self.shaped_law, voltage = self.law.take(rows), ac.phasor(start[self.shaped], end[self.shaped])
 
         p, q = self.p[self.shaped], self.q[self.shaped]
-        if model.phases == 3 and np.isin(self.nodes, model.sections.loose).any():
+        if model.phases == 3 and np.isin(self.nodes, model.zero_sequence.loose).any():
             model.equations.has_corners = True
             model.equations.block(name, self._softened_current, [voltage, p, q, SMOOTHING], [voltage])
         else:
@@ -187,7 +187,7 @@ class Demand(Device):
     def drawn(self, point: Point, side: str) -> list[Draw]:
         return [Draw(self.table.bus, self.powers(point)[1])] if side == "bus" else []
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         yield with_total(self.sign * self.powers(point)[0])
 
     def set_mw(self, table: Table) -> Array:

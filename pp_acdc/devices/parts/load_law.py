@@ -19,7 +19,7 @@ from pp_acdc.tables.table import Table
 ZIP_COLUMNS = [number(f"const_{law}_{power}_percent", 0.0) for law in "zi" for power in "pq"]
 FEEDER_COLUMNS = [
     text("phases"),
-    number("vn_kv", BLANK, rule="positive"),
+    number("vn_kv", BLANK, domain="positive"),
     *optional("p_exponent", "q_exponent", "band_min_pu", "band_max_pu", "band_low_pu", "cutoff_pu"),
     choice("outside_band", ("impedance", "constant_power", "fixed_q"), "impedance"),
 ]

@@ -19,7 +19,7 @@ from pp_acdc.model.ac_grid import Anchors
 from pp_acdc.model.controls import NO_RULE, Holders
 from pp_acdc.model.limit_equations import size_of
 from pp_acdc.names import Names
-from pp_acdc.results.columns import Columns, voltages
+from pp_acdc.results.columns import ResultColumns, voltages
 from pp_acdc.tables.spec import flag, optional
 from pp_acdc.tables.table import Table
 
@@ -72,9 +72,9 @@ class Machines:
                 names[slack], self.nodes[:, slack], self.star[:, slack], z[:, slack], np.full(slack.sum(), np.nan)
             )
             model.ac.positive_held[self.nodes[:, slack]] = True
-        model.later.append(self._equate)
+        model.later.append(self._add_equations)
 
-    def _equate(self) -> None:
+    def _add_equations(self) -> None:
         model, ac, names, nodes, slack = self.model, self.model.ac, self.names, self.nodes, self.slacks.is_slack
         self.p = share_slack(model, names, nodes, -self.scheduled, self.slacks.weight, self.slacks, self.rating)
         whole = ac.positive_held[nodes[0]] | (model.phases == 1)
@@ -86,7 +86,7 @@ class Machines:
         self._hold(np.flatnonzero(~whole), self.q_each[~whole], each_phase=True)
         ac.draw_positive("machine", nodes[:, whole], (self.p * slack)[whole], self.q_positive[whole])
         ac.draw("machine", nodes[:, ~slack], self.p[~slack], self.q_each[~slack], self.star[:, ~slack])
-        return model.sections.tie(nodes[:, ~whole], self.star[:, ~whole])
+        return model.zero_sequence.tie(nodes[:, ~whole], self.star[:, ~whole])
 
     def _hold(self, rows: Array, q: Linear, each_phase: bool) -> None:
         """Machines on one bus share Q as in pandapower: from the middle of their limits, by the span between them."""
@@ -129,7 +129,7 @@ class Machines:
         unbalance = unbalance_currents(point.phasor(self.ports[:1]), point.phasor(self.ports[1:]))
         return e * phase_currents(e, p * slack + 1j * q, unbalance).conj() + p * ~slack + 1j * point(self.q_each)
 
-    def voltage_columns(self, point: Point, end: str = "") -> Columns:
+    def voltage_columns(self, point: Point, end: str = "") -> ResultColumns:
         return voltages(point, self.nodes, end, self.star)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.equations.dual import Value, value_of
-from pp_acdc.equations.linear import LEEWAY, SMOOTHING, Linear
+from pp_acdc.equations.linear import LIMIT_RELAXATION, SMOOTHING, Linear
 from pp_acdc.equations.point import Point
-from pp_acdc.model import Check, Model, Rule
+from pp_acdc.model import Check, DiscreteControl, Model
 from pp_acdc.model.limit_equations import FAR, finite, shortfall, within
 from pp_acdc.names import Names
 
@@ -29,22 +29,26 @@ class ReactiveLimits:
         names, self.size, self.each_phase = names[limited], size[limited], each_phase
         self.q, self.nu, self.margin = q[limited], self.shortfall[limited], 10 * options.tolerance_mva
         self.lower, self.upper = finite(lower[limited], upper[limited], self.size)
-        self.latch = equations.state(np.full(len(names), float(FREE)))
-        equations.block("reactive limit", self._terms, [self.q, self.nu, self.latch, SMOOTHING, LEEWAY], [self.nu])
+        self.latch = equations.discrete_state(np.full(len(names), float(FREE)))
+        equations.block(
+            "reactive limit", self._terms, [self.q, self.nu, self.latch, SMOOTHING, LIMIT_RELAXATION], [self.nu]
+        )
 
         # A converter's limit may have pushed a machine to its own, so then pandapower's rule has no say.
         converters = "vsc" in model.devices and len(model.devices["vsc"].running) > 0
         self.releases = options.release_q_lims or (options.enforce_vsc_limits and converters)
-        model.rules.append(Rule(names, self.latch.position, self._wanted, np.full(len(names), float(RELEASED))))
+        model.discrete_controls.append(
+            DiscreteControl(names, self.latch.position, self._wanted, np.full(len(names), float(RELEASED)))
+        )
         model.latches.append(self)
         message = "enforce_q_lims leaves it at a reactive limit that no longer binds; release_q_lims=True frees it"
         model.checks.append(Check(names, "", message, self._held_needlessly))
 
-    def _terms(self, q: Value, nu: Value, latch: Value, smoothing: Value, leeway: Value) -> list[Value]:
+    def _terms(self, q: Value, nu: Value, latch: Value, smoothing: Value, relaxation: Value) -> list[Value]:
         latch, far = value_of(latch), FAR * self.size
         lower = np.where(latch == FREE, -far, np.where(latch == AT_UPPER, self.upper, self.lower))
         upper = np.where(latch == FREE, far, np.where(latch == AT_LOWER, self.lower, self.upper))
-        return [q - within(q, nu, lower, upper, self.size, smoothing, leeway)]
+        return [q - within(q, nu, lower, upper, self.size, smoothing, relaxation)]
 
     def jacobian_change(self, anchor: Point, s: Array, most: int) -> tuple[Array, Array, Array]:
         """The rows, columns and values by which the Jacobian of each step differs from that at `anchor`.

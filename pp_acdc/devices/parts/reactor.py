@@ -12,7 +12,7 @@ from pp_acdc.tables.spec import flag, number, setpoint
 from pp_acdc.tables.table import Table
 
 REACTOR_COLUMNS = [
-    number("x_l_ohm", rule="positive"), number("x_cvar_ohm"), setpoint("thyristor_firing_angle_degree"),
+    number("x_l_ohm", domain="positive"), number("x_cvar_ohm"), setpoint("thyristor_firing_angle_degree"),
     flag("controllable", True), number("min_angle_degree", 90.0), number("max_angle_degree", 180.0),
 ]  # fmt: skip
 OUT_OF_RANGE = "its set point needs a firing angle outside min_angle_degree and max_angle_degree"

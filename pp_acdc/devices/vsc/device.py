@@ -17,16 +17,16 @@ import numpy as np
 from pp_acdc.arrays import Array, filled
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka, draws
+from pp_acdc.devices.vsc.current_cone import balance_without_kinks
 from pp_acdc.devices.vsc.limits import Limits, Operating
 from pp_acdc.devices.vsc.negative_power import draw_negative_power
-from pp_acdc.devices.vsc.relaxation import balance_without_kinks
 from pp_acdc.devices.vsc.results import vsc_results
 from pp_acdc.devices.vsc.station import Bridge, Station
 from pp_acdc.devices.vsc.table import DROOP_MODES, Q_DROOP_MODES, VAC_MODES, VDC_MODES, VSC, check_vsc
 from pp_acdc.equations.choice import clip
-from pp_acdc.equations.collect import Kind, Quantity
+from pp_acdc.equations.collect import ParameterKind, Quantity
 from pp_acdc.equations.dual import Value
-from pp_acdc.equations.linear import LEEWAY, MINOR_LEEWAY, SMOOTHING, Linear, Phasor
+from pp_acdc.equations.linear import LIMIT_RELAXATION, MINOR_RELAXATION, SMOOTHING, Linear, Phasor
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import phase_currents, unbalance_currents
 from pp_acdc.errors import Finding
@@ -34,7 +34,7 @@ from pp_acdc.model import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE, Check, Keepers, Mode
 from pp_acdc.model.ac_grid import Anchors
 from pp_acdc.model.controls import Holders
 from pp_acdc.model.wiring import Feed, Wiring
-from pp_acdc.results.columns import Columns, with_neutral
+from pp_acdc.results.columns import ResultColumns, with_neutral
 
 _ROUNDING_OF_BAND = 5  # times the dead band and the solver's smoothing
 _OVERLOADED = (
@@ -64,7 +64,7 @@ class Vsc(Device):
         holds = np.isin(vsc.mode, VDC_MODES + DROOP_MODES) | vsc.is_free
         wiring.dc.feeds.append(Feed(self.ports, holds, self.sites, vsc.mode == "grid_forming"))
 
-    def equate(self, model: Model) -> None:
+    def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(self.on_three_phases(model, self.sites) & model.dc.energised(self.ports))
         self.vsc = vsc = self.table.take(self.running)
         self.dc, self.terminals = model.dc, model.dc.terminals(self.ports, self.running)
@@ -78,11 +78,11 @@ class Vsc(Device):
         self._balance(model)
         self._control_p(model)
         self._control_q(model)
-        eq.leave_open(self.p[vsc.is_free])
-        eq.leave_open(self.q[vsc.is_free])
+        eq.release(self.p[vsc.is_free])
+        eq.release(self.q[vsc.is_free])
         positive = "" if model.phases == 1 else "_pos"
         for unknown, column in ((self.p, f"p{positive}_mw"), (self.q, f"q{positive}_mvar"), (self.p_dc, "p_dc_mw")):
-            eq.recall(unknown, vsc.names, column)
+            eq.warm_start(unknown, vsc.names, column)
         eq.start(self.p_dc, -self.p)
 
     def _sequence_ports(self, model: Model) -> Array:
@@ -93,7 +93,7 @@ class Vsc(Device):
         negative = np.where(vsc.is_free & self.options.balancing, "free", vsc.neg_seq_mode)
         z = np.where(np.array([vsc.zero_seq_mode, negative]) == "voltage", z, np.inf)
         ports = model.ports.add(vsc.names, self.nodes, self.star, z, vsc.sn_mva)
-        model.equations.leave_open(Linear.unknown(2 * ports[1, negative == "free", None] + [0, 1]))
+        model.equations.release(Linear.unknown(2 * ports[1, negative == "free", None] + [0, 1]))
         if np.isfinite(vsc.sn_mva).any():
             model.checks.append(
                 Check(
@@ -101,7 +101,10 @@ class Vsc(Device):
                 )
             )
         if (rows := negative == "power").any():
-            p, q = (self.given(model, column, Kind.POWER, self.running[rows]) for column in ("p_neg_mw", "q_neg_mvar"))
+            p, q = (
+                self.parameter(model, column, ParameterKind.POWER, self.running[rows])
+                for column in ("p_neg_mw", "q_neg_mvar")
+            )
             draw_negative_power(model, vsc.names[rows], self.nodes[:, rows], ports[1, rows], p, q)
         return ports
 
@@ -116,10 +119,10 @@ class Vsc(Device):
             return [bridge.imbalance(), p_dc / u, bridge.p_ac * at_bridge]
 
         def keep_within(
-            nu_p: Value, nu_q: Value, smoothing: Value, leeway: Value, minor: Value, *values: Value
+            nu_p: Value, nu_q: Value, smoothing: Value, relaxation: Value, minor: Value, *values: Value
         ) -> list[Value]:
             at = Operating(*values[:5], unbalance_currents(*values[5:]))  # type: ignore[call-arg]
-            p, q = limits.held(at, nu_p, nu_q, smoothing, leeway, minor)
+            p, q = limits.held(at, nu_p, nu_q, smoothing, relaxation, minor)
             return [at.p - p, at.q - q]
 
         model.ac.draw_positive("vsc", self.nodes, self.p, self.q)
@@ -129,7 +132,12 @@ class Vsc(Device):
             eq.block("vsc", balance, operating, [self.p_dc, u, self.p])
         if limits.is_limited.any():
             shortfalls = [limits.nu_p, limits.nu_q]
-            eq.block("vsc limits", keep_within, [*shortfalls, SMOOTHING, LEEWAY, MINOR_LEEWAY, *operating], shortfalls)
+            eq.block(
+                "vsc limits",
+                keep_within,
+                [*shortfalls, SMOOTHING, LIMIT_RELAXATION, MINOR_RELAXATION, *operating],
+                shortfalls,
+            )
             names = self.vsc.names
             model.checks += [
                 Check(names, "", _OVERLOADED, lambda point: limits.overloaded(self.operating(point)), fatal=True),
@@ -140,7 +148,10 @@ class Vsc(Device):
         vsc, eq, port, nu, size = self.vsc, model.equations, self.terminals, self.limits.nu_p, self.limits.size
         holds_vdc, droops = np.isin(vsc.mode, VDC_MODES), np.isin(vsc.mode, DROOP_MODES)
         forms = vsc.mode == "grid_forming"
-        p_set, vm_dc = self.given(model, "p_mw", Kind.POWER), self.given(model, "vm_dc_pu", Kind.VOLTAGE)
+        p_set, vm_dc = (
+            self.parameter(model, "p_mw", ParameterKind.POWER),
+            self.parameter(model, "vm_dc_pu", ParameterKind.VOLTAGE),
+        )
 
         is_set = ~holds_vdc & ~forms
         measured = self.p * (vsc.p_side == "ac") - self.p_dc * (vsc.p_side == "dc")  # `_balance` adds the bridge's
@@ -175,7 +186,9 @@ class Vsc(Device):
     def _form_grid(self, model: Model, rows: Array) -> None:
         ac, names, nodes = model.ac, self.vsc.names[rows], self.nodes[:, rows]
         turns = bool(self.options.calculate_voltage_angles)
-        va = self.given(model, lambda vsc: vsc.va_degree * (turns * np.pi / 180), Kind.OTHER, self.running[rows])
+        va = self.parameter(
+            model, lambda vsc: vsc.va_degree * (turns * np.pi / 180), ParameterKind.OTHER, self.running[rows]
+        )
         p, nu = self.p[rows], self.limits.nu_p[rows]
         model.holds[AC_ANGLE].add(Holders(
             names, "va_degree", ac.names[nodes[0]], nodes[0], ac.angle(names, nodes, va), va, p, p, nu,
@@ -191,7 +204,10 @@ class Vsc(Device):
     def _control_q(self, model: Model) -> None:
         vsc, ac, nu = self.vsc, model.ac, self.limits.nu_q
         holds, droops = np.isin(vsc.mode, VAC_MODES), np.isin(vsc.mode, Q_DROOP_MODES)
-        q_set, vm = self.given(model, "q_mvar", Kind.POWER), self.given(model, "vm_pu", Kind.VOLTAGE)
+        q_set, vm = (
+            self.parameter(model, "q_mvar", ParameterKind.POWER),
+            self.parameter(model, "vm_pu", ParameterKind.VOLTAGE),
+        )
         model.equations.add(self.q[~holds], (self.q - q_set + nu)[~holds])
         self._start(model, self.q, nu, q_set * ~holds, self.limits.q_bounds)
         if droops.any():
@@ -249,7 +265,7 @@ class Vsc(Device):
         names = self.table.names[self.could_form(model)]
         return [f"in mode grid_forming, {names} would supply its AC island"] if len(names) else []
 
-    def results(self, point: Point) -> Iterator[Columns]:
+    def results(self, point: Point) -> Iterator[ResultColumns]:
         at, limits = self.operating(point), self.limits
         ports = [point.phasor(ports) for ports in self.sequence_ports]
         for flowing, voltages in vsc_results(self.station, at, ports):

@@ -62,16 +62,19 @@ class Limits:
         self.rating = np.where(np.isfinite(vsc.sn_mva), vsc.sn_mva / self.current_gain, FAR * size)
 
     def held(
-        self, at: Operating, nu_p: Value, nu_q: Value, smoothing: Value, leeway: Value, minor_leeway: Value
+        self, at: Operating, nu_p: Value, nu_q: Value, smoothing: Value, relaxation: Value, minor_relaxation: Value
     ) -> tuple[Value, Value]:
         """Where P and Q belong."""
-        p_leeway, q_leeway = where(self.p_is_vital, leeway, minor_leeway), where(self.q_is_vital, leeway, minor_leeway)
-        p_margin, q_margin = p_leeway * self.size, q_leeway * self.size
+        p_relaxation, q_relaxation = (
+            where(self.p_is_vital, relaxation, minor_relaxation),
+            where(self.q_is_vital, relaxation, minor_relaxation),
+        )
+        p_margin, q_margin = p_relaxation * self.size, q_relaxation * self.size
         rounding, q_first = smoothing * self.size, self.q_first
         p_lower, p_upper = self.p_bounds[0] - p_margin, self.p_bounds[1] + p_margin
         q_lower, q_upper = self.q_bounds[0] - q_margin, self.q_bounds[1] + q_margin
         if np.isfinite(self.max_modulation).any():  # supplying Q raises the bridge's voltage
-            excess = self.modulation(at) - np.nan_to_num(self.max_modulation, nan=FAR, posinf=FAR) - q_leeway
+            excess = self.modulation(at) - np.nan_to_num(self.max_modulation, nan=FAR, posinf=FAR) - q_relaxation
             q_lower = larger(q_lower, at.q + _PER_MODULATION * self.size * excess, rounding)
 
         def in_order(of_p: Value, of_q: Value) -> tuple[Value, Value]:
@@ -101,7 +104,7 @@ class Limits:
         yielded = clip(wanted[1], least, most, 0.0)
         has_room = value_of(most - least) > 4 * value_of(rating[1] * circles.voltage) / _STEEPEST  # wider than the cap
         toward_rest = value_of(yielded - rest) * value_of(wanted[1] - yielded) >= 0
-        fits = has_room & toward_rest & (value_of(smoothing) == 0) & (value_of(leeway) == 0)
+        fits = has_room & toward_rest & (value_of(smoothing) == 0) & (value_of(relaxation) == 0)
         return in_order(where(fits, wanted[0], first), where(fits, yielded, second))
 
     def modulation(self, at: Operating) -> Value:

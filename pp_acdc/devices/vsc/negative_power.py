@@ -11,14 +11,14 @@ from pp_acdc.equations.linear import Linear, Phasor
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import NEGATIVE, sequence_of
 from pp_acdc.errors import NotConverged
-from pp_acdc.model import Model, Rule
+from pp_acdc.model import DiscreteControl, Model
 from pp_acdc.names import Names
 
 _BALANCED = 1e-8  # pu; less negative-sequence voltage than this is rounding
 
 
 def draw_negative_power(model: Model, names: Names, nodes: Array, ports: Array, p: Linear, q: Linear) -> None:
-    applied, current = model.equations.state(np.zeros(len(names))), Phasor(ports)
+    applied, current = model.equations.discrete_state(np.zeros(len(names))), Phasor(ports)
 
     def terms(e: Value, _: Value, p: Value, q: Value, applied: Value) -> list[Value]:
         s = (p + 1j * q) * applied
@@ -41,4 +41,4 @@ def draw_negative_power(model: Model, names: Names, nodes: Array, ports: Array, 
         )
 
     model.equations.block("negative power", terms, [model.ac.phasor(nodes), current, p, q, applied], [current])
-    model.rules.append(Rule(names, applied.position, wanted, explain=explain))
+    model.discrete_controls.append(DiscreteControl(names, applied.position, wanted, explain=explain))

@@ -8,10 +8,10 @@ from pp_acdc.arrays import Array
 from pp_acdc.devices.vsc.limits import Operating
 from pp_acdc.devices.vsc.station import Station
 from pp_acdc.equations.sequences import NEGATIVE, POSITIVE, sequence_of
-from pp_acdc.results.columns import Columns, per_phase, total, with_total
+from pp_acdc.results.columns import ResultColumns, per_phase, total, with_total
 
 
-def vsc_results(station: Station, at: Operating, ports: list[Array]) -> Iterator[tuple[Columns, Columns]]:
+def vsc_results(station: Station, at: Operating, ports: list[Array]) -> Iterator[tuple[ResultColumns, ResultColumns]]:
     """Groups of columns: those that are 0 for a converter that is off, and those that are NaN.
 
     `ports` has the zero- and the negative-sequence current, in a three-phase run.

@@ -18,7 +18,7 @@ from pp_acdc.results.unsupplied import Unsupplied
 from pp_acdc.solver.steps import Stepper, block_size
 from pp_acdc.studies.batch.grouping import group_steps
 from pp_acdc.studies.batch.inputs import SWITCHING, Inputs, Variation, varied
-from pp_acdc.studies.batch.outputs import Columns, Record
+from pp_acdc.studies.batch.outputs import Record, ResultColumns
 from pp_acdc.studies.control.measured import bus_voltage_columns
 from pp_acdc.studies.edits import edited
 from pp_acdc.studies.prepare import Case, compile_case
@@ -29,7 +29,7 @@ _STEPS_PER_ANCHOR = 48  # fewer would not repay an anchor's factorisations
 
 class Solved(NamedTuple):
     steps: Array
-    outcome: Columns | str  # their results, or the reason why they have none
+    outcome: ResultColumns | str  # their results, or the reason why they have none
     model: Model
 
 
@@ -43,7 +43,7 @@ class Grid:
         size = max(_STEPS_PER_ANCHOR, block_size(self.case.solver) * (2 if self.case.model.ac.is_polar else 8))
         return group_steps(inputs, steps, min(size, most or size))
 
-    def samples(self, inputs: Inputs) -> Iterator[Columns]:
+    def samples(self, inputs: Inputs) -> Iterator[ResultColumns]:
         """Results at the start values, which tell what columns there are. What a step switches on may bring more."""
         yield self._sample(self.case)
         switching = [setting for setting in inputs.settings if setting.column in SWITCHING]
@@ -103,10 +103,10 @@ class Grid:
         except NetworkError as error:
             return str(error)
 
-    def _sample(self, case: Case) -> Columns:
+    def _sample(self, case: Case) -> ResultColumns:
         return self._columns(case, Point(case.model.system, case.solver.starter.start(case.s, "flat"), case.s), {})
 
-    def _columns(self, case: Case, point: Point, wanted: dict[str, set[str]]) -> Columns:
+    def _columns(self, case: Case, point: Point, wanted: dict[str, set[str]]) -> ResultColumns:
         @cache
         def columns(table: str) -> dict[str, np.ndarray]:
             if table not in self._elements:

@@ -17,7 +17,9 @@ from pp_acdc.studies.memory import require_memory
 from pp_acdc.studies.prepare import Case
 from pp_acdc.studies.wording import no_such_table
 
-Columns = Callable[[str], Mapping[str, Any]]  # "res_bus" or "trafo" -> its columns, for one step or a row for each
+ResultColumns = Callable[
+    [str], Mapping[str, Any]
+]  # "res_bus" or "trafo" -> its columns, for one step or a row for each
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +65,7 @@ class Record:
         self.errors = np.full(steps, "", dtype=object)
         self.warnings: dict[Finding, tuple[Finding, int]] = {}  # of each kind the first, with its step
 
-    def write(self, steps: Array, outcome: Columns | str, kept: Array | slice = slice(None)) -> None:
+    def write(self, steps: Array, outcome: ResultColumns | str, kept: Array | slice = slice(None)) -> None:
         """`outcome` is the results of these steps, or the reason why there are none. Only the `kept` ones count."""
         self.errors[steps[kept]] = outcome if isinstance(outcome, str) else ""
         for output, values in zip(self.outputs, self.values, strict=True):
@@ -97,7 +99,9 @@ def _without_figures(finding: Finding) -> Finding:
     return replace(finding, message=re.sub(r"[\d.e+-]+ ?(MW|Mvar|MVA|kA|pu|%)", "", finding.message))
 
 
-def read_outputs(asked: Iterable[str] | None, case: Case, samples: Iterator[Columns], controlled: bool) -> list[Output]:
+def read_outputs(
+    asked: Iterable[str] | None, case: Case, samples: Iterator[ResultColumns], controlled: bool
+) -> list[Output]:
     """`samples` are results that tell what columns there are. All but the first are costly, so drawn only at need."""
     phases, indices = case.options.phases, case.reading.indices
     tables = {result_name(element, phases): element for element in ELEMENTS}

@@ -61,7 +61,7 @@ class BranchOutages:
         self._number = {name: k for k, name in enumerate(zip(names.table, names.index.tolist(), strict=True))}
         self._nodes = np.hstack([np.zeros((2, 0), dtype=int), *(part.nodes[:, 0] for part in self.branches.values())])
         self._y = np.dstack([np.zeros((2, 2, 0)), *(part.y[:, 0, :, 0] for part in self.branches.values())])
-        self.cuts = Cuts(self.model.ac.size, self.model.ac.all_couplings().ends, _vital_nodes(self.model))
+        self.cuts = Cuts(self.model.ac.size, self.model.ac.all_series_branches().ends, _vital_nodes(self.model))
         self._far_end = self.cuts.far_end(self._nodes)
         self._far = np.where(self._far_end < 0, -1, np.choose(np.maximum(self._far_end, 0), self._nodes))
         self._conducts = (self._nodes >= 0).all(axis=0) & (self._y[0, 1] != 0)

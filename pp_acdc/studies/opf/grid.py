@@ -17,12 +17,12 @@ from pp_acdc.convert.write import guess_from_results
 from pp_acdc.derivatives.point import TracedPoint
 from pp_acdc.derivatives.tape import Derivatives
 from pp_acdc.derivatives.traced import Traced
-from pp_acdc.equations.collect import Kind
+from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
-from pp_acdc.equations.system import EARTH
+from pp_acdc.equations.system import EARTH_ROWS
 from pp_acdc.model import AC_ANGLE
 from pp_acdc.options import Options
-from pp_acdc.results.columns import Columns as ResultColumns
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.studies.opf.columns import CONTROLLABLE_BY_DEFAULT, Columns
 from pp_acdc.studies.opf.ipopt import Range
 from pp_acdc.studies.opf.supernodes import Supernodes
@@ -52,7 +52,7 @@ class Grid:
         equations, solver = self.model.equations, self.case.solver
         guess = guess_from_results(net, self.model) if options.init == "results" else None
         x = solver.starter.start(self.case.s, "flat" if guess is None else "auto", guess)
-        self.rows = np.flatnonzero(~self._marked(equations.open_rows)[: EARTH[0]])
+        self.rows = np.flatnonzero(~self._marked(equations.released_rows)[: EARTH_ROWS[0]])
         self.row_scale = np.where(self._marked(equations.voltage_rows), 1, self.base_mva)
         u = np.concatenate(
             [[], *(self.case.merged[name][column][rows] for (name, column), rows in self.chosen.items())]
@@ -62,8 +62,8 @@ class Grid:
         self.supernodes.rescale(self.row_scale, self.scale)
         self.start = np.append(x, u) / self.scale
         self.start[self.supernodes.drops] = 0
-        self.scale[len(x) + EARTH] = 0  # so that nothing depends on these two, which are always 0
-        for size, _ in self._relaxations():
+        self.scale[len(x) + EARTH_ROWS] = 0  # so that nothing depends on these two, which are always 0
+        for size, _ in self._current_cones():
             self.start[size] = 1
         self.centre = self.start  # of the `drift`
         self._sample = self.state(self.start)
@@ -71,7 +71,7 @@ class Grid:
     @property
     def z_range(self) -> Range:
         lower, upper = np.full((2, len(self.scale)), np.array([[-np.inf], [np.inf]]))
-        for size, is_relaxed in self._relaxations():
+        for size, is_relaxed in self._current_cones():
             lower[size], upper[size] = 0, np.where(is_relaxed, np.inf, 0)
         references, angles = self._reference_angles()
         lower[references] = upper[references] = angles / self.scale[references]
@@ -80,7 +80,7 @@ class Grid:
     @property
     def equation_range(self) -> Range:
         lower, upper = np.zeros((2, self.system.size))
-        for size, is_relaxed in self._relaxations():
+        for size, is_relaxed in self._current_cones():
             lower[size], upper[size] = _LEAST_CURRENT**2 * is_relaxed, np.inf
         return Range(lower[self.rows], upper[self.rows])
 
@@ -164,7 +164,7 @@ class Grid:
         return s.value - slopes @ u.value, slopes
 
     def _typical_power(self) -> float:
-        powers = self.case.s[self.system.kinds == Kind.POWER]
+        powers = self.case.s[self.system.kinds == ParameterKind.POWER]
         powers = powers[np.isfinite(powers) & (powers != 0)]
         return float(np.sqrt(np.mean(powers**2))) if len(powers) else 1.0
 
@@ -174,7 +174,7 @@ class Grid:
         slopes.data = np.nan_to_num(abs(self.system.jacobian(x, self.system.targets(self.case.s))))
         largest = (sparse.diags_array(1 / self.row_scale) @ slopes).tocsr()[self.rows].max(axis=0).toarray().ravel()
         scale = np.where(largest > 0, 1 / largest, self.base_mva).clip(min(self.base_mva, 1), max(self.base_mva, 1))
-        for size, _ in self._relaxations():
+        for size, _ in self._current_cones():
             scale[size], self.row_scale[size] = self.base_mva, self.base_mva**2
         return scale
 
@@ -188,10 +188,10 @@ class Grid:
         first = holders.take(unheld[groups_of(island[unheld])[0]])
         return self.supernodes.root[first.measured.position], first.target.at(self.case.s, self.case.s)
 
-    def _relaxations(self) -> Iterator[tuple[Array, Array]]:
-        for relaxation in self.model.equations.relaxations:
-            size = relaxation.size.position % self.system.size
-            yield size, np.broadcast_to(self._s_at_zero[relaxation.applies.position] == 1, size.shape)
+    def _current_cones(self) -> Iterator[tuple[Array, Array]]:
+        for cone in self.model.equations.current_cones:
+            size = cone.size.position % self.system.size
+            yield size, np.broadcast_to(self._s_at_zero[cone.applies.position] == 1, size.shape)
 
     def _marked(self, positions: list[Array]) -> Array:
         joined = np.concatenate([np.zeros(0, dtype=int), *map(np.ravel, positions)])

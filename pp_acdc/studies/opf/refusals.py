@@ -20,7 +20,7 @@ def refuse_devices(grid: Grid, columns: Columns) -> None:
         "its control jumps between states, as a stepped tap or a negative-sequence power does; give it a fixed one"
     )
     columns.findings += [
-        finding for rule in grid.model.rules for finding in rule.names.findings(slice(None), "", message)
+        finding for rule in grid.model.discrete_controls for finding in rule.names.findings(slice(None), "", message)
     ]
 
 

@@ -58,8 +58,8 @@ def find_optimum(grid: Grid, objective: Objective, limits: Constraints, settings
         raise _gave_up(solution.outcome.status, settings)
 
     grid.set_state(SMOOTHING.position, 0.0)
-    for relaxation in grid.model.equations.relaxations:
-        grid.set_state(relaxation.applies.position, 0.0)
+    for cone in grid.model.equations.current_cones:
+        grid.set_state(cone.applies.position, 0.0)
     return solution._replace(z=_checked(grid, _projected(grid, solution.z)))
 
 
@@ -73,7 +73,7 @@ def _gave_up(status: str, settings: dict[str, Any]) -> NoOptimum:
 def _tighten(grid: Grid, z: Array) -> bool:
     """Where losses pay, as at a negative price, a relaxed current invents some. Those converters get the exact form."""
     point, changed = grid.state(z).point, False
-    for size, applies in grid.model.equations.relaxations:
+    for size, applies in grid.model.equations.current_cones:
         gap = point.mismatch()[size.position] / np.maximum(point(size), 1e-300)  # (size² − |I|²) / size
         invents = (gap > _INVENTED * grid.base_mva).any(axis=0) & (point(applies) == 1)
         grid.set_state(applies.position[invents], 0.0)
@@ -100,7 +100,7 @@ def _checked(grid: Grid, z: Array) -> Array:
     if not newton.voltages.lowest(point.x) > _LOWEST_VOLTAGE:
         raise NoOptimum(f"The optimum has a voltage below {_LOWEST_VOLTAGE} pu. Give the buses a min_vm_pu.")
     if (beyond := newton.out_of_step(point.x, point.s)).any():
-        names = newton.guards.couplings.names[beyond]
+        names = newton.guards.series_branches.names[beyond]
         raise NoOptimum(f"The optimum has over 90 degrees across {names}. Give the branches a max_loading_percent.")
     for check in grid.model.checks:
         if check.fatal and (faulty := check.faulty(point)).any():

@@ -108,7 +108,7 @@ def _links(admittances: sparse.csr_array, conductor: Array, base_mva: float) -> 
 def _leaky_sections(model: Model, admittances: sparse.csr_array, base_mva: float) -> Array:
     """A label for each node, which only those share that are joined galvanically and have next to no way to earth."""
     count = model.ac.size
-    ties = np.concatenate([np.zeros((2, 0), dtype=int), *model.sections.ties], axis=1)
+    ties = np.concatenate([np.zeros((2, 0), dtype=int), *model.zero_sequence.ties], axis=1)
     ties = ties[:, (ties >= 0).all(axis=0)]
     section = components(count, *ties)
     members = sparse.csr_array((np.ones(count), (section, np.arange(count))), shape=(count, count))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pp_acdc.devices.vsc.station import Station
-from pp_acdc.equations.collect import Equations, Quantity, Relaxation
+from pp_acdc.equations.collect import CurrentCone, Equations, Quantity
 from pp_acdc.equations.dual import Value, value_of, where
 from pp_acdc.names import Names
 
@@ -23,7 +23,7 @@ def balance_without_kinks(
 ) -> None:
     """Add the block `balance`, whose keyword `size` is the function that gives |I| from a leg's current."""
     phases, kinked = len(inputs[0].positions()[0][0]), station.has_kink
-    size, applies = equations.unknowns(names, "current of", phases, kinked), equations.state(1.0 * kinked)
+    size, applies = equations.unknowns(names, "current of", phases, kinked), equations.discrete_state(1.0 * kinked)
 
     def terms(size: Value, applies: Value, *values: Value) -> list[Value]:
         room: list[Any] = []
@@ -35,4 +35,4 @@ def balance_without_kinks(
         return [*balance(*values, size=relaxed), *room]
 
     equations.block("vsc", terms, [size, applies, *inputs], [*outputs, size])
-    equations.relaxations.append(Relaxation(size[kinked], applies[kinked]))
+    equations.current_cones.append(CurrentCone(size[kinked], applies[kinked]))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.equations.collect import Kind
-from pp_acdc.equations.linear import LEEWAY, MINOR_LEEWAY, SMOOTHING, Linear
+from pp_acdc.equations.collect import ParameterKind
+from pp_acdc.equations.linear import LIMIT_RELAXATION, MINOR_RELAXATION, SMOOTHING, Linear
 from pp_acdc.model import Model
 from pp_acdc.solver.newton import Failed, Newton
 from pp_acdc.solver.start import Starter
@@ -17,7 +17,7 @@ _STEP_ITERATIONS = 12
 _SMALLEST_STEP = 1 / 2048
 _FIRST_SMOOTHINGS = (0.2, 2.0, 0.02, 0.06)
 _LAST_SMOOTHING = 1e-8
-_WIDEST_LEEWAY = 1e3  # times a device's size
+_WIDEST_RELAXATION = 1e3  # times a device's size
 # Where closing the limits may begin, if holders pull so hard against each other that there is no solution without any.
 _NARROWER_STARTS = (0.7, 0.98)
 # Where raising the powers may begin. The last two serve grids whose load is mostly shunts, which need their generation.
@@ -33,7 +33,7 @@ class Reached(NamedTuple):
     sensitivity: Array | None = None  # of the watched voltages there
 
 
-class Continuation:
+class Homotopy:
     def __init__(self, model: Model, newton: Newton, starter: Starter) -> None:
         self.model, self.newton, self.starter = model, newton, starter
 
@@ -66,7 +66,7 @@ class Continuation:
 
     def by_raising_powers(self, s: Array) -> Reached | None:
         """From a light loading, along the upper branch of the PV curve. None if not even that has a solution."""
-        is_power = self.model.system.kinds == Kind.POWER
+        is_power = self.model.system.kinds == ParameterKind.POWER
 
         def at(part: float) -> Array:
             return np.where(is_power, part * s, s)
@@ -87,9 +87,9 @@ class Continuation:
 
     def _close_limits(self, s: Array, minor_first: bool) -> Reached | None:
         def at(part: float) -> Array:
-            leeway = (1 + _WIDEST_LEEWAY) ** (1 - part) - 1
-            minor = leeway * leeway / _WIDEST_LEEWAY if minor_first else leeway
-            return _with(_with(s, LEEWAY, leeway), MINOR_LEEWAY, minor)
+            relaxation = (1 + _WIDEST_RELAXATION) ** (1 - part) - 1
+            minor = relaxation * relaxation / _WIDEST_RELAXATION if minor_first else relaxation
+            return _with(_with(s, LIMIT_RELAXATION, relaxation), MINOR_RELAXATION, minor)
 
         part, x = 0.0, self.from_start(at(0), "auto")
         if x is None and (raised := self.by_raising_powers(at(0))) is not None and raised.part == 1:

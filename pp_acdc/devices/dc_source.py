@@ -1,6 +1,7 @@
 """A DC voltage source. With P drawn:  u = vm_pu + r P / u + P / droop.  Without either slope it holds its voltage."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +11,12 @@ from pp_acdc.devices.parts.dc_port import check_port, drawn_ka, draws
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
-from pp_acdc.model import DC_VOLTAGE, Keepers, Model
-from pp_acdc.model.controls import Holders
+from pp_acdc.model import Model
+from pp_acdc.model.controls import (
+    Control,
+    DcVoltage,
+    OwnLaw,
+)
 from pp_acdc.model.limit_equations import limit, limit_names, size_of
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns
@@ -58,12 +63,19 @@ class DcSource(Device):
         # Its slope in pu per MW turns the shortfall into a voltage; a stiff source takes that of a holder.
         eq.add(p[~rigid], (u - vm - p * per_mw - nu * np.maximum(r + abs(per_mw), 0.01 / size))[~rigid])
         eq.in_per_unit(p[~rigid])
-        place, key, free = model.dc.bus.names[source.dc_bus], self.terminals.key, source.is_free
-        holders = Holders(source.names, "vm_pu", place, key, u, vm, p, p, nu, size, np.nan * size, free=free)
-        model.holds[DC_VOLTAGE].add(holders.take(rigid))
-        eq.release(p[free])
-        model.dc.fix(source.names, self.terminals, rows=rigid & ~free)
-        model.keepers.append(Keepers(DC_VOLTAGE, source.names, self.terminals.area, nu))
+        eq.release(p[source.is_free])
+        voltage = Control(
+            units=source.names,
+            regulated=DcVoltage(model.dc, self.terminals),
+            target=vm,
+            column="vm_pu",
+            actuator=p,
+            shortfall=nu,
+            size=size,
+            is_free=source.is_free,
+        )
+        model.add_control(voltage, where=rigid)
+        model.add_control(replace(voltage, law=OwnLaw()), where=~rigid)
 
     def open_circuit_voltage(self, point: Point) -> Array:
         u, p, (r, per_mw) = point(self.terminals.voltage), point(self.p), self.slopes

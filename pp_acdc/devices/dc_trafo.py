@@ -4,6 +4,7 @@ P_hv + P_lv = loss_a + r i²        and at a fixed ratio        u_lv − r i = u
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,8 +16,13 @@ from pp_acdc.equations.dual import Value
 from pp_acdc.equations.linear import LIMIT_RELAXATION, SMOOTHING, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
-from pp_acdc.model import DC_VOLTAGE, Keepers, Model
-from pp_acdc.model.controls import STIFFNESS, Holders
+from pp_acdc.model import Model
+from pp_acdc.model.control_groups import STIFFNESS
+from pp_acdc.model.controls import (
+    Control,
+    DcVoltage,
+    OwnLaw,
+)
 from pp_acdc.model.limit_equations import BINDS, shortfall, size_of, within
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns
@@ -74,31 +80,23 @@ class DcTrafo(Device):
         eq.add(p_hv[by_power], (p_hv - self.parameter(model, "p_mw", ParameterKind.POWER) + nu)[by_power])
         eq.add(p_hv[by_ratio], (nu / (STIFFNESS * size))[by_ratio])
         eq.in_per_unit(p_hv[by_ratio])
-        model.dc.fix(trafo.names, hv, lv, rows=by_ratio & (r == 0) & ~free, shares=False)
-        model.keepers.append(
-            Keepers(DC_VOLTAGE, trafo.names[by_ratio], lv.area[by_ratio], nu[by_ratio], hv.area[by_ratio])
+        lv_voltage = Control(
+            units=trafo.names,
+            regulated=DcVoltage(model.dc, lv),
+            target=self.parameter(model, "vm_pu", ParameterKind.VOLTAGE),
+            column="vm_pu",
+            actuator=p_lv,
+            equation=p_hv,
+            shortfall=-nu,
+            size=size,
+            rating=trafo.sn_mva,
+            is_free=free,
         )
-
-        vm = self.parameter(model, "vm_pu", ParameterKind.VOLTAGE)
-        for side, port, drawn, own_nu in zip(_SIDES, self.terminals, self.powers, (nu, -nu), strict=True):
-            rows, place = trafo.mode == f"vm_{side}", model.dc.bus.names[port.ends[0]]
-            holders = Holders(
-                trafo.names,
-                "vm_pu",
-                place,
-                port.key,
-                port.voltage,
-                vm,
-                p_hv,
-                drawn,
-                own_nu,
-                size,
-                trafo.sn_mva,
-                free=free,
-            )
-            model.holds[DC_VOLTAGE].add(holders.take(rows))
-            model.dc.fix(trafo.names, port, rows=rows & ~free)
-            model.keepers.append(Keepers(DC_VOLTAGE, trafo.names[rows], port.area[rows], own_nu[rows]))
+        hv_voltage = replace(lv_voltage, regulated=DcVoltage(model.dc, hv), actuator=p_hv, shortfall=nu)
+        ratio = replace(hv_voltage, regulated=DcVoltage(model.dc, lv, against=hv), law=OwnLaw(is_rigid=r == 0))
+        model.add_control(hv_voltage, where=trafo.mode == "vm_hv")
+        model.add_control(lv_voltage, where=trafo.mode == "vm_lv")
+        model.add_control(ratio, where=by_ratio)
 
     def _rating(self, model: Model, trafo: Table) -> Linear:
         """Neither side draws more than `sn_mva`. As a bound on P_hv, that of the lv side is P_hv + P_lv − sn."""

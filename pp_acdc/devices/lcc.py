@@ -18,11 +18,12 @@ from pp_acdc.devices.physics.thyristor import Bridges
 from pp_acdc.equations.choice import larger
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value, value_of, where
-from pp_acdc.equations.linear import NO_UNKNOWN, SMOOTHING, Linear
+from pp_acdc.equations.linear import SMOOTHING, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import phase_currents
 from pp_acdc.errors import Finding
-from pp_acdc.model import DC_VOLTAGE, Check, DiscreteControl, Keepers, Model
+from pp_acdc.model import Check, DiscreteControl, Model
+from pp_acdc.model.controls import Control, DcVoltage, OwnLaw
 from pp_acdc.model.limit_equations import limit, limit_names, listed
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns, with_total
@@ -43,6 +44,8 @@ from pp_acdc.tables.table import Table
 
 _LARGEST_OVERLAP = 60  # degrees; beyond it four valves conduct at once, and the equations no longer hold
 _SIZE_OF_COSINE = 0.1  # the range in which c and the tap move, which scales the rounding of their limits
+_HOLDING_MODES = ("vdc", "angle")
+_LEAST_REACTANCE = 1e-3  # ohm per kV; an ideal bridge still needs a scale for its order
 _LEAST_CURRENT = -1e-9  # kA; rounding
 _REVERSED = (
     "No solution: the current of {} would reverse, which its thyristors block. "
@@ -108,7 +111,7 @@ class Lcc(Device):
 
     def connect(self, wiring: Wiring) -> None:
         self.sites, self.ports = wiring.ac.site_of(self.table), wiring.dc.port(self.table)
-        wiring.dc.feeds.append(Feed(self.ports, np.isin(self.table.mode, ("vdc", "angle")), self.sites))
+        wiring.dc.feeds.append(Feed(self.ports, np.isin(self.table.mode, _HOLDING_MODES), self.sites))
 
     def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(self.on_three_phases(model, self.sites) & model.dc.energised(self.ports))
@@ -140,43 +143,61 @@ class Lcc(Device):
         self._watch(model)
 
     def _control(self, model: Model) -> None:
+        """The row of c is  r + ν = 0,  with r by the mode:
+
+        i        ±(I − i_ka) · k           p       ±(P − p_mw) / U_rated · k
+        vdc      u + r_comp I − vm_dc_pu   angle   c − cos(angle_degree)
+
+        The sign is + for a rectifier. k = bridges · x_ohm / U_rated is about the pu of voltage that one kA drops in the
+        commutation, so that ν compares to c.
+        """
         lcc, eq, sign, u = self.lcc, model.equations, self.bridges.sign, self.terminals.voltage
-        by_current, by_power, by_voltage, by_angle = (lcc.mode == mode for mode in ("i", "p", "vdc", "angle"))
-        order = self.parameter(
-            model,
-            lambda t: np.where(t.mode == "i", t.i_ka, np.where(t.mode == "p", t.p_mw * _sign(t), 0)),
-            ParameterKind.POWER,
-        )
-        cosine = self.parameter(model, lambda t: np.cos(np.deg2rad(t.angle_degree)), ParameterKind.OTHER)
-        voltage_error = (
-            u + self.i * (lcc.r_comp_ohm / self.vn_kv) - self.parameter(model, "vm_dc_pu", ParameterKind.VOLTAGE)
-        )
+        order = self.parameter(model, _order, ParameterKind.POWER)
+        cosine = self.parameter(model, lambda lcc: np.cos(np.deg2rad(lcc.angle_degree)), ParameterKind.OTHER)
+        vm_dc = self.parameter(model, "vm_dc_pu", ParameterKind.VOLTAGE)
+        voltage_error = u + self.i * (lcc.r_comp_ohm / self.vn_kv) - vm_dc
+        to_ka = np.where(lcc.mode == "p", 1 / self.vn_kv, 1)  # from the unit of the order
+        k = to_ka * lcc.bridges * np.maximum(lcc.x_ohm, _LEAST_REACTANCE * lcc.vn_valve_kv) / self.vn_kv
+
+        at_dc = (lcc.mode == "p") & (lcc.p_side == "dc")
+        errors = {
+            "i": (self.i - order) * (sign * k),
+            "p": (self.p * (sign * ~at_dc) - order) * (sign * k),
+            "vdc": voltage_error,
+            "angle": self.c - cosine,
+        }
+        for mode, error in errors.items():
+            eq.add(self.c, error * (lcc.mode == mode))
+        to_error = (self.vn_kv * sign * k)[at_dc]  # the DC power is u I U_rated
+        eq.block("lcc power", lambda u, i: [u * i * to_error], [u[at_dc], self.i[at_dc]], [self.c[at_dc]])
         bounds = np.cos(np.deg2rad([lcc.max_angle_degree, lcc.min_angle_degree]))
-        self.nu = nu = limit(eq, lcc.names, self.c, bounds, np.full(len(lcc), _SIZE_OF_COSINE))
+        self.nu = limit(eq, lcc.names, self.c, bounds, np.full(len(lcc), _SIZE_OF_COSINE))
+        eq.add(self.c, self.nu)
 
-        # An order's error is scaled to the pu of voltage that it drops in the commutation, so that ν compares to c.
-        to_ka = np.where(by_power, 1 / self.vn_kv, 1)
-        scale = to_ka * lcc.bridges * np.maximum(lcc.x_ohm, 1e-3 * lcc.vn_valve_kv) / self.vn_kv
-        at_dc = by_power & (lcc.p_side == "dc")
-        measured = self.i * by_current + self.p * (sign * (by_power & ~at_dc))
-        eq.add(
-            self.c, (measured - order) * (sign * scale) + voltage_error * by_voltage + (self.c - cosine) * by_angle + nu
+        holds = np.isin(lcc.mode, _HOLDING_MODES)
+        self._take_over(model, holds, order * (k * lcc.margin_percent / 100))
+        by_angle = lcc.mode == "angle"
+        self._tap_changer(model, (self.c + self.nu - cosine) * ~by_angle - voltage_error * by_angle)
+        # It has no shortfall: at a limit of its angle it still sets the DC voltage, which then follows the AC voltage.
+        voltage = Control(
+            units=lcc.names,
+            regulated=DcVoltage(model.dc, self.terminals),
+            target=vm_dc,
+            column="vm_dc_pu",
+            actuator=self.c,
+            law=OwnLaw(is_rigid=(lcc.mode == "vdc") & (lcc.r_comp_ohm == 0)),
         )
-        eq.block(
-            "lcc power",
-            lambda u, i: [u * i * (self.vn_kv * sign * scale)[at_dc]],
-            [u[at_dc], self.i[at_dc]],
-            [self.c[at_dc]],
-        )
-        holds = by_voltage | by_angle
-        self._take_over(model, holds, order * (scale * lcc.margin_percent / 100))
-        self._tap_changer(model, (self.c + nu - cosine) * ~by_angle - voltage_error * by_angle)
+        model.add_control(voltage, where=holds)
+        self._start(model, holds, order * to_ka, cosine)
 
-        model.dc.fix(lcc.names, self.terminals, rows=by_voltage & (lcc.r_comp_ohm == 0), shares=False)
-        # At a limit of its angle it still sets the DC voltage, which then follows the AC voltage.
-        model.keepers.append(Keepers(DC_VOLTAGE, lcc.names[holds], self.terminals.area[holds], NO_UNKNOWN))
-        ordered, same_grid = order * to_ka, self.terminals.area[:, None] == self.terminals.area
-        eq.start(self.i, lambda x, s: np.where(holds, abs(same_grid @ (sign * ordered.at(x, s))), ordered.at(x, s)))
+    def _start(self, model: Model, holds: Array, ordered_ka: Linear, cosine: Linear) -> None:
+        """A holder carries what the others on its grid are ordered to. A bridge draws about half as much Q as P."""
+        eq, sign, same_grid = model.equations, self.bridges.sign, self.terminals.area[:, None] == self.terminals.area
+
+        def current(x: Array, s: Array) -> Array:
+            return np.where(holds, abs(same_grid @ (sign * ordered_ka.at(x, s))), ordered_ka.at(x, s))
+
+        eq.start(self.i, current)
         eq.start(self.c, cosine)
         eq.start(self.p, self.i * (sign * self.vn_kv))
         eq.start(self.q, self.i * (self.vn_kv / 2))
@@ -278,3 +299,8 @@ class Lcc(Device):
 
 def _sign(lcc: Table) -> Array:
     return np.where(lcc.role == "rectifier", 1, -1)
+
+
+def _order(lcc: Table) -> Array:
+    """The size of the current in kA or of the power in MW, by the mode; 0 for a holder."""
+    return np.where(lcc.mode == "i", lcc.i_ka, np.where(lcc.mode == "p", lcc.p_mw * _sign(lcc), 0))

@@ -12,7 +12,6 @@ import numpy as np
 from pp_acdc.devices.parts.compensator import Compensator
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
-from pp_acdc.equations.linear import NO_UNKNOWN
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import POSITIVE, sequence_of
 from pp_acdc.errors import Finding
@@ -23,8 +22,8 @@ from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, flag, number, setpoint
 
 class Ssc(Compensator):
     spec = Spec("ssc", role="load", columns=[
-        BUS, number("r_ohm", 0.0, domain="non-negative"), number("x_ohm"), setpoint("set_vm_pu", 1.0, domain="positive"),
-        setpoint("vm_internal_pu", 1.0, domain="positive"), flag("controllable", True), IN_SERVICE,
+        BUS, number("r_ohm", 0.0, domain="non-negative"), number("x_ohm"), flag("controllable", True), IN_SERVICE,
+        setpoint("set_vm_pu", 1.0, domain="positive"), setpoint("vm_internal_pu", 1.0, domain="positive"),
     ])  # fmt: skip
 
     def check(self) -> list[Finding]:
@@ -48,7 +47,7 @@ class Ssc(Compensator):
             [self.p, self.q],
         )
         eq.in_per_unit(self.q[fixed])
-        self.hold_voltage(model, self.q, NO_UNKNOWN * np.zeros(len(ssc)), np.ones(len(ssc)))
+        self.hold_voltage(model, self.q)
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
         yield from super().results(point)

@@ -14,7 +14,7 @@ from pp_acdc.devices.shunt import Admittances
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.linear import ONE
 from pp_acdc.equations.point import Point
-from pp_acdc.model import Model
+from pp_acdc.model import Model, Stage
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns, per_phase, voltages, with_total
 from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, number, setpoint
@@ -74,7 +74,7 @@ class Xward(Ward):
         Machines(
             model, xward.names[on], self.inner[on], self.parameter(model, "vm_pu", ParameterKind.VOLTAGE), ONE * 0.0
         )
-        model.later.append(lambda: self._share_slack(model))
+        model.defer(Stage.LOADS, lambda: self._share_slack(model))
         super().add_equations(model)
 
     def _share_slack(self, model: Model) -> None:

@@ -109,6 +109,7 @@ def join(parts: Sequence[Linear], lengths: Sequence[int]) -> Linear:
 # The first four places of s. The solver rounds off corners and widens limits with the last three, which all end at 0.
 # MINOR_RELAXATION is for a converter's limits on a power that keeps no grid's voltage.
 ONE, SMOOTHING, LIMIT_RELAXATION, MINOR_RELAXATION = (Linear.parameter(position) for position in range(4))
+ZERO = ONE * 0.0
 NO_UNKNOWN = Linear.unknown(np.array(NOWHERE))  # always 0
 
 

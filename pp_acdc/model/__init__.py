@@ -5,18 +5,19 @@ A phase's power is three times its true value, so that the total is the mean ove
 """
 
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.equations.collect import Equations
-from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.system import System
 from pp_acdc.errors import Finding
 from pp_acdc.model.ac_grid import AcGrid
-from pp_acdc.model.controls import Holds
+from pp_acdc.model.control_groups import ControlGroups
+from pp_acdc.model.controls import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE, Control, Measurement
 from pp_acdc.model.dc_grid import DcGrid
 from pp_acdc.model.ports import SequencePorts
 from pp_acdc.model.zero_sequence_islands import ZeroSequenceIslands
@@ -24,7 +25,14 @@ from pp_acdc.names import Names
 from pp_acdc.options import Options
 from pp_acdc.tables.table import Tables
 
-AC_VOLTAGE, AC_ANGLE, DC_VOLTAGE = "AC voltage", "AC angle", "DC voltage"
+
+class Stage(IntEnum):
+    """Equations that depend on what other devices do are added after all the rest, in this order."""
+
+    GRIDS = 0  # slacks with an angle of their own, which are the first choice for an island's reference
+    MACHINES = 1  # they act on the positive sequence where something else holds that
+    LOADS = 2  # they need every way to earth, and each island's reference
+    CHECKS = 3
 
 
 class DiscreteControl(NamedTuple):
@@ -51,16 +59,6 @@ class Check(NamedTuple):
         return self.names.findings(faulty, self.column, self.message) if faulty.any() else []
 
 
-class Keepers(NamedTuple):
-    """Devices that keep a quantity of their area in place, rigidly or by droop, until they reach a limit."""
-
-    quantity: str
-    names: Names
-    area: Array  # an AC island, or a DC rail
-    shortfall: Linear
-    other_area: Array | None = None  # if they keep the voltage of one DC rail in step with that of another
-
-
 class Model:
     system: System  # there after `finish`
 
@@ -68,11 +66,10 @@ class Model:
         self.equations, self.ac, self.dc, self.options, self.phases = equations, ac, dc, options, options.phases
         self.zero_sequence = ZeroSequenceIslands(ac)
         self.ports = SequencePorts(self.zero_sequence)
-        self.holds = {quantity: Holds(equations, quantity) for quantity in (AC_VOLTAGE, AC_ANGLE, DC_VOLTAGE)}
         self.devices: dict[str, Any] = {}  # by table; only those with rows
-        self.later: list[Callable[[], None]] = []  # for equations that depend on what the other devices do
-        self.last: list[Callable[[], None]] = []  # and for checks that depend on those
-        self.keepers: list[Keepers] = []
+        self.controls: list[tuple[Control, Measurement]] = []
+        self.control_groups = {name: ControlGroups(equations, name) for name in (AC_VOLTAGE, AC_ANGLE, DC_VOLTAGE)}
+        self._deferred: dict[Stage, list[Callable[[], None]]] = {stage: [] for stage in Stage}
         self.hints: list[tuple[Names, Array, str]] = []  # devices, their nodes, and what to say if those are weakest
         self.latches: list[Any] = []  # the `ReactiveLimits` of the machines
         self.discrete_controls: list[DiscreteControl] = []
@@ -80,14 +77,30 @@ class Model:
         self.warnings: list[Finding] = []  # those that are known before solving
         self.assumptions: list[Callable[[Tables], list[Finding]]] = []  # on set points that shaped the equations
 
+    def add_control(self, control: Control, where: Array | None = None) -> None:
+        """For all its units, or for those in the mask."""
+        if not len(control.units) or (where is not None and not where.any()):
+            return
+        control = control if where is None or where.all() else control.where(where)
+        at = control.regulated.measure(control)
+        self.controls.append((control, at))
+        if control.law is None:
+            self.control_groups[at.quantity].controls.append((control, at))
+        else:
+            control.law.add_to(self.equations, control.rows, at.value - control.target)
+
+    def defer(self, stage: Stage, step: Callable[[], None]) -> None:
+        self._deferred[stage].append(step)
+
     def finish(self, findings: list[Finding]) -> None:
-        for step in self.later + self.last:
-            step()
+        for steps in self._deferred.values():
+            for step in steps:
+                step()
         self.ports.finish()
         self.zero_sequence.finish()
         self.warnings += self.zero_sequence.warnings()
-        for holds in self.holds.values():
-            holds.finish()
+        for groups in self.control_groups.values():
+            groups.add_equations()
         self.dc.finish(findings)
         if not findings:
             self.system = System(self.equations, self.ac.network(), self.options.tolerance_mva)
@@ -100,7 +113,7 @@ class Model:
 
     def conflicts(self, s: Array) -> list[Finding]:
         """Set points that contradict each other."""
-        return [finding for holds in self.holds.values() for finding in holds.conflicts(s)]
+        return [finding for groups in self.control_groups.values() for finding in groups.conflicts(s)]
 
     def broken_assumptions(self, tables: Tables) -> list[Finding]:
         return [finding for assumption in self.assumptions for finding in assumption(tables)]

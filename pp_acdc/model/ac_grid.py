@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, Triplets, assemble, components, groups_of, marked, renumber
+from pp_acdc.arrays import Array, Triplets, assemble, components, groups_of, renumber
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value, angle_of, exp
 from pp_acdc.equations.linear import NOWHERE, Linear, Phasor
@@ -25,11 +25,24 @@ class SeriesBranches(NamedTuple):
     shift: Array
 
 
-class Anchors(NamedTuple):
-    """Held voltages, from which the start values follow."""
+class StartVoltages:
+    """The magnitudes or the angles that controls hold, from which the solver's start follows."""
 
-    nodes: Array  # (phases, holders)
-    value: Linear
+    def __init__(self, size: int) -> None:
+        self.is_held = np.zeros(size, dtype=bool)
+        self._targets: list[tuple[Array, Linear, Array | bool]] = []
+
+    def add(self, nodes: Array, target: Linear, is_master: Array | bool) -> None:
+        """`nodes` is (phases, units)."""
+        self.is_held[nodes] = True
+        self._targets.append((nodes, target, is_master))
+
+    def at(self, s: Array) -> Array:
+        """For each node, or NaN. A master's target goes before the others."""
+        values = np.full(len(self.is_held), np.nan)
+        for nodes, target, is_master in self._targets:
+            values[nodes] = np.where(is_master | np.isnan(values[nodes]), target.at(s, s), values[nodes])
+        return values
 
 
 class AcGrid:
@@ -52,8 +65,7 @@ class AcGrid:
         self.entries: list[Triplets] = []  # of the matrix M of `AcNetwork`
         self.port_names: list[Names] = []
         self.series_branches: list[SeriesBranches] = []
-        self.held_magnitudes: list[Anchors] = []
-        self.held_angles: list[Anchors] = []
+        self.start_magnitudes, self.start_angles = StartVoltages(self.size), StartVoltages(self.size)
         self.conductance = np.zeros(self.size)  # of the shunts at each node
         self.reference = np.full(self.size, NOWHERE)  # with a distributed slack: the node that holds an island's angle
         # Three-phase: the nodes at which voltage set points mean the positive sequence, and not each phase.
@@ -143,4 +155,4 @@ class AcGrid:
         return SeriesBranches(Names.join(names), *(np.concatenate(parts, axis=-1) for parts in arrays))
 
     def slack_nodes(self) -> Array:
-        return marked(np.concatenate([np.zeros(0, dtype=int), *(a.nodes.ravel() for a in self.held_angles)]), self.size)
+        return self.start_angles.is_held.copy()

@@ -9,7 +9,7 @@ import numpy as np
 from pp_acdc.arrays import Array, groups_of
 from pp_acdc.equations.linear import NOWHERE
 from pp_acdc.equations.sequences import NEGATIVE, SEQUENCES, ZERO
-from pp_acdc.model.controls import shares_by_rating
+from pp_acdc.model.control_groups import shares_by_rating
 from pp_acdc.model.zero_sequence_islands import ZeroSequenceIslands
 from pp_acdc.names import Names
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from pp_acdc.arrays import Array, components
 from pp_acdc.equations.linear import NOWHERE
-from pp_acdc.model import DC_VOLTAGE, Model
+from pp_acdc.model import Model
+from pp_acdc.model.controls import DC_VOLTAGE
 from pp_acdc.names import Names
 
 
 class Unheld(NamedTuple):
     quantity: str
-    keepers: Names
+    units: Names
     shortfalls: Array  # their positions in x
     areas: Array
 
@@ -25,18 +26,17 @@ class Unheld(NamedTuple):
 
 def unheld_areas(model: Model, is_pressed: Callable[[Array], Array]) -> Iterator[Unheld]:
     """`is_pressed` tells from the positions of shortfalls which of those limits bind."""
-    for quantity in dict.fromkeys(keepers.quantity for keepers in model.keepers):
-        own = [keepers for keepers in model.keepers if keepers.quantity == quantity]
-        at = np.concatenate([np.broadcast_to(keepers.shortfall.position, len(keepers.names)) for keepers in own])
+    for quantity in dict.fromkeys(measured.quantity for _, measured in model.controls):
+        own = [(control, measured) for control, measured in model.controls if measured.quantity == quantity]
+        at = np.concatenate([np.broadcast_to(control.shortfall.position, len(control.units)) for control, _ in own])
         pressed = (at != NOWHERE) & is_pressed(at)
         if not pressed.any():
             continue
-        first, second = np.concatenate(
-            [[k.area, k.area if k.other_area is None else k.other_area] for k in own], axis=1
-        )
+        first, second = np.concatenate([[measured.area, measured.other_area] for _, measured in own], axis=1)
         ties = (first != second) & ~pressed
         group = components(max(first.max(), second.max()) + 1, first[ties], second[ties])
         held = group[first[~pressed & ~ties]]
         for unheld in np.setdiff1d(group[[first[pressed], second[pressed]]], held):
             rows = pressed & ((group[first] == unheld) | (group[second] == unheld))
-            yield Unheld(quantity, Names.join(k.names for k in own)[rows], at[rows], np.flatnonzero(group == unheld))
+            units = Names.join(control.units for control, _ in own)[rows]
+            yield Unheld(quantity, units, at[rows], np.flatnonzero(group == unheld))

@@ -5,7 +5,8 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.equations.linear import LIMIT_RELAXATION
 from pp_acdc.equations.point import Point
-from pp_acdc.model import AC_VOLTAGE, DC_VOLTAGE, Model
+from pp_acdc.model import Model
+from pp_acdc.model.controls import AC_VOLTAGE, DC_VOLTAGE
 from pp_acdc.model.limit_equations import BINDS
 from pp_acdc.names import Names
 from pp_acdc.solver.areas import unheld_areas
@@ -72,7 +73,7 @@ class Diagnosis:
 
         for area in unheld_areas(self.model, is_pressed):
             return (
-                f"No solution within the limits: {area.keepers} must hold the {area.quantity} of "
+                f"No solution within the limits: {area.units} must hold the {area.quantity} of "
                 f"{area.buses(self.model)}, but would be at a limit, and no other holder is left."
             )
         pressed = Names.join(
@@ -82,7 +83,9 @@ class Diagnosis:
         return f"No solution within the limits: there is one only beyond those of {pressed}.{nose}{self._hints(closed)}"
 
     def _idle_cause(self) -> str:
-        far = Names.join(self.model.holds[quantity].far_from_rated(self.s) for quantity in (AC_VOLTAGE, DC_VOLTAGE))
+        far = Names.join(
+            self.model.control_groups[quantity].far_from_rated(self.s) for quantity in (AC_VOLTAGE, DC_VOLTAGE)
+        )
         if len(far):
             return f"The likely cause: the voltage set point of {far} is far from 1 pu; is it in volts or kV?"
         return (

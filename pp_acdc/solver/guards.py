@@ -35,7 +35,8 @@ class Guards:
         if self._is_collapsed(linear, x, s):
             return "Newton's method reached only a collapsed, low-voltage solution."
         if (beyond := self.out_of_step(linear, x)).any():
-            return f"Newton's method reached only a solution with over 90 degrees across {self.series_branches.names[beyond]}."
+            names = self.series_branches.names[beyond]
+            return f"Newton's method reached only a solution with over 90 degrees across {names}."
         if self.model.equations.shortfalls and not s[SMOOTHING.position] and self._is_adrift(linear, x):
             return "Newton's method reached only an unstable solution, in which nothing holds the voltage."
         return ""
@@ -112,7 +113,7 @@ class Guards:
     def _machines(self) -> tuple[Array, Array]:
         """The nodes whose voltage is held, and the phase a of each."""
         ac = self.model.ac
-        nodes = np.unique(np.concatenate([held.nodes.ravel() for held in ac.held_magnitudes]))
+        nodes = np.flatnonzero(ac.start_magnitudes.is_held)
         return nodes, ac.nodes(ac.site[nodes])[0]
 
     @cached_property
@@ -126,7 +127,7 @@ class Guards:
         return lambda power: power - matrix @ factors.solve(power * passive)
 
     def _is_adrift(self, linear: LinearSolver, x: Array) -> bool:
-        """Where all keepers are at a limit, a little more room must bring the voltage nearer to their set points."""
+        """Where all regulating units are at a limit, more room must bring the voltage nearer to their set points."""
         for area in unheld_areas(self.model, lambda at: abs(x[at]) > BINDS):
             room = np.zeros(len(x))
             room[area.shortfalls] = np.sign(x[area.shortfalls])

@@ -9,7 +9,6 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from pp_acdc.arrays import Array, assemble, marked, sum_at
 from pp_acdc.model import Model
-from pp_acdc.model.ac_grid import Anchors
 from pp_acdc.solver.linear import LinearSolver, Singular, linear_solver
 
 _LEAK = 1e-12  # pu; keeps a section regular that only its loads tie to earth
@@ -44,7 +43,7 @@ class Starter:
             x[positions] = np.where(np.isfinite(values), values, x[positions])
         x[-2:] = 0
 
-        held, angle = (self._anchored(anchors, s) for anchors in (self.ac.held_magnitudes, self.ac.held_angles))
+        held, angle = self.ac.start_magnitudes.at(s), self.ac.start_angles.at(s)
         is_held, angle = ~np.isnan(held), np.nan_to_num(angle) - self._lag
         size = np.where(is_held, held, held[is_held].mean() if is_held.any() and init not in ("flat", "dc") else 1.0)
         if network.is_polar:
@@ -65,12 +64,6 @@ class Starter:
             auxiliaries = np.concatenate(equations.auxiliaries)
             x[auxiliaries] -= self.system.mismatch(x, self.system.targets(s))[auxiliaries]
         return x
-
-    def _anchored(self, anchors: list[Anchors], s: Array) -> Array:
-        values = np.full(self.ac.size, np.nan)
-        for nodes, value in reversed(anchors):
-            values[nodes] = value.at(s, s)
-        return values
 
     def _by_linear_flow(self, x: Array, s: Array, slack_angle: Array, init: str) -> Array:
         ac, (linear, from_shifts, phase_a) = self.ac, self._linear_flow

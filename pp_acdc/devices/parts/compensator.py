@@ -7,12 +7,14 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.equations.collect import ParameterKind
-from pp_acdc.equations.linear import Linear
+from pp_acdc.equations.linear import NO_UNKNOWN, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of
-from pp_acdc.model import AC_VOLTAGE, Keepers, Model
-from pp_acdc.model.ac_grid import Anchors
-from pp_acdc.model.controls import Holders
+from pp_acdc.model import Model
+from pp_acdc.model.controls import (
+    AcVoltage,
+    Control,
+)
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns
 
@@ -32,22 +34,19 @@ class Compensator(Device):
         self.vm = model.ac.magnitude(self.rows.names, self.nodes)
         model.ac.draw_positive(self.spec.name, self.nodes, self.p, self.q)
 
-    def hold_voltage(self, model: Model, equation: Linear, nu: Linear, size: Array) -> None:
-        """The controllable ones leave `equation` to the hold."""
-        ac, names, holds, vm = (
-            model.ac,
-            self.rows.names,
-            self.rows.controllable,
-            self.parameter(model, "set_vm_pu", ParameterKind.VOLTAGE),
+    def hold_voltage(self, model: Model, equation: Linear, nu: Linear = NO_UNKNOWN, size: Array | float = 1.0) -> None:
+        """The controllable ones leave `equation` to that control."""
+        voltage = Control(
+            units=self.rows.names,
+            regulated=AcVoltage(model.ac, self.nodes, value=self.vm),
+            target=self.parameter(model, "set_vm_pu", ParameterKind.VOLTAGE),
+            column="set_vm_pu",
+            actuator=self.q,
+            equation=equation,
+            shortfall=nu,
+            size=size,
         )
-        key = self.nodes[0]
-        holders = Holders(
-            names, "set_vm_pu", ac.names[key], key, self.vm, vm, equation, self.q, nu, size, np.nan * size
-        )
-        model.holds[AC_VOLTAGE].add(holders.take(holds))
-        ac.positive_held[self.nodes[:, holds]] = True
-        ac.held_magnitudes.append(Anchors(self.nodes[:, holds], vm[holds]))
-        model.keepers.append(Keepers(AC_VOLTAGE, names[holds], ac.island[key[holds]], nu[holds]))
+        model.add_control(voltage, where=self.rows.controllable)
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         e, power = point.phasor(self.nodes), (point(self.p) + 1j * point(self.q))[..., None, :]

@@ -14,7 +14,7 @@ from pp_acdc.equations.dual import Value, value_of
 from pp_acdc.equations.linear import SMOOTHING, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.errors import Finding
-from pp_acdc.model import Model
+from pp_acdc.model import Model, Stage
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns, with_total
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
@@ -80,7 +80,7 @@ class Demand(Device):
         if self.per_phase:
             self.uneven &= self._of_legs(self.active(self.table) + 1j * self.reactive(self.table), legs) != 0
         model.zero_sequence.load(self.nodes.max(axis=0)[self.uneven])
-        return model.later.append(lambda: self._draw(model))
+        return model.defer(Stage.LOADS, lambda: self._draw(model))
 
     def _leg_setpoints(self, model: Model, read: Value) -> Linear:
         name, legs, sign = self.spec.name, self.legs, self.sign

@@ -5,18 +5,25 @@ a bus where a slack or a converter holds the positive sequence, it holds that to
 Its star point lies on the neutral of its bus, if there is one.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_acdc.arrays import Array, groups_of, marked
 from pp_acdc.devices.parts.reactive_limits import ReactiveLimits
-from pp_acdc.equations.linear import NO_UNKNOWN, NOWHERE, ONE, Linear
+from pp_acdc.equations.linear import NO_UNKNOWN, NOWHERE, ONE, ZERO, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of, unbalance_currents
-from pp_acdc.model import AC_ANGLE, AC_VOLTAGE, Keepers, Model
-from pp_acdc.model.ac_grid import Anchors
-from pp_acdc.model.controls import NO_RULE, Holders
+from pp_acdc.model import Model, Stage
+from pp_acdc.model.ac_grid import AcGrid
+from pp_acdc.model.controls import (
+    AC_ANGLE,
+    BY_RATING,
+    AcAngle,
+    AcVoltage,
+    Control,
+)
 from pp_acdc.model.limit_equations import size_of
 from pp_acdc.names import Names
 from pp_acdc.results.columns import ResultColumns, voltages
@@ -72,7 +79,7 @@ class Machines:
                 names[slack], self.nodes[:, slack], self.star[:, slack], z[:, slack], np.full(slack.sum(), np.nan)
             )
             model.ac.positive_held[self.nodes[:, slack]] = True
-        model.later.append(self._add_equations)
+        model.defer(Stage.MACHINES if self.slacks.va is None else Stage.GRIDS, self._add_equations)
 
     def _add_equations(self) -> None:
         model, ac, names, nodes, slack = self.model, self.model.ac, self.names, self.nodes, self.slacks.is_slack
@@ -92,27 +99,35 @@ class Machines:
         """Machines on one bus share Q as in pandapower: from the middle of their limits, by the span between them."""
         if not len(rows):
             return
-        model, ac, names, nodes = self.model, self.model.ac, self.names[rows], self.nodes[:, rows]
+        model, names, nodes = self.model, self.names[rows], self.nodes[:, rows]
         lower, upper, size = self.lower[rows], self.upper[rows], size_of(self.lower[rows], self.upper[rows])
-        nu = NO_UNKNOWN * np.zeros(len(rows))
+        nu = NO_UNKNOWN
         if model.options.enforce_q_lims:
             lower_in_force, upper_in_force = np.where(self.slacks.is_slack[rows], np.nan, (lower, upper))
             nu = ReactiveLimits(model, names, q, lower_in_force, upper_in_force, size, each_phase).shortfall
-        ac.held_magnitudes.append(Anchors(nodes, self.vm[rows]))
-        model.keepers.append(Keepers(AC_VOLTAGE, names, ac.island[nodes[0]], nu.phase(0)))
 
         bounded = np.isfinite(lower) & np.isfinite(upper)
-        span = np.where(bounded, upper - lower, np.where(np.isfinite(lower) | np.isfinite(upper), NO_RULE, np.inf))
-        middle = ONE * np.where(bounded, (lower + upper) / 2, 0)
-        target, free = self.vm[rows], self.free[rows]
+        span = np.where(bounded, upper - lower, np.where(np.isfinite(lower) | np.isfinite(upper), BY_RATING, np.inf))
+        target, free, star = self.vm[rows], self.free[rows], self.star[:, rows] if each_phase else None
         for phase, held in enumerate(nodes[:, None] if each_phase else [nodes]):
-            own, measured = q.phase(phase), ac.magnitude(names, held, self.star[:, rows] if each_phase else None)
-            model.holds[AC_VOLTAGE].add(Holders(
-                names, self.vm_column, ac.names[held[0]], held[0], measured, target, own, own, nu.phase(phase), size,
-                self.rating[rows], span, middle, insists=~free, free=free & (phase == 0),
-            ))  # fmt: skip
+            magnitude = model.ac.magnitude(names, held, star)
+            voltage = Control(
+                units=names,
+                regulated=AcVoltage(model.ac, held, value=magnitude, start=self.vm[rows]),
+                target=target,
+                column=self.vm_column,
+                actuator=q.phase(phase),
+                shortfall=nu.phase(phase),
+                size=size,
+                rating=self.rating[rows],
+                weight=span,
+                offset=ONE * np.where(bounded, (lower + upper) / 2, 0),
+                is_master=~free,
+                is_free=free & (phase == 0),
+            )
+            model.add_control(voltage)
             if phase == 0 and free.any():  # a free machine still gives its phases one voltage
-                target = target * ~free + measured * free
+                target = target * ~free + magnitude * free
 
     def held_voltage(self, point: Point) -> Array:
         """That of the positive sequence, or of each phase."""
@@ -144,37 +159,48 @@ def share_slack(
 ) -> Linear:
     """The active power that these devices draw: as `scheduled`, unless they share in holding an angle.
 
-    Slacks on one bus share by `slack_weight`. With `distributed_slack` the first slack of each island holds the angle,
-    and all that have a weight share with it.
+        P = P_scheduled + w λ
+
+    Slacks on one bus share λ by their `slack_weight` w. With `distributed_slack` the first slack of each island is its
+    reference, and all in the island that have a weight share with it.
     """
-    ac, distributed = model.ac, model.options.distributed_slack
-    is_slack = np.zeros(len(names), dtype=bool) if slacks is None else slacks.is_slack
-    members, leads, key = is_slack, is_slack, nodes[0]
-    if distributed:
-        island, candidates = ac.island[nodes[0]], np.flatnonzero(is_slack)
-        first = candidates[groups_of(island[candidates])[0]]
-        first = first[ac.reference[island[first]] < 0]
-        ac.reference[island[first]] = nodes[0, first]
-        key, leads = ac.reference[island], np.isin(np.arange(len(names)), first)
-        members = is_slack | ((weight > 0) & (key >= 0))
-    p = model.equations.unknowns(names, "active power of", where=members)
-    if members.any():
-        # In an optimal power flow, one slack on each bus holds the angle, and the others' power is free.
-        free = model.options.optimising and _have_a_rival(model, key[members])
-        has_angle = slacks is not None and slacks.va is not None
-        va = slacks.va if slacks is not None and slacks.va is not None else ONE * np.zeros(len(names))
-        own, at, target, none = names[members], nodes[:, members], va[members], NO_UNKNOWN * np.zeros(members.sum())
-        model.holds[AC_ANGLE].add(Holders(
-            own, "va_degree", ac.names[at[0]], key[members], ac.angle(own, at, target), target, p[members], p[members],
-            none, np.ones(len(own)), np.broadcast_to(rating, len(names))[members], weight[members], scheduled[members],
-            insists=leads[members] if distributed else has_angle, free=free,
-        ))  # fmt: skip
-        ac.held_angles.append(Anchors(nodes[:, leads], va[leads]))
-        model.keepers.append(Keepers(AC_ANGLE, own, ac.island[at[0]], none))
-        model.equations.start(p[members], scheduled[members])
-    return p + scheduled * ~members
+    slacks = slacks or Slacks(np.zeros(len(names), dtype=bool), weight)
+    reference, shares = nodes[0], slacks.is_slack
+    is_master = np.full(len(names), slacks.va is not None)
+    if model.options.distributed_slack:
+        is_master = _become_references(model.ac, nodes[0], slacks.is_slack)
+        reference = model.ac.reference[model.ac.island[nodes[0]]]
+        shares = slacks.is_slack | ((weight > 0) & (reference >= 0))
+    p = model.equations.unknowns(names, "active power of", where=shares)
+    if not shares.any():
+        return scheduled * ~shares
+    angle = Control(
+        units=names,
+        regulated=AcAngle(model.ac, nodes, reference),
+        target=ZERO if slacks.va is None else slacks.va,
+        column="va_degree",
+        actuator=p,
+        rating=rating,
+        weight=weight,
+        offset=scheduled,
+        is_master=is_master,
+    ).where(shares)
+    if model.options.optimising:  # one slack on each bus holds the angle, and the others' power is free
+        angle = replace(angle, is_free=_have_a_rival(model, reference[shares]))
+    model.add_control(angle)
+    model.equations.start(p[shares], scheduled[shares])
+    return p + scheduled * ~shares
+
+
+def _become_references(ac: AcGrid, nodes: Array, is_slack: Array) -> Array:
+    """The first slack of each island that has no reference yet becomes that. Returns which have."""
+    slacks = np.flatnonzero(is_slack)
+    first = slacks[groups_of(ac.island[nodes[slacks]])[0]]
+    first = first[ac.reference[ac.island[nodes[first]]] < 0]
+    ac.reference[ac.island[nodes[first]]] = nodes[first]
+    return marked(first, len(nodes))
 
 
 def _have_a_rival(model: Model, nodes: Array) -> Array:
     """Whether an earlier slack is on the same node."""
-    return model.holds[AC_ANGLE].is_held(nodes) | ~marked(groups_of(nodes)[0], len(nodes))
+    return model.control_groups[AC_ANGLE].is_held(nodes) | ~marked(groups_of(nodes)[0], len(nodes))

@@ -10,6 +10,7 @@ P_dc follows from the balance of the bridge. The mode gives the other two equati
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,20 +24,23 @@ from pp_acdc.devices.vsc.negative_power import draw_negative_power
 from pp_acdc.devices.vsc.results import vsc_results
 from pp_acdc.devices.vsc.station import Bridge, Station
 from pp_acdc.devices.vsc.table import DROOP_MODES, Q_DROOP_MODES, VAC_MODES, VDC_MODES, VSC, check_vsc
-from pp_acdc.equations.choice import clip
 from pp_acdc.equations.collect import ParameterKind, Quantity
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.linear import LIMIT_RELAXATION, MINOR_RELAXATION, SMOOTHING, Linear, Phasor
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import phase_currents, unbalance_currents
 from pp_acdc.errors import Finding
-from pp_acdc.model import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE, Check, Keepers, Model
-from pp_acdc.model.ac_grid import Anchors
-from pp_acdc.model.controls import Holders
+from pp_acdc.model import Check, Model, Stage
+from pp_acdc.model.controls import (
+    AcAngle,
+    AcVoltage,
+    Control,
+    DcVoltage,
+    Droop,
+)
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns, with_neutral
 
-_ROUNDING_OF_BAND = 5  # times the dead band and the solver's smoothing
 _OVERLOADED = (
     "No solution within the limits: the zero- and negative-sequence currents of {}, or the least power that its bounds "
     "allow, already exceed its rated current."
@@ -145,90 +149,65 @@ class Vsc(Device):
             ]
 
     def _control_p(self, model: Model) -> None:
-        vsc, eq, port, nu, size = self.vsc, model.equations, self.terminals, self.limits.nu_p, self.limits.size
-        holds_vdc, droops = np.isin(vsc.mode, VDC_MODES), np.isin(vsc.mode, DROOP_MODES)
-        forms = vsc.mode == "grid_forming"
-        p_set, vm_dc = (
-            self.parameter(model, "p_mw", ParameterKind.POWER),
-            self.parameter(model, "vm_dc_pu", ParameterKind.VOLTAGE),
-        )
-
-        is_set = ~holds_vdc & ~forms
+        vsc, nu = self.vsc, self.limits.nu_p
+        holds, droops, forms = np.isin(vsc.mode, VDC_MODES), np.isin(vsc.mode, DROOP_MODES), vsc.mode == "grid_forming"
+        is_set, p_set = ~holds & ~forms, self.parameter(model, "p_mw", ParameterKind.POWER)
         measured = self.p * (vsc.p_side == "ac") - self.p_dc * (vsc.p_side == "dc")  # `_balance` adds the bridge's
-        eq.add(self.p[is_set], (measured - p_set + nu)[is_set])
-        slope, deadband = vsc.droop_mw_per_pu * np.where(vsc.reverse_droop, -1, 1), vsc.deadband_pu * ~vsc.is_free
-        _add_droop(model, self.p[droops], (port.voltage - vm_dc)[droops], slope[droops], deadband[droops])
+        model.equations.add(self.p[is_set], (measured - p_set + nu)[is_set])
         starts_idle = droops & self.limits.is_limited  # at a limit, it would not hold its grid in the first step
         self._start(model, self.p, nu, p_set * (is_set & ~starts_idle), self.limits.p_bounds)
 
-        place = model.dc.bus.names[vsc.dc_bus]
-        holders = Holders(
-            vsc.names,
-            "vm_dc_pu",
-            place,
-            port.key,
-            port.voltage,
-            vm_dc,
-            self.p,
-            self.p_dc,
-            -nu,
-            size,
-            vsc.sn_mva,
-            free=vsc.is_free,
+        dc_voltage = self._control(
+            regulated=DcVoltage(model.dc, self.terminals),
+            target=self.parameter(model, "vm_dc_pu", ParameterKind.VOLTAGE),
+            column="vm_dc_pu",
+            actuator=self.p_dc,
+            equation=self.p,
+            shortfall=-nu,
         )
-        model.holds[DC_VOLTAGE].add(holders.take(holds_vdc))
-        model.dc.fix(vsc.names, port, rows=holds_vdc & ~vsc.is_free)
-        keeps = holds_vdc | droops
-        model.keepers.append(Keepers(DC_VOLTAGE, vsc.names[keeps], port.area[keeps], -nu[keeps]))
+        droop = Droop(vsc.droop_mw_per_pu * np.where(vsc.reverse_droop, -1, 1), vsc.deadband_pu * ~vsc.is_free)
+        model.add_control(dc_voltage, where=holds)
+        model.add_control(replace(dc_voltage, law=droop), where=droops)
         if forms.any():
             self._form_grid(model, forms)
 
-    def _form_grid(self, model: Model, rows: Array) -> None:
-        ac, names, nodes = model.ac, self.vsc.names[rows], self.nodes[:, rows]
-        turns = bool(self.options.calculate_voltage_angles)
-        va = self.parameter(
-            model, lambda vsc: vsc.va_degree * (turns * np.pi / 180), ParameterKind.OTHER, self.running[rows]
+    def _form_grid(self, model: Model, forms: Array) -> None:
+        to_rad = bool(self.options.calculate_voltage_angles) * np.pi / 180
+        angle = self._control(
+            regulated=AcAngle(model.ac, self.nodes),
+            target=self.parameter(model, lambda vsc: vsc.va_degree * to_rad, ParameterKind.OTHER),
+            column="va_degree",
+            actuator=self.p,
+            shortfall=self.limits.nu_p,
         )
-        p, nu = self.p[rows], self.limits.nu_p[rows]
-        model.holds[AC_ANGLE].add(Holders(
-            names, "va_degree", ac.names[nodes[0]], nodes[0], ac.angle(names, nodes, va), va, p, p, nu,
-            self.limits.size[rows], self.vsc.sn_mva[rows], free=self.vsc.is_free[rows],
-        ))  # fmt: skip
-        ac.held_angles.append(Anchors(nodes, va))
-        model.keepers.append(Keepers(AC_ANGLE, names, ac.island[nodes[0]], nu))
-        message = "with distributed_slack it cannot form the grid on the bus of its island's first slack"
-        model.last.append(
-            lambda: self.findings.extend(names.findings(np.isin(nodes[0], ac.reference), "mode", message))
-        )
+        model.add_control(angle, where=forms)
+
+        def refuse_on_reference() -> None:
+            message = "with distributed_slack it cannot form the grid on the bus of its island's first slack"
+            self.findings += self.vsc.findings(forms & np.isin(self.nodes[0], model.ac.reference), "mode", message)
+
+        model.defer(Stage.CHECKS, refuse_on_reference)
 
     def _control_q(self, model: Model) -> None:
-        vsc, ac, nu = self.vsc, model.ac, self.limits.nu_q
-        holds, droops = np.isin(vsc.mode, VAC_MODES), np.isin(vsc.mode, Q_DROOP_MODES)
-        q_set, vm = (
-            self.parameter(model, "q_mvar", ParameterKind.POWER),
-            self.parameter(model, "vm_pu", ParameterKind.VOLTAGE),
-        )
+        vsc, nu = self.vsc, self.limits.nu_q
+        holds, q_set = np.isin(vsc.mode, VAC_MODES), self.parameter(model, "q_mvar", ParameterKind.POWER)
         model.equations.add(self.q[~holds], (self.q - q_set + nu)[~holds])
         self._start(model, self.q, nu, q_set * ~holds, self.limits.q_bounds)
-        if droops.any():
-            error = ac.magnitude(vsc.names[droops], self.nodes[:, droops]) - vm[droops]
-            _add_droop(
-                model,
-                self.q[droops],
-                error,
-                -vsc.q_droop_mvar_per_pu[droops],
-                (vsc.q_deadband_pu * ~vsc.is_free)[droops],
-            )
-        if holds.any():
-            names, nodes, q = vsc.names[holds], self.nodes[:, holds], self.q[holds]
-            model.holds[AC_VOLTAGE].add(Holders(
-                names, "vm_pu", ac.names[nodes[0]], nodes[0], ac.magnitude(names, nodes), vm[holds], q, q, nu[holds],
-                self.limits.size[holds], vsc.sn_mva[holds], free=vsc.is_free[holds],
-            ))  # fmt: skip
-            ac.positive_held[nodes[:, (~vsc.is_free | (vsc.mode == "grid_forming"))[holds]]] = True
-            ac.held_magnitudes.append(Anchors(nodes, vm[holds]))
-        keeps = holds | droops
-        model.keepers.append(Keepers(AC_VOLTAGE, vsc.names[keeps], ac.island[self.nodes[0, keeps]], nu[keeps]))
+
+        ac_voltage = self._control(
+            regulated=AcVoltage(model.ac, self.nodes, is_balanced=vsc.mode == "grid_forming"),
+            target=self.parameter(model, "vm_pu", ParameterKind.VOLTAGE),
+            column="vm_pu",
+            actuator=self.q,
+            shortfall=nu,
+        )
+        droop = Droop(-vsc.q_droop_mvar_per_pu, vsc.q_deadband_pu * ~vsc.is_free)
+        model.add_control(ac_voltage, where=holds)
+        model.add_control(replace(ac_voltage, law=droop), where=np.isin(vsc.mode, Q_DROOP_MODES))
+
+    def _control(self, **fields: Any) -> Control:
+        vsc = self.vsc
+        return Control(units=vsc.names, size=self.limits.size, rating=vsc.sn_mva, is_free=vsc.is_free, **fields)
 
     def _start(self, model: Model, power: Linear, nu: Linear, wish: Linear, bounds: tuple[Array, Array]) -> None:
         """At the set power, or at the limit that it runs into."""
@@ -278,16 +257,3 @@ class Vsc(Device):
             else np.full(len(self.vsc), "", dtype=object)
         )
         yield self.spread({"limited": names}, "")
-
-
-def _add_droop(model: Model, rows: Linear, error: Linear, slope: Array, deadband: Array) -> None:
-    """slope · deadzone(error), where deadzone(x) = x − clip(x, −deadband, deadband)."""
-    model.equations.add(rows, error * slope)
-    banded = deadband > 0
-    slope, deadband = slope[banded], deadband[banded]
-
-    def flat_part(error: Value, smoothing: Value) -> list[Value]:
-        return [-slope * clip(error, -deadband, deadband, smoothing * _ROUNDING_OF_BAND * deadband)]
-
-    model.equations.block("dead band", flat_part, [error[banded], SMOOTHING], [rows[banded]])
-    model.equations.has_corners |= bool(banded.any())

@@ -13,8 +13,8 @@ import pandas as pd
 
 from pp_acdc.arrays import Array, groups_of
 from pp_acdc.errors import Finding
-from pp_acdc.model import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE
-from pp_acdc.model.controls import Holders, share_weights
+from pp_acdc.model.control_groups import Members
+from pp_acdc.model.controls import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE
 from pp_acdc.studies.opf.grid import Grid, State
 
 _MODAL = ("vsc", "dc_trafo")
@@ -58,50 +58,50 @@ class Controls:
             mode = modes[row].replace(*_RELEASES[AC_ANGLE])
             modes.loc[row] = "ratio" if mode == "p" else mode.replace("p_", "vdc_")
 
-    def _rivals(self, quantity: str) -> Iterator[Holders]:
+    def _rivals(self, quantity: str) -> Iterator[Members]:
         """The groups of several holders, of which the optimum has freed some."""
-        if (holders := self._grid.model.holds[quantity].members) is not None:
+        if (holders := self._grid.model.control_groups[quantity].members) is not None:
             group = groups_of(holders.key)[1]
-            for number in np.flatnonzero((np.bincount(group) > 1) & (np.bincount(group, holders.free) > 0)):
-                yield holders.take(np.flatnonzero(group == number))
+            for number in np.flatnonzero((np.bincount(group) > 1) & (np.bincount(group, holders.is_free) > 0)):
+                yield holders.where(np.flatnonzero(group == number))
 
-    def _settle(self, rivals: Holders, quantity: str) -> None:
-        if quantity == AC_VOLTAGE and "vsc" not in rivals.names.table:
+    def _settle(self, rivals: Members, quantity: str) -> None:
+        if quantity == AC_VOLTAGE and "vsc" not in rivals.units.table:
             return  # how machines split their reactive power changes nothing else
         while not self._follow_their_rule(rivals) and (released := self._release_one(rivals, quantity)) is not None:
-            rivals = rivals.take(np.delete(np.arange(len(rivals.names)), released))
+            rivals = rivals.where(np.delete(np.arange(len(rivals.units)), released))
         if quantity == AC_ANGLE and not self._follow_their_rule(rivals):
             rivals = self._reweighted(rivals)
         if not self._follow_their_rule(rivals):
-            message = _OTHER_SPLIT.format(rivals.names, quantity, rivals.place[0])
-            self.cautions += rivals.names.findings(slice(1), "", message)
+            message = _OTHER_SPLIT.format(rivals.units, quantity, rivals.place[0])
+            self.cautions += rivals.units.findings(slice(1), "", message)
 
-    def _follow_their_rule(self, rivals: Holders) -> bool:
+    def _follow_their_rule(self, rivals: Members) -> bool:
         point = self._state.point
-        drawn = point(rivals.drawn)
-        is_scheduled = (rivals.names.table == "gen") & (np.asarray(rivals.column) == "va_degree")
+        drawn = point(rivals.actuator)
+        is_scheduled = (rivals.units.table == "gen") & (np.asarray(rivals.column) == "va_degree")
         offset = np.where(is_scheduled, drawn, point(rivals.offset))  # a slack gen's p_mw becomes its optimal power
-        weight, by_own_rule = share_weights(rivals, np.zeros(len(drawn), dtype=int))
+        weight, by_own_rule = rivals.weights(np.zeros(len(drawn), dtype=int))
         shared = drawn - offset * by_own_rule
         return bool(abs(shared - weight * shared.sum()).max() < _SAME_SPLIT * self._grid.base_mva)
 
-    def _release_one(self, rivals: Holders, quantity: str) -> int | None:
+    def _release_one(self, rivals: Members, quantity: str) -> int | None:
         """Give one a set power, and return its position. Free ones go first, and of those the most loaded."""
-        loading = np.nan_to_num(abs(self._state.point(rivals.drawn)) / rivals.rating)
+        loading = np.nan_to_num(abs(self._state.point(rivals.actuator)) / rivals.rating)
         holding, setting = _RELEASES[quantity]
-        for position in np.lexsort((np.arange(len(loading)), loading, np.asarray(rivals.free)))[::-1]:
-            table, row = rivals.names.table[position], rivals.names.index[position]
+        for position in np.lexsort((np.arange(len(loading)), loading, np.asarray(rivals.is_free)))[::-1]:
+            table, row = rivals.units.table[position], rivals.units.index[position]
             if table in self.modes and re.search(holding, mode := self.modes[table][row]):
                 self.modes[table].loc[row] = re.sub(holding, setting, mode)
                 return int(position)
         return None
 
-    def _reweighted(self, slacks: Holders) -> Holders:
+    def _reweighted(self, slacks: Members) -> Members:
         """An ext_grid has no set power, so its weight gives it its share. Beside one, a gen keeps to its `p_mw`."""
-        is_grid = slacks.names.table == "ext_grid"
-        weight = abs(self._state.point(slacks.drawn)) * is_grid
+        is_grid = slacks.units.table == "ext_grid"
+        weight = abs(self._state.point(slacks.actuator)) * is_grid
         weight = weight / weight.sum() if weight.any() else 1.0 * ~is_grid
-        for table, row, value in zip(slacks.names.table, slacks.names.index, weight, strict=True):
+        for table, row, value in zip(slacks.units.table, slacks.units.index, weight, strict=True):
             self.slack_weights.setdefault(table, {})[row] = value
         return slacks._replace(weight=weight)
 

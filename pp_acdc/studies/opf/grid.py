@@ -20,7 +20,7 @@ from pp_acdc.derivatives.traced import Traced
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.system import EARTH_ROWS
-from pp_acdc.model import AC_ANGLE
+from pp_acdc.model.controls import AC_ANGLE
 from pp_acdc.options import Options
 from pp_acdc.results.columns import ResultColumns
 from pp_acdc.studies.opf.columns import CONTROLLABLE_BY_DEFAULT, Columns
@@ -180,13 +180,13 @@ class Grid:
 
     def _reference_angles(self) -> tuple[Array, Array]:
         """Positions and values. In an island whose angle holders are all free, the first keeps its set point."""
-        holders = self.model.holds[AC_ANGLE].members
+        holders = self.model.control_groups[AC_ANGLE].members
         if holders is None:
             return np.zeros(0, dtype=int), np.zeros(0)
         island = self.model.ac.island[holders.key]
-        unheld = np.flatnonzero(~np.isin(island, island[~np.asarray(holders.free)]))
-        first = holders.take(unheld[groups_of(island[unheld])[0]])
-        return self.supernodes.root[first.measured.position], first.target.at(self.case.s, self.case.s)
+        unheld = np.flatnonzero(~np.isin(island, island[~holders.is_free]))
+        first = holders.where(unheld[groups_of(island[unheld])[0]])
+        return self.supernodes.root[first.value.position], first.target.at(self.case.s, self.case.s)
 
     def _current_cones(self) -> Iterator[tuple[Array, Array]]:
         for cone in self.model.equations.current_cones:

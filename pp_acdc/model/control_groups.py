@@ -1,0 +1,181 @@
+"""Held voltages and angles. Every node keeps its balance, and the actuator y of each unit is one more unknown.
+
+A unit that is alone has the equation below, where ν is its shortfall at a limit and K a stiffness that affects no
+solution:
+
+    V − V_set − ν / K = 0
+
+The units that hold one quantity form a group. The master's V_set counts, and they share an unknown λ by weights w:
+
+    y − offset − w λ + ν = 0   for each        V − V_set − minmod(ν) / K = 0   for the group
+
+minmod is the ν nearest to 0, so the voltage is let go only when all of them are at a limit.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pp_acdc.arrays import Array, groups_of, sum_at
+from pp_acdc.equations.choice import larger, smaller
+from pp_acdc.equations.collect import Equations
+from pp_acdc.equations.dual import Value, phase_min
+from pp_acdc.equations.linear import NOWHERE, Linear, join
+from pp_acdc.errors import Finding
+from pp_acdc.model.controls import Control, Measurement, take
+from pp_acdc.names import Names
+
+STIFFNESS = 10  # K, as a multiple of the actuator's size per pu
+_AGREEMENT = 1e-8  # set points this close are the same
+_FAR_FROM_RATED = 0.5  # pu; such a set point is likely in another unit
+
+
+class Members(NamedTuple):
+    """The units of several controls along one axis, with the fields of `Control` and `Measurement`."""
+
+    units: Names
+    column: Array
+    target: Linear
+    actuator: Linear
+    rows: Linear
+    shortfall: Linear
+    size: Array
+    rating: Array
+    weight: Array
+    offset: Linear
+    is_master: Array
+    is_free: Array
+    value: Linear
+    place: Names
+    key: Array
+
+    @staticmethod
+    def of(controls: Sequence[tuple[Control, Measurement]]) -> "Members":
+        lengths = [len(control.units) for control, _ in controls]
+
+        def joined(name: str) -> Any:
+            parts = [getattr(at if name in at._fields else control, name) for control, at in controls]
+            if isinstance(parts[0], Names):
+                return Names.join(parts)
+            if isinstance(parts[0], Linear):
+                return join(parts, lengths)
+            return np.concatenate([np.full(length, part) for part, length in zip(parts, lengths, strict=True)])
+
+        return Members(*map(joined, Members._fields))
+
+    def where(self, units: Array) -> "Members":
+        return take(self, units)
+
+    def weights(self, group: Array) -> tuple[Array, Array]:
+        """Each one's share w of λ, and whether that is by the weights that its group brought."""
+
+        def in_any(rows: Array) -> Array:
+            return (np.bincount(group, rows) > 0)[group]
+
+        by_rating, takes_all = in_any(np.isnan(self.weight)), np.isinf(self.weight)
+        by_own_weight = ~by_rating & in_any(self.weight > 0)
+        own = np.where(in_any(takes_all), takes_all, self.weight)
+        weight = np.select([by_own_weight, by_rating], [own, shares_by_rating(group, self.rating)], 1.0)
+        return weight / np.bincount(group, weight)[group], by_own_weight
+
+
+class ControlGroups:
+    """All units that hold one kind of quantity."""
+
+    def __init__(self, equations: Equations, quantity: str) -> None:
+        self.equations, self.quantity = equations, quantity
+        self.controls: list[tuple[Control, Measurement]] = []
+        self.members: Members | None = None  # there after `add_equations`, if there are any
+        self._shared: tuple[Members, Array, Linear] | None = None  # those in groups, their group, its master's target
+
+    def is_held(self, keys: Array) -> Array:
+        """Whether a unit that is not free has been added for each of these keys."""
+        held = [np.where(control.is_free, NOWHERE, at.key) for control, at in self.controls]
+        return np.isin(keys, np.concatenate([keys[:0], *held]))
+
+    def add_equations(self) -> None:
+        if not self.controls:
+            return
+        self.members = members = Members.of(self.controls)
+        if members.is_free.any():
+            self.equations.release(members.rows[members.is_free])
+            members = members.where(~members.is_free)
+        is_alone = np.isin(members.key, _occurring_once(members.key))
+        self._hold_alone(members if is_alone.all() else members.where(is_alone))
+        if not is_alone.all():
+            self._hold_together(members.where(~is_alone))
+
+    def _hold_alone(self, own: Members) -> None:
+        """V − V_set − ν / K = 0."""
+        self.equations.add(own.rows, own.value - own.target - own.shortfall / (STIFFNESS * own.size))
+        self.equations.in_per_unit(own.rows)
+
+    def _hold_together(self, members: Members) -> None:
+        """y − offset − w λ + ν = 0 for each, and V − V_set = 0 in the row of λ."""
+        eq = self.equations
+        members = members.where(np.argsort(~members.is_master, kind="stable"))
+        master, group = groups_of(members.key)
+        weight, by_own_weight = members.weights(group)
+        share = eq.unknowns(members.place[master], f"{self.quantity} of")
+        eq.add(members.rows, members.actuator - members.offset * by_own_weight - share[group] * weight)
+        eq.add(members.rows, members.shortfall)
+        eq.add(share, (members.value - members.target)[master])
+        eq.in_per_unit(share)
+        self._run_out(members, group, weight, share)
+        self._shared = members, group, members.target[master[group]]
+
+    def _run_out(self, members: Members, group: Array, weight: Array, share: Linear) -> None:
+        """The term minmod(ν). Where a group has units of weight 0 and without a limit, they take it, and V stays."""
+        has_limit = np.any([(at != NOWHERE) & (factor != 0) for at, factor in members.shortfall.unknowns], axis=0)
+        can_run_out = np.bincount(group, (weight > 0) & ~has_limit) == 0
+        in_reserve = (weight == 0) & ~has_limit & can_run_out[group]
+        lets_go = np.flatnonzero(can_run_out & (np.bincount(group, in_reserve) == 0))
+        stiffness = STIFFNESS * sum_at(members.size, group, len(can_run_out))
+        for groups, rows, scale in (
+            (lets_go, share[lets_go], stiffness[lets_go]),
+            (group[in_reserve], members.rows[in_reserve], 1.0),
+        ):
+            if len(groups):
+                sharing = _side_by_side([np.flatnonzero((group == number) & (weight > 0)) for number in groups])
+                self.equations.block("shared limit", _minus_minmod(scale), [members.shortfall[sharing]], [rows])
+
+    def conflicts(self, s: Array) -> list[Finding]:
+        """Units that hold one quantity at different set points, in any step."""
+        if self._shared is None:
+            return []
+        members, group, agreed = self._shared
+        differs = (abs((members.target - agreed).at(s, s)) > _AGREEMENT) & members.is_master
+        found = []
+        for number in np.unique(group[differs.reshape(-1, len(group)).any(axis=0)]):
+            rivals = members.where((group == number) & members.is_master)
+            message = f"{rivals.units} hold {rivals.place[0]} at different set points"
+            for column in dict.fromkeys(rivals.column.tolist()):
+                found += rivals.units.findings(rivals.column == column, column, message)
+        return list(dict.fromkeys(found))
+
+    def far_from_rated(self, s: Array) -> Names:
+        return Names.join(own.units[abs(own.target.at(s, s) - 1) > _FAR_FROM_RATED] for own, _ in self.controls)
+
+
+def shares_by_rating(group: Array, rating: Array) -> Array:
+    """Weights: the ratings in a group whose members all have one, and equal otherwise."""
+    unrated = ~((rating > 0) & (rating < np.inf))
+    return np.where(np.isin(group, group[unrated]), 1.0, rating)
+
+
+def _occurring_once(keys: Array) -> Array:
+    distinct, counts = np.unique(keys, return_counts=True)
+    return distinct[counts == 1]
+
+
+def _minus_minmod(scale: Array | float) -> Callable[[Value], list[Value]]:
+    def terms(nu: Value) -> list[Value]:
+        return [-(larger(0.0, phase_min(nu), 0.0) + smaller(0.0, -phase_min(-nu), 0.0)) / scale]
+
+    return terms
+
+
+def _side_by_side(members: list[Array]) -> Array:
+    """(most members, groups); a smaller group repeats its members."""
+    return np.array([np.resize(own, max(map(len, members))) for own in members]).T

@@ -39,7 +39,7 @@ class Supernodes:
     def __init__(self, model: Model, base_mva: float) -> None:
         ac, system = model.ac, model.system
         self._is_polar = ac.is_polar
-        self._ac_rows: Array = 2 * np.arange(ac.size)[:, None] + [0, 1]
+        self._ac_rows: Array = np.arange(2 * ac.size).reshape(-1, 2)
         admittances = system.ac.matrix[: ac.size]
         sections = _leaky_sections(model, admittances, base_mva)
         self._ac = _sets(admittances, _links(admittances, ac.conductor, base_mva), [sections], base_mva)

@@ -16,7 +16,7 @@ from pp_acdc.arrays import Array, sum_at
 from pp_acdc.convert.build import build_model
 from pp_acdc.convert.native import merge_native
 from pp_acdc.convert.read import read_tables
-from pp_acdc.devices.base import Inputs
+from pp_acdc.devices.base import Context
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import NetworkError
 from pp_acdc.exchange.opendss.branches import steps_in_matrix
@@ -91,7 +91,7 @@ def _model(draft: Draft, net: pandapowerNet, nodes: _Nodes) -> tuple[Model, Arra
 
     reading = read_tables(frames)
     tables = merge_native(reading.tables)
-    model = build_model(Inputs(tables, Options(phases=3), net.f_hz, list(reading.findings)))
+    model = build_model(Context(tables, Options(phases=3), net.f_hz, list(reading.findings)))
     return model, model.equations.setpoints(tables)
 
 

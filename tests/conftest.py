@@ -3,8 +3,10 @@ import pickle
 from functools import cache
 
 import pandapower as pp
+import pytest
 from hypothesis import HealthCheck, settings
 
+pytest.register_assert_rewrite("checks")
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
     "seeded",

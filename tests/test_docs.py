@@ -5,9 +5,10 @@ import re
 import runpy
 
 import pytest
-from devices import EVERY_RUN, NETS
-from helpers import ROOT, solve
+from checks.paths import ROOT
+from checks.runs import solve
 from matplotlib import pyplot
+from nets.every_device import EVERY_RUN, NETS
 
 from pp_acdc.convert.catalogue import OUR_SPECS
 from pp_acdc.options import Options

@@ -2,7 +2,7 @@
 
 import nbformat
 import pytest
-from helpers import ROOT
+from checks.paths import ROOT
 from nbclient import NotebookClient
 
 

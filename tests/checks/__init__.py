@@ -1,0 +1,1 @@
+"""The checks that several test modules use."""

@@ -1,0 +1,1 @@
+"""The nets that several test modules use."""

@@ -1,0 +1,158 @@
+"""On random nets across all features, every study agrees with plain runs, and raises only our own errors.
+
+EXAMPLES=2000 in the environment draws that many nets for each test.
+"""
+
+import copy
+
+import numpy as np
+import pandapower as pp
+import pytest
+from checks.results import assert_no_results, assert_unchanged, input_tables
+from hypothesis import given
+from hypothesis import strategies as st
+from nets.mixed import mixed_study, random_inputs, running_rows, status_of
+from pytest import approx
+
+import pp_acdc
+from pp_acdc import NetworkError, NoOptimum, NotConverged, toolbox
+
+pytestmark = pytest.mark.filterwarnings("ignore::pp_acdc.NetworkWarning")
+any_seed = given(st.integers(0, 2**32 - 1))
+COMPARED = {"bus": "^vm(_[abc]n?)?_pu$", "dc_bus": "^vm_pu$", "vsc": "^(p_mw|q_mvar)$", "line": "^loading_percent$"}
+
+
+def plain_run(study, net=None):
+    """The report, or None if the net is refused or has no solution."""
+    net = study.net if net is None else net
+    try:
+        return (pp_acdc.runpp_acdc_3ph if study.three_phase else pp_acdc.runpp_acdc)(net, **study.options)
+    except (NetworkError, NotConverged):
+        assert_no_results(net)
+        return None
+
+
+def changed(net, cells):
+    """A copy with these (table, row, column, value) cells."""
+    net = copy.copy(net)
+    for table, row, column, value in cells:
+        net[table] = net[table].copy()
+        net[table].loc[row, column] = value
+    return net
+
+
+def results(study, net, table):
+    return net[f"res_{table}{'_3ph' * study.three_phase}"]
+
+
+def compared(study, net):
+    """The main results, by their names as outputs."""
+    frames = {
+        table: results(study, net, table).filter(regex=like)
+        for table, like in COMPARED.items()
+        if len(net.get(table, ()))
+    }
+    suffix = "_3ph" * study.three_phase
+    return {f"res_{table}{suffix}.{column}": frame[column] for table, frame in frames.items() for column in frame}
+
+
+def assert_same(found, expected, tolerance):
+    for name, values in expected.items():
+        np.testing.assert_allclose(found[name], values, rtol=tolerance, atol=tolerance, err_msg=name)
+
+
+@any_seed
+def test_power_balances_and_a_saved_net_gives_the_same(seed):
+    study = mixed_study(seed)
+    before = input_tables(study.net)
+    if plain_run(study):
+        assert abs(toolbox.power_balance(study.net).mismatch_mw).max() < 1e-5
+        saved = pp.from_json_string(pp.to_json(study.net))
+        assert plain_run(study, saved)
+        found = {name: values.sort_index() for name, values in compared(study, saved).items()}
+        assert_same(found, {name: values.sort_index() for name, values in compared(study, study.net).items()}, 1e-6)
+    assert_unchanged(study.net, before)
+
+
+@any_seed
+def test_a_batch_is_a_loop_of_runs(seed):
+    study = mixed_study(seed)
+    if not plain_run(study):
+        return
+    inputs, outputs = random_inputs(study.net, np.random.default_rng(seed)), list(compared(study, study.net))
+    batch = pp_acdc.run_batch(study.net, inputs, outputs, study.three_phase, **study.options)
+    for step, converged in batch.converged.items():
+        cells = [
+            (key.split(".")[0], frame.columns, key.split(".")[1], frame.loc[step]) for key, frame in inputs.items()
+        ]
+        net = changed(study.net, cells)
+        assert bool(plain_run(study, net)) == converged, step
+        if converged:
+            assert_same({name: batch[name].loc[step] for name in outputs}, compared(study, net), 1e-5)
+
+
+@any_seed
+def test_n_minus_1_is_a_loop_of_runs(seed):
+    study = mixed_study(seed)
+    if not (intact := plain_run(study)):
+        return
+    rows = running_rows(study.net)
+    for table, row in (rows[k] for k in np.random.default_rng(seed).choice(len(rows), 4, replace=False)):
+        found = pp_acdc.run_n_minus_1(study.net, {table: [row]}, study.three_phase, **study.options)
+        net, outage = changed(study.net, [(table, row, status_of(table), False)]), found.outages.iloc[0]
+        report = plain_run(study, net)
+        assert bool(report) == outage.converged, outage
+        if report and "load" not in table and "gen" not in table:
+            assert outage.lost_load_mw == approx(
+                report.unsupplied.load_mw.sum() - intact.unsupplied.load_mw.sum(), abs=1e-9
+            )
+        if report:
+            loading = results(study, net, "line").loading_percent
+            overloads = found[(found.violation == "overload") & (found.table == "line") & (found.outage != "none")]
+            expected = loading[loading > net.line.max_loading_percent.fillna(100)]
+            assert dict(zip(overloads["index"], overloads.value, strict=True)) == approx(expected.to_dict(), abs=1e-3)
+        if report and "dc_bus" in net:
+            highest = np.fmax(*(results(study, state, "dc_bus").vm_pu for state in (study.net, net))).dropna()
+            worst = found.worst_voltage.max_vm_pu
+            assert [worst["dc_bus", bus] for bus in highest.index] == approx(list(highest), abs=1e-6)
+
+
+@any_seed
+def test_sensitivities_are_differences_of_runs(seed):
+    study, random = mixed_study(seed), np.random.default_rng(seed)
+    if not plain_run(study):
+        return
+    keys = [key for key in random_inputs(study.net, random) if not key.endswith(("in_service", "closed"))]
+    key, base = keys[random.integers(len(keys))], compared(study, study.net)
+    table, column = key.split(".")
+    row = random.choice(study.net[table].index)
+    value = study.net[table].at[row, column]
+    step = 1e-4 * (abs(value) or 1)
+    found = pp_acdc.sensitivities(study.net, key, list(base), study.three_phase, **study.options)
+    sides = [changed(study.net, [(table, row, column, value + sign * step)]) for sign in (1, -1)]
+    if all(plain_run(study, net) for net in sides):
+        up, down = (compared(study, net) for net in sides)
+        for name, values in base.items():
+            # Where a limit or a dead band begins within the step, the derivative lies between those of the two sides.
+            bend = abs(up[name] + down[name] - 2 * values)
+            error = abs(found[name, key][row] * 2 * step - (up[name] - down[name]))
+            assert not (error > 2 * bend + 1e-3 * abs(up[name] - down[name]) + 1e-7).any(), name
+
+
+@any_seed
+def test_an_optimum_is_a_power_flow(seed):
+    study = mixed_study(seed)
+    study.options.update(distributed_slack=False, enforce_q_lims=False, enforce_vsc_limits=False)
+    net, describing = (
+        study.net,
+        {name: value for name, value in study.options.items() if "zero" in name or "dc" in name},
+    )
+    try:
+        optimum = (pp_acdc.runopp_acdc_3ph if study.three_phase else pp_acdc.runopp_acdc)(net, **describing)
+    except (NetworkError, NoOptimum):
+        return assert_no_results(net)
+    found = compared(study, net)
+    assert abs(toolbox.power_balance(net).mismatch_mw).max() < 1e-5
+    optimum.apply(net)
+    assert plain_run(study)
+    assert_same(compared(study, net), found, 1e-4)

@@ -85,16 +85,19 @@ def test_near_ideal_links_join_their_buses(tmp_path):
 
 def test_a_late_base_frequency_counts_from_the_start(tmp_path):
     setting = "Set DefaultBaseFrequency=50\n"
-    with pytest.warns(NetworkWarning, match="as if it stood before"):
-        net = pp_acdc.from_opendss(write(tmp_path, FEEDER + setting))
+    net = pp_acdc.from_opendss(write(tmp_path, FEEDER + setting))
     assert net.f_hz == 50
     assert error_pu(net, write(tmp_path, setting + FEEDER, "early.dss")) < 1e-6
 
 
-def test_a_fault_that_has_not_begun_is_left_out(tmp_path):
-    with pytest.warns(NetworkWarning, match="fault later: has not begun"):
-        net = pp_acdc.from_opendss(write(tmp_path, FEEDER + "New Fault.later bus1=m.1 r=1 ontime=0.3"))
-    assert error_pu(net, write(tmp_path, FEEDER, "plain.dss")) < 1e-6
+def test_a_fault_that_has_not_begun_is_out_of_service(tmp_path):
+    faults = "New Fault.now bus1=m.2 r=90 temporary=yes\n"
+    plain = write(tmp_path, FEEDER + faults, "plain.dss")
+    faults += "New Fault.one bus1=m.1 r=9 {0}\nNew Fault.two bus1=m.2.3 phases=2 gmatrix=[0.1 | -0.02 0.05] {0}"
+    net = pp_acdc.from_opendss(write(tmp_path, FEEDER + faults.format("ontime=0.3")))
+    assert error_pu(net, plain) < 1e-6
+    net.line["in_service"] = True
+    assert error_pu(net, write(tmp_path, FEEDER + faults.format(""), "begun.dss")) < 1e-6
 
 
 @pytest.mark.filterwarnings("ignore:.*unsupplied")

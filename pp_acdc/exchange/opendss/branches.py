@@ -90,7 +90,7 @@ def add_fault(draft: Draft, fault: Record) -> None:
     if fault.siemens.any():
         _add_lumped(draft, fault)
     else:
-        draft.note(fault, "has not begun in the snapshot, and is left out")
+        draft.note(fault, "has cleared itself in the snapshot, and is left out")
 
 
 def add_passive(draft: Draft, element: Record) -> None:

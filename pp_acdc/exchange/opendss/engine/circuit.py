@@ -62,6 +62,8 @@ def read_circuit(dss: Any, progress: Progress) -> Record:
     circuit.elements = [record for records in classes.values() for record in records]
     for record in _in_turn(dss, classes):
         _switch_on(dss, record)
+    if not all(fault.enabled for fault in classes["fault"]):
+        _begin_faults(dss)
     dss.Text.Command("makebuslist")
     dss.Solution.BuildYMatrix(2, True)  # the whole matrix, with room for the voltages of new nodes
 
@@ -127,6 +129,8 @@ def _state(dss: Any, record: Record) -> Record:
         record.amperes = _complex(element.Currents()) if record.enabled else np.zeros(width * len(record.open))
     if record.is_open and record.enabled:
         record.siemens_while_open = _admittance(element)
+    if record.kind == "fault" and record.enabled:  # one that has not begun has no admittance
+        record.enabled = bool(_admittance(element).any())
     if record.kind == "capacitor":
         dss.Capacitors.Idx(record.index)
         record.states = list(dss.Capacitors.States())
@@ -142,6 +146,12 @@ def _switch_on(dss: Any, record: Record) -> None:
         dss.CktElement.Close(terminal + 1, conductor + 1)
     if no_step:
         dss.Text.Command(f'edit "capacitor.{record.name}" states={[1, *record.states[1:]]}')
+
+
+def _begin_faults(dss: Any) -> None:
+    for command in ("batchedit fault..* temporary=no ontime=0", "set controlmode=time hour=1"):
+        dss.Text.Command(command)
+    dss.Solution.CheckFaultStatus()
 
 
 def _read_data(dss: Any, record: Record) -> None:

@@ -65,7 +65,7 @@ def run_script(dss: Any, master: str, output_folder: Path, progress: Progress) -
     dss.Text.Command("clear")
     script = _Script(dss, output_folder, progress)
     script.run(master)
-    return [*script.notes, "`Set DefaultBaseFrequency` stands after `New Circuit`, and is taken as if it stood before"]
+    return script.notes
 
 
 class _Script:

@@ -2,7 +2,7 @@
 
 from pp_acdc.convert.native import in_native_terms
 from pp_acdc.devices import DEVICES
-from pp_acdc.devices.base import Context
+from pp_acdc.devices.base import Context, Device
 from pp_acdc.equations.collect import Equations
 from pp_acdc.errors import raise_if_any
 from pp_acdc.model import Model
@@ -25,7 +25,7 @@ def build_model(context: Context) -> Model:
     stop_at_findings()
 
     wiring, equations = Wiring(tables, options), Equations()
-    for device in devices.values():
+    for device in sorted(devices.values(), key=_turn_to_connect):
         device.connect(wiring)
     supply = find_supply(wiring, options, findings)
     ac, dc = AcGrid(wiring.ac, supply.ac, equations), DcGrid(supply.dc, equations)
@@ -39,3 +39,10 @@ def build_model(context: Context) -> Model:
     model.finish(findings)
     stop_at_findings()
     return model
+
+
+def _turn_to_connect(device: Device) -> int:
+    """Switches come before the branches that they open, and those before the devices to which they bring a neutral."""
+    if "closed" in device.spec.by_name:
+        return 0
+    return 1 if device.spec.role == "branch" else 2

@@ -28,7 +28,7 @@ from pp_acdc.devices.trafo3w import Trafo3w
 from pp_acdc.devices.vsc import Vsc
 from pp_acdc.devices.ward import Ward, Xward
 
-# Switches come before the branches that they open, and loads after the branches that bring them a neutral.
+# The order changes no result. It is that in which findings and result tables are listed.
 DEVICES: list[type[Device]] = [
     Bus, Switch, Line, Trafo, Trafo3w, Trafo1ph, Impedance, Tcsc, Earthing,
     DcBus, DcLine, DcSwitch, DcGround, DcLoad, DcSgen, DcSource, DcTrafo, Vsc, Lcc,

@@ -10,12 +10,14 @@ from pandapower import pandapowerNet
 from pp_acdc.convert.native import DC_TABLES, merge_native
 from pp_acdc.convert.read import SPECS, read_tables
 from pp_acdc.convert.write import clear_results
-from pp_acdc.errors import Finding, NetworkError, warn_of
+from pp_acdc.errors import Finding, NetworkError, raise_if_any, warn_of
 from pp_acdc.exchange.pandapower_dc import remove_our_tables
 from pp_acdc.exchange.phases import only_in_three_phases
 from pp_acdc.studies.power_flow import runpp_acdc
 from pp_acdc.tables.runpp_guard import lift_guard
+from pp_acdc.tables.spec import Spec
 from pp_acdc.tables.table import Tables
+from pp_acdc.toolbox.balance import power_at
 from pp_acdc.toolbox.edit import drop_rows
 from pp_acdc.toolbox.references import index_of
 
@@ -26,10 +28,10 @@ def ac_equivalent(net: pandapowerNet, **options: Any) -> pandapowerNet:
     The copy is solved with `runpp_acdc(net, **options)`. Then each running converter becomes an `sgen` that supplies
     its solved MW and Mvar, and a grid-forming one an `ext_grid` at its voltage. Their column `vsc` has the converter's
     index. In a short circuit either feeds its rated current, or its solved current if it has no `sn_mva`.
-    A line-commutated converter feeds no short circuit, so it becomes a `load`, with its index in the column `lcc`.
+    Any other converter becomes a `load`, which feeds no short circuit, with its index in a column such as `lcc`.
 
-    Costs, measurements and controllers of the DC part go with it. A net that only a three-phase run can express is
-    refused by name.
+    Costs, measurements and controllers of the DC part go with it. What only a three-phase run can express is refused
+    by name, and so is an AC element that pandapower does not have.
     """
     plain = copy.deepcopy(net)
     clear_results(plain)
@@ -42,9 +44,8 @@ def ac_equivalent(net: pandapowerNet, **options: Any) -> pandapowerNet:
         raise
     tables = merge_native(read_tables(plain).tables)
     _add_vsc_sources(plain, tables)
-    for name in DC_TABLES:
-        if name != "vsc" and "bus" in SPECS[name].by_name:
-            _add_converter_loads(plain, tables, name)
+    for spec in (spec for spec in SPECS.values() if spec.hidden_from_runpp and tables[spec.name].in_service.any()):
+        _replace_with_loads(plain, tables, spec)
 
     warn_of(drop_rows(plain, {name: index_of(plain, name).tolist() for name in DC_TABLES}))
     remove_our_tables(plain)
@@ -73,10 +74,15 @@ def _add_vsc_sources(plain: pandapowerNet, tables: Tables) -> None:
             pp.create_sgen(plain, p_mw=-result.p_mw, q_mvar=-result.q_mvar, sn_mva=rating, k=1.0, **common)
 
 
-def _add_converter_loads(plain: pandapowerNet, tables: Tables, name: str) -> None:
-    table = tables[name]
-    for row, index in enumerate(table.names.index):
-        result = plain[f"res_{name}"].loc[index]
-        if not np.isnan(result.vm_dc_pu):
-            bus = tables["bus"].names.index[table.bus[row]]
-            pp.create_load(plain, bus, result.p_mw, result.q_mvar, name=f"{name} {index}", **{name: index})
+def _replace_with_loads(plain: pandapowerNet, tables: Tables, spec: Spec) -> None:
+    """A load for each AC terminal of a converter. Any other element can stay only if it has no effect."""
+    name, table, result = spec.name, tables[spec.name], plain[f"res_{spec.name}"]
+    for terminal in (terminal for terminal in spec.terminals if terminal.target == "bus"):
+        p, q = (power_at(result, spec, terminal, quantity).to_numpy() for quantity in ("p{}_mw", "q{}_mvar"))
+        draws = (p != 0) | (q != 0)
+        if name not in DC_TABLES:
+            message = "pandapower has no such element, so the net has no AC equivalent; replace it with one that it has"
+            raise_if_any(table.findings(draws | (spec.role == "branch"), "", message))
+        for row in np.flatnonzero(draws):
+            bus, index = tables["bus"].names.index[table[terminal.name][row]], table.names.index[row]
+            pp.create_load(plain, bus, p[row], q[row], name=f"{name} {index}", **{name: index})

@@ -20,8 +20,8 @@ from pp_acdc.toolbox import create_nxgraph
 
 AC_BRANCH, LATERAL, DC_BRANCH = "AC branch", "One or two phases", "DC branch"
 NEGATIVE_POLE, RETURN, CONVERTER_LINK = "Negative pole", "Return", "Converter"
-# The symbol in the middle of a branch, and that beside a bus.
-ON_BRANCH = {"vsc": "Converter", "lcc": "LCC", "dc_trafo": "DC transformer"}
+# The symbol in the middle of a branch, and that beside a bus. Any other converter is a diamond, and a branch a line.
+ON_BRANCH = {"lcc": "LCC", "dc_trafo": "DC transformer"}
 ON_BRANCH |= dict.fromkeys(("trafo", "trafo3w", "trafo1ph"), "Transformer")
 AT_BUS = {"ext_grid": "Slack", "gen": "Slack", "dc_source": "DC source", "source_dc": "DC source", "dc_ground": "Earth"}
 _POLE_GAP = 0.16  # of the typical length of a branch
@@ -130,14 +130,15 @@ class Scene:
         for (table, index), pair in pairs.items():
             ends = {} if table == "switch" else self.ends[table, index]
             nodes = list(dict.fromkeys(node for name, node in ends.items() if "return" not in name)) or list(pair)
+            nodes.sort(key=lambda node: node[0] != "bus")  # a converter starts at its AC bus
             middle, is_on = np.mean([self.at[node] for node in nodes]), (table, index) in running
             is_straight = len(nodes) == 2
             if table == "dc_trafo" and self.level[nodes[0]] == -self.level[nodes[-1]]:  # a balancer, beside its neutral
                 middle, is_straight = middle + 0.7j * (self.at[nodes[0]] - self.at[nodes[-1]]), False
             loading = self.value(table, "loading_percent", "max")[index]
-            pattern = "p_mw" if table in ("vsc", "lcc") else "p(_[abc])?_(from|hv)_mw"
-            p_mw = self.value(table, pattern, "sum")[index] if is_straight else np.nan
             kind = self._kind(table, nodes, phases[index] if table == "line" else "")
+            pattern = "p_mw" if kind == CONVERTER_LINK else "p(_[abc])?_(from|hv)_mw"
+            p_mw = self.value(table, pattern, "sum")[index] if is_straight else np.nan
             segments = (
                 [(self.at[nodes[0]], self.at[nodes[1]])] if is_straight else [(self.at[n], middle) for n in nodes]
             )
@@ -145,16 +146,18 @@ class Scene:
             rows += [(table, index, *segment, kind, is_on, loading, lowest, p_mw) for segment in segments]
             returns = [self.at[node] for name, node in ends.items() if "return" in name]
             rows += [(table, index, middle, end, RETURN, is_on, np.nan, np.nan, np.nan) for end in returns]
-            symbols += [(table, index, middle, ON_BRANCH[table], is_on, loading, np.nan)] if table in ON_BRANCH else []
+            if symbol := ON_BRANCH.get(table, "Converter" if kind == CONVERTER_LINK else ""):
+                symbols.append((table, index, middle, symbol, is_on, loading, np.nan))
         columns = ["table", "index", "start", "end", "kind", "on", "loading", "vm", "p_mw"]
         return pd.DataFrame(rows, columns=columns), symbols
 
     def _kind(self, table: str, nodes: list[Any], phases: str) -> str:
-        if table in ("vsc", "lcc"):
+        if len({node[0] == "bus" for node in nodes}) > 1:
             return CONVERTER_LINK
         if nodes[0][0] == "bus":
             has_all = not phases or set("abc") <= set(phases.lower())
-            return DC_BRANCH if table == "dcline" else AC_BRANCH if has_all and table != "trafo1ph" else LATERAL
+            is_link = SPECS[table].role == "link"
+            return DC_BRANCH if is_link else AC_BRANCH if has_all and table != "trafo1ph" else LATERAL
         level = self.level[nodes[0]]
         return DC_BRANCH if level > 0 else NEGATIVE_POLE if level < 0 else RETURN
 

@@ -52,25 +52,35 @@ def power_balance(net: pandapowerNet, three_phase: bool | None = None) -> pd.Dat
 
     for spec in (spec for spec in SPECS.values() if spec.role in _TOTAL_OF_ROLE and len(tables[spec.name])):
         result = results(spec.source).loc[tables[spec.name].names.index]
-        for terminal in spec.terminals:
-            add(_TOTAL_OF_ROLE[spec.role], spec, terminal, power_at(result, spec, terminal))
+        powers = [power_at(result, spec, terminal) for terminal in spec.terminals]
+        for terminal, power in zip(spec.terminals, powers, strict=True):
+            add(_TOTAL_OF_ROLE[spec.role], spec, terminal, power)
         if spec.role == "link" and (on_dc := [terminal for terminal in spec.terminals if terminal.target != "bus"]):
-            add("converter_losses_mw", spec, on_dc[0], result.pl_mw)
+            add("converter_losses_mw", spec, on_dc[0], sum(powers))
     summary["mismatch_mw"] = summary.generation_mw - summary.load_mw - summary.losses_mw - summary.export_mw
     return summary
 
 
-def power_at(result: pd.DataFrame, spec: Spec, terminal: Column) -> pd.Series:
-    """The active power at one terminal of each row, in the sign of its table, over all conductors."""
+def power_at(result: pd.DataFrame, spec: Spec, terminal: Column, quantity: str = "p{}_mw") -> pd.Series:
+    """The power at one terminal of each row, in the sign of its table, over all conductors.
+
+    It stands in `p_from_mw` for the terminal `from_bus`, in `p_mw` for `bus`, and in `p_dc_mw` or `p_mw` for `dc_bus`.
+    """
     if end := re.sub("_?(dc_bus|bus_dc|bus)$", "", terminal.name):
-        pattern = f"p(_[abcn])?_{end}_mw"
+        patterns = [f"_{end}", f"_[abcn]_{end}"]
     elif spec.role == "branch":  # a switch or an earthing
-        pattern = "pl_mw|p(_[abcn])?_(from|to)_mw"
-    elif terminal.target != "bus" and "p_dc_mw" in result:
-        pattern = "p_dc_mw"
+        patterns = ["l", "(_[abcn])?_(from|to)"]
+    elif terminal.target == "bus":
+        patterns = ["", "_[abcn]"]
     else:
-        pattern = "p_mw" if "p_mw" in result else "p_[abcn]_mw"
-    return result.filter(regex=f"^({pattern})$").sum(axis=1)
+        patterns = ["_dc"] if spec.role == "link" else ["_dc", ""]
+    for pattern in patterns:
+        if len((columns := result.filter(regex=f"^{quantity.format(pattern)}$")).columns):
+            return columns.sum(axis=1)
+    if "closed" in spec.by_name:  # an ideal switch loses nothing
+        return pd.Series(0.0, result.index)
+    message = f"its results lack {quantity.format(patterns[0])}, so the power at this terminal is not known"
+    raise NetworkError([Finding(spec.source, tuple(result.index), terminal.name, message)])
 
 
 def _without_links(net: pandapowerNet, tables: Tables) -> nx.MultiGraph:

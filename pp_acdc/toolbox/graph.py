@@ -13,7 +13,6 @@ from pp_acdc.errors import raise_if_any
 from pp_acdc.tables.spec import BUS_TABLES
 from pp_acdc.toolbox.references import UNDECLARED, labels_in
 
-_BRANCHES = [name for name, spec in SPECS.items() if spec.role in ("branch", "link") and len(spec.terminals) > 1]
 _TOPOLOGY = ("bus", "bus_dc", "in_service", "closed", "element", "et")  # how the columns that make the graph end
 
 
@@ -47,8 +46,8 @@ def create_nxgraph(
         elif switch.et[row] in SWITCHED and not conducts:
             opened.add((SWITCHED[switch.et[row]][0], element, at))
 
-    for name in _BRANCHES:
-        table, spec = tables[name], SPECS[name]
+    for spec in (spec for spec in SPECS.values() if spec.role in ("branch", "link") and len(spec.terminals) > 1):
+        table = tables[spec.name]
         on = (
             table.closed | (not respect_switches)
             if "closed" in spec.by_name

@@ -7,7 +7,7 @@ from itertools import count
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.convert.catalogue import FORMAT_KEY
+from pp_acdc.convert.catalogue import FORMAT_KEY, OUR_SPECS
 from pp_acdc.convert.read import SPECS_OF
 from pp_acdc.convert.write import clear_results
 from pp_acdc.create.rows import append_rows
@@ -18,10 +18,9 @@ from pp_acdc.toolbox.edit import reindex
 from pp_acdc.toolbox.groups import separate_groups
 from pp_acdc.toolbox.references import index_of
 
-# Columns in which equal values tie rows together, so that a value must not be in both nets.
-_LABELS = [
-    {"vsc": "station", "lcc": "station"},
-    {"dc_line": "circuit"},
+# Columns in which equal values tie rows together, so that a value must not be in both nets: ours, and pandapower's.
+_LABELS = ("station", "circuit")
+_CHARACTERISTICS = [
     {
         "trafo_characteristic_table": "id_characteristic",
         **dict.fromkeys(["trafo", "trafo3w"], "id_characteristic_table"),
@@ -50,7 +49,8 @@ def merge_nets(
     if lost := [name for name, value in options.items() if net1.user_pf_options.get(name) != value]:
         warn_of([Finding("net", (), "user_pf_options", f"the second net's {', '.join(lost)} is not kept")])
     merged, second = copy.deepcopy(net1), copy.deepcopy(net2)
-    for columns in _LABELS:
+    ours = [{name: label for name, spec in OUR_SPECS.items() if label in spec.by_name} for label in _LABELS]
+    for columns in ours + _CHARACTERISTICS:
         _separate_labels(merged, second, columns)
     separate_groups(merged, second)
     separate_groups(second, merged)

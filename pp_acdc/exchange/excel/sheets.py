@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.convert.read import SPECS
+from pp_acdc.convert.read import SPECS, SPECS_OF
 from pp_acdc.errors import Finding
 from pp_acdc.exchange.excel import cells
 from pp_acdc.exchange.excel.cells import Cell, Row, is_number, kind_of
@@ -34,12 +34,6 @@ _READERS = {
     **dict.fromkeys(("object", "recycle", "q_max_characteristic", "q_min_characteristic"), cells.read_json),
 }
 _READER_OF_KIND = {"choice": cells.read_keyword, "matrix": cells.read_list}
-_DECLARED_READERS = {
-    (spec.source, column.name): _READER_OF_KIND[column.kind]
-    for spec in SPECS.values()
-    for column in spec.columns
-    if column.kind in _READER_OF_KIND
-}
 
 
 class SheetReader:
@@ -174,7 +168,8 @@ class SheetReader:
             return partial(cells.read_number, in_percent="percent" in str(column), decimal_commas=self.decimal_commas)
         if kind_of(dtype) == "flag":
             return cells.read_flag
-        if reader := _DECLARED_READERS.get((table, column), _READERS.get(column)):
+        kind = next((spec.by_name[column].kind for spec in SPECS_OF.get(table, ()) if column in spec.by_name), "")
+        if reader := _READER_OF_KIND.get(kind, _READERS.get(column)):
             return reader
         is_input = column in self.standard.get(table, ()) and column != "name"
         return cells.read_text if is_input else lambda cell: cell.value

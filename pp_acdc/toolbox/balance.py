@@ -77,7 +77,7 @@ def power_at(result: pd.DataFrame, spec: Spec, terminal: Column, quantity: str =
     for pattern in patterns:
         if len((columns := result.filter(regex=f"^{quantity.format(pattern)}$")).columns):
             return columns.sum(axis=1)
-    if "closed" in spec.by_name:  # an ideal switch loses nothing
+    if "closed" in spec.by_name or not spec.doc:  # an ideal switch loses nothing, and nor do pandapower's compensators
         return pd.Series(0.0, result.index)
     message = f"its results lack {quantity.format(patterns[0])}, so the power at this terminal is not known"
     raise NetworkError([Finding(spec.source, tuple(result.index), terminal.name, message)])

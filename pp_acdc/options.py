@@ -40,9 +40,11 @@ class Options:
     phases: int = 1
     optimising: bool = False  # the model is for an optimal power flow
     balancing: bool = False  # and that also chooses the negative-sequence current of converters
+    flow_limit: str = "current"  # or "power": what its limits on branches bound
 
 
-NAMES = [field.name for field in fields(Options) if field.name not in ("phases", "optimising", "balancing")]
+_OF_STUDIES = ("phases", "optimising", "balancing", "flow_limit")
+NAMES = [field.name for field in fields(Options) if field.name not in _OF_STUDIES]
 CHOICES: dict[str, tuple[Any, ...]] = {
     **{field.name: (False, True) for field in fields(Options) if field.type is bool},
     "init": ("auto", "dc", "flat", "results"),

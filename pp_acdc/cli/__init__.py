@@ -17,6 +17,7 @@ from pp_acdc.cli.files import FORMATS, check_targets, read_net, save_plot, save_
 from pp_acdc.cli.summary import summary
 from pp_acdc.exchange.phases import only_in_three_phases
 from pp_acdc.options import CHOICES, NAMES, Options
+from pp_acdc.studies.power_flow import run_power_flow
 
 _ARGUMENT = re.compile(rf"\b({'|'.join(NAMES)})" + r"""=(True|False|'\w+'|"\w+")""")
 
@@ -34,11 +35,11 @@ def main(arguments: list[str] | None = None) -> None:
             check_targets(args)
             net = read_net(args)
             phases = 3 if _in_three_phases(net, args, options) else 1
-            report = (pp_acdc.runpp_acdc_3ph if phases == 3 else pp_acdc.runpp_acdc)(net, **options)
+            solution = run_power_flow(net, options, phases)
             if args.output:  # first, since a closed pipe would end the program
                 save_results(net, phases, args.output)
             messages = dict.fromkeys(_with_flags(str(warning.message)) for warning in caught)
-            print(summary(net, report, phases, list(messages)))
+            print(summary(net, solution, list(messages)))
             if args.plot:
                 save_plot(net, phases, args.plot)
     except (ValueError, OSError, ImportError, pp_acdc.NotConverged, ControllerNotConverged) as error:

@@ -6,33 +6,36 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.convert.read import read_tables
+from pp_acdc.convert.limits import tables_with_limits
 from pp_acdc.convert.write import ELEMENTS, result_name
-from pp_acdc.studies.n_minus_1.tally import ABOVE, BELOW, NO_OUTAGE, OVERLOAD, Tally
-from pp_acdc.studies.n_minus_1.watch import Watch, build_watch
-from pp_acdc.studies.power_flow import Report
-from pp_acdc.studies.supplied import supplied_in
+from pp_acdc.model.limits import LOADING, REACTIVE_POWER, VOLTAGE
+from pp_acdc.studies.n_minus_1.monitor import Monitor
+from pp_acdc.studies.n_minus_1.tally import ABOVE, NO_OUTAGE, Tally
+from pp_acdc.studies.power_flow import Solution
 from pp_acdc.tables.table import Tables
 from pp_acdc.toolbox import power_balance
 
 _MOST_LINES = 10  # in one section
+_AT_LIMIT = 1e-6  # Mvar
+_SECTIONS = {VOLTAGE: ("Voltages beyond their limits", "{:.5g} pu"), LOADING: ("Overloads", "{:.5g} %")}
 _CONVERTER_COLUMNS = ["p_mw", "q_mvar", "p_dc_mw", "pl_mw", "vm_pu", "vm_dc_pu", "alpha_degree", "gamma_degree"]
 
 
-def summary(net: pandapowerNet, report: Report, phases: int, warnings: list[str]) -> str:
-    reading = read_tables(net)
-    watch = build_watch(net, reading, phases, supplied_in(net, phases))
+@np.errstate(all="ignore")
+def summary(net: pandapowerNet, solution: Solution, warnings: list[str]) -> str:
+    case, point, report, phases = solution.case, solution.point, solution.report, solution.case.options.phases
+    monitor = Monitor(tables_with_limits(net), case.model, point)
     results = {name: net[result_name(name, phases)] for name in ELEMENTS if len(net.get(name, ()))}
     unsupplied = [
         f"{_named(net, table, index)}: {load + generation:.6g} MW of {'load' if load else 'generation'}"
         for table, index, load, generation in report.unsupplied.itertuples(index=False)
     ]
     sections = {
-        "Voltages": _extremes(net, watch),
-        **_violations(net, watch),
-        "At a limit": _binding(net, results),
+        "Voltages": _extremes(net, monitor),
+        **_violations(net, monitor),
+        "At a limit": _binding(net, results) + _at_reactive_limits(net, solution),
         "Unsupplied": unsupplied,
-        "Warnings": warnings + (_averaged(reading.tables) if phases == 1 else []),
+        "Warnings": warnings + (_averaged(case.tables) if phases == 1 else []),
     }
     tables = {"Balance": power_balance(net, phases == 3).drop(columns="mismatch_mw")}
     tables |= {
@@ -78,10 +81,11 @@ def _averaged(tables: Tables) -> list[str]:
     return list(map(str, found))
 
 
-def _extremes(net: pandapowerNet, watch: Watch) -> list[str]:
+def _extremes(net: pandapowerNet, monitor: Monitor) -> list[str]:
     """A negative pole counts by the size of its potential, and a neutral not at all."""
-    buses, lines, level = watch.buses, [], np.where(watch.level == 0, np.nan, watch.level)
-    lowest, highest = watch.intact.lowest[0] / level, watch.intact.highest[0] / level
+    at = np.flatnonzero((monitor.quantity == VOLTAGE) & (monitor.rated != 0))
+    buses, lines = monitor.names[at], []
+    lowest, highest = (vm[0, at] / monitor.rated[at] for vm in (monitor.intact.lowest, monitor.intact.highest))
     for side, rows in (("AC", buses.table == "bus"), ("DC", buses.table != "bus")):
         if len(rows := np.flatnonzero(rows & np.isfinite(lowest))):
             ends = [(lowest, rows[lowest[rows].argmin()]), (highest, rows[highest[rows].argmax()])]
@@ -90,33 +94,34 @@ def _extremes(net: pandapowerNet, watch: Watch) -> list[str]:
     return lines
 
 
-def _violations(net: pandapowerNet, watch: Watch) -> dict[str, list[str]]:
-    tally = Tally(watch)
-    tally.add(watch, np.array([NO_OUTAGE]), watch.intact)
+def _violations(net: pandapowerNet, monitor: Monitor) -> dict[str, list[str]]:
+    tally = Tally(monitor)
+    tally.add(monitor, np.array([NO_OUTAGE]), monitor.intact)
     found = tally.ordered()
-
-    def lines(kind: int, limits: np.ndarray, unit: str) -> list[str]:
-        names, place, value = watch.rated if kind == OVERLOAD else watch.buses, found.place, found.value
-        rows = sorted(np.flatnonzero(found.kind == kind), key=lambda row: -abs(value[row] - limits[place[row]]))
-        return [
-            f"{_named(net, names.table[place[row]], names.index[place[row]])}: "
-            f"{value[row]:.5g} {unit}, where the limit is {limits[place[row]]:.5g}"
-            for row in rows
-        ]
-
-    return {
-        "Voltages beyond their limits": lines(BELOW, watch.min_vm, "pu") + lines(ABOVE, watch.max_vm, "pu"),
-        "Overloads": lines(OVERLOAD, watch.max_loading, "%"),
-    }
+    limits = np.where(found.kind == ABOVE, monitor.upper[found.place], monitor.lower[found.place])
+    sections: dict[str, list[str]] = {title: [] for title, _ in _SECTIONS.values()}
+    for row in np.argsort(-abs(found.value - limits), kind="stable"):
+        element, quantity = monitor.names[found.place[row]], monitor.quantity[found.place[row]]
+        title, text = _SECTIONS.get(quantity, ("Other limits that are broken", f"{quantity} {{:.5g}}"))
+        name = _named(net, element.table[0], element.index[0])
+        sections.setdefault(title, []).append(
+            f"{name}: {text.format(found.value[row])}, where the limit is {limits[row]:.5g}"
+        )
+    return sections
 
 
 def _binding(net: pandapowerNet, results: dict[str, pd.DataFrame]) -> list[str]:
     limited = [(name, result.limited) for name, result in results.items() if "limited" in result]
-    lines = [f"{_named(net, name, index)}: {text}" for name, texts in limited for index, text in texts.items() if text]
-    if "gen" in results and net._options["enforce_q_lims"]:
-        q_mvar = results["gen"].filter(regex="^q(_[abc])?_mvar$").sum(axis=1)
-        for side in ("min", "max"):
-            bound = pd.to_numeric(net.gen.get(f"{side}_q_mvar", np.nan), errors="coerce")
-            rows = (abs(q_mvar - bound) < 1e-6) & results["gen"].filter(regex="^vm").gt(0).any(axis=1)
-            lines += [f"{_named(net, 'gen', index)}: {side}_q" for index in q_mvar.index[rows]]
+    return [f"{_named(net, name, index)}: {text}" for name, texts in limited for index, text in texts.items() if text]
+
+
+def _at_reactive_limits(net: pandapowerNet, solution: Solution) -> list[str]:
+    """Generators have no result column that says so."""
+    gen, lines = solution.case.model.devices.get("gen"), []
+    if gen is None or not solution.case.options.enforce_q_lims:
+        return []
+    limit = next(limit for limit in gen.limits(gen.table) if limit.quantity == REACTIVE_POWER)
+    for side, bound in zip(("min", "max"), limit.bounds, strict=True):
+        at_bound = abs(limit.parts(solution.point)[0] - bound) < _AT_LIMIT
+        lines += [f"{_named(net, 'gen', index)}: {side}_q" for index in gen.table.names.index[at_bound]]
     return lines

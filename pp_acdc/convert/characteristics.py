@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, filled, lookup
-from pp_acdc.devices.physics.capability import with_curve_limits
+from pp_acdc.devices.physics.capability import at_set_power, with_curves
 from pp_acdc.errors import Finding
 from pp_acdc.options import Options
 from pp_acdc.tables.side_tables import read_side_table
@@ -28,7 +28,11 @@ def uses_characteristics(tables: Tables, options: Options) -> bool:
 
 def on_curves(tables: Tables, options: Options) -> list[str]:
     """The tables with reactive limits that depend on the active power."""
-    return [name for name in ("gen", "sgen") if options.enforce_q_lims and tables[name].reactive_capability_curve.any()]
+    return _with_curves(tables) if options.enforce_q_lims else []
+
+
+def _with_curves(tables: Tables) -> list[str]:
+    return [name for name, table in tables.items() if np.any(table.columns.get("reactive_capability_curve", False))]
 
 
 def apply_characteristics(tables: Tables, net: Mapping[str, Any], options: Options, findings: list[Finding]) -> Tables:
@@ -40,8 +44,14 @@ def apply_characteristics(tables: Tables, net: Mapping[str, Any], options: Optio
     if (tables["shunt"].step_dependency_table & tables["shunt"].in_service).any():
         tables["shunt"] = _with_step_table(tables["shunt"], net, findings)
     for name in on_curves(tables, options):
-        tables[name] = with_curve_limits(name, tables[name], net, options, findings)
-    return tables
+        curved = with_curves(name, tables[name], net, findings)
+        tables[name] = at_set_power(curved, options, "q_mvar" in curved.columns, findings)
+    return with_capability_curves(tables, net, findings) if options.optimising else tables
+
+
+def with_capability_curves(tables: Tables, net: Mapping[str, Any], findings: list[Finding]) -> Tables:
+    """For the studies in which the active power can be other than its set point."""
+    return tables | {name: with_curves(name, tables[name], net, findings) for name in _with_curves(tables)}
 
 
 def _with_tap_table(trafo: Table, net: Mapping[str, Any], findings: list[Finding]) -> Table:
@@ -75,7 +85,7 @@ def _entries(
     findings: list[Finding],
 ) -> dict[str, Array]:
     """The entry of `net[name]` at each row's own step; NaN for a row that uses none."""
-    known = read_side_table(net, name, [*_KEY, *columns], findings).drop_duplicates()
+    known = pd.DataFrame(read_side_table(net, name, [*_KEY, *columns], findings).columns).drop_duplicates()
     keys = pd.MultiIndex.from_frame(known[[column.name for column in _KEY]])
     curve, steps = np.broadcast_arrays(table.id_characteristic_table, table[step])
     wanted = pd.MultiIndex.from_arrays([curve.ravel(), steps.ravel()])

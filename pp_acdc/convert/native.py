@@ -57,7 +57,7 @@ def translate(name: str, native: Table, first_dc_bus: int) -> Table:
     renamed = NATIVE[name][1]
     given = {**native.columns, **(_vsc_controls(native) if name == "vsc" else {})}
     columns = {}
-    for column in OUR_SPECS[name].columns:
+    for column in OUR_SPECS[name].by_name.values():
         values = given.get(renamed.get(column.name, column.name))
         if values is None:
             values, _ = read_column(None, len(native), column, {})

@@ -13,14 +13,13 @@ from pp_acdc.convert.catalogue import FORMAT_KEY, FORMAT_VERSION, SPECS
 from pp_acdc.errors import Finding, raise_if_any, require_net
 from pp_acdc.names import Names
 from pp_acdc.tables.cells import is_blank, parse_number
-from pp_acdc.tables.columns import read_column
+from pp_acdc.tables.columns import find_columns, read_column
 from pp_acdc.tables.fingerprints import fingerprint, fingerprints_of
 from pp_acdc.tables.spec import Spec
 from pp_acdc.tables.table import Table, Tables
 
 _SOURCES = list(dict.fromkeys(spec.source for spec in SPECS.values()))
 SPECS_OF = {source: [spec for spec in SPECS.values() if spec.source == source] for source in _SOURCES}
-_DECLARED = {source: {name for spec in specs for name in spec.by_name} for source, specs in SPECS_OF.items()}
 _SETPOINTS = {source: {c.name for s in specs for c in s.columns if c.setpoint} for source, specs in SPECS_OF.items()}
 _HAS_ACCESSOR = hasattr(pd.DataFrame, "_get_column_array")
 _NO_ROWS = pd.Index([], dtype=np.int64)
@@ -38,12 +37,15 @@ class Reading:
     same_structure: bool  # at most set points differ from the reading before
 
 
-def read_tables(net: Mapping[str, Any], previous: Reading | None = None) -> Reading:
-    """Read every table. What has not changed since `previous`, a reading without findings, is taken from it."""
+def read_tables(net: Mapping[str, Any], previous: Reading | None = None, for_studies: bool = False) -> Reading:
+    """Read every table. What has not changed since `previous`, a reading without findings, is taken from it.
+
+    for_studies: also read the `study_columns`.
+    """
     require_net(net)
     findings = _format_findings(net)
     frames = {source: frame for source in _SOURCES if (frame := _frame(net, source, findings)) is not None}
-    cells = {source: _cells(source, frame, findings) for source, frame in frames.items()}
+    cells = {source: _cells(source, frame, findings, for_studies) for source, frame in frames.items()}
     frames = {source: _without_blank_labels(frame, cells[source]) for source, frame in frames.items()}
     earlier = previous.fingerprints if previous else {}
     fingerprints = {source: fingerprints_of(table, earlier.get(source, {})) for source, table in cells.items()}
@@ -88,7 +90,7 @@ def _read(
     if spec.source == "vsc":
         rows = is_our_vsc(cells, len(index)) == (spec.name == "vsc")
         index, cells = index[rows], {name: values[rows] for name, values in cells.items()}
-    columns = [column for column in spec.columns if kept is None or column.name in changed]
+    columns = [column for column in spec.by_name.values() if kept is None or column.name in changed]
     read = {column.name: read_column(cells.get(column.name), len(index), column, indices) for column in columns}
     table = Table(Names.of(spec.source, index), {}) if kept is None else kept
     table = table.with_columns(**{name: values for name, (values, _) in read.items()})
@@ -120,8 +122,8 @@ def _without_blank_labels(frame: pd.DataFrame, cells: dict[str, Array]) -> pd.Da
     return frame.set_axis(np.where(blank, np.nanmax([0, *frame.index]) + np.cumsum(blank), frame.index))
 
 
-def _cells(source: str, frame: pd.DataFrame, findings: list[Finding]) -> dict[str, Array]:
-    places, twice = _declared_columns(source, tuple(frame.columns.tolist()))
+def _cells(source: str, frame: pd.DataFrame, findings: list[Finding], for_studies: bool) -> dict[str, Array]:
+    places, twice = _declared_columns(source, tuple(frame.columns.tolist()), for_studies)
     findings += [Finding(source, (), name, "stands twice in the table") for name in twice]
     return {name: cells_at(frame, place) for name, place in places.items()}
 
@@ -132,11 +134,10 @@ def cells_at(frame: pd.DataFrame, place: int) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _declared_columns(source: str, headers: tuple[Any, ...]) -> tuple[dict[str, int], set[str]]:
-    """Where each is, and which stand twice. A header may differ in case, and by spaces around it."""
-    names = [str(header).strip("\ufeff \xa0\t").lower() for header in headers]
-    places = {name: place for place, name in enumerate(names) if name in _DECLARED[source]}
-    return places, {name for name in places if names.count(name) > 1}
+def _declared_columns(source: str, headers: tuple[Any, ...], for_studies: bool) -> tuple[dict[str, int], set[str]]:
+    specs = SPECS_OF[source]
+    columns = [column for spec in specs for column in (spec.by_name.values() if for_studies else spec.columns)]
+    return find_columns(headers, {column.name for column in columns})
 
 
 def _index(source: str, frame: pd.DataFrame | None, findings: list[Finding]) -> pd.Index:

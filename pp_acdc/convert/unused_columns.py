@@ -12,7 +12,7 @@ import pandas as pd
 from pp_acdc.arrays import Array
 from pp_acdc.convert.read import SPECS, cells_at
 from pp_acdc.errors import Finding
-from pp_acdc.tables.columns import parse_cells
+from pp_acdc.tables.columns import column_name, parse_cells
 from pp_acdc.tables.conductors import PHASES
 from pp_acdc.tables.spec import Column, flag, number, text
 from pp_acdc.tables.table import Table, Tables
@@ -32,7 +32,7 @@ _ACTING = re.compile(
 _OURS = re.compile(r"dc_.*|lcc|vsc")
 # Columns that describe a row, or that pandapower's other calculations read.
 _DESCRIPTIVE = re.compile(
-    r"(min|max)_(vm_pu|loading_percent)|type|element|et|tap2?_(min|max)|efficiency_n_percent|sn_[abc]_mva"
+    r"(min|max)_(vm_pu|loading_percent(_nminus1)?)|type|element|et|tap2?_(min|max)|efficiency_n_percent|sn_[abc]_mva"
     r"|(vk|vkr)0_.._percent|vector_group"
 )
 _PLACEHOLDERS = {"vsc": {"bus_dc", "controllable"}, "native_vsc": {"dc_bus"}}  # for the other kind of row in net.vsc
@@ -88,7 +88,7 @@ def _unanswered(table: Table, name: str, unused: _Unused) -> Array | bool:
 @lru_cache(maxsize=256)
 def _unused(name: str, headers: tuple[Any, ...]) -> list[_Unused]:
     spec, found = SPECS[name], []
-    for place, header in enumerate(str(header).strip("\ufeff \xa0\t").lower() for header in headers):
+    for place, header in enumerate(map(column_name, headers)):
         if header in spec.by_name or header in _PLACEHOLDERS.get(name, ()) or _DESCRIPTIVE.fullmatch(header):
             continue
         today = header

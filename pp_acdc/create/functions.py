@@ -72,7 +72,7 @@ def create_trafo1ph(
     tap_max: highest position, for a `Regulator`
     tap_step_percent: change of that coil's turns for each position
     antifloat_ppm: inductive susceptance from each coil to earth, in millionths of its rating
-    max_loading_percent: loading limit for N-1 (100 if blank) and the optimal power flow
+    max_loading_percent: [loading limit](operating-limits.md#loading); 100 if blank
     in_service: whether the element takes part
     name: a name for the row
     index: its index; by default the next free one
@@ -242,7 +242,7 @@ def create_dc_line(
     parallel: number of equal circuits
     df: derating factor on `max_i_ka`
     g_us_per_km: leakage conductance, half of it at each end
-    max_loading_percent: loading limit for N-1 (100 if blank) and the optimal power flow
+    max_loading_percent: [loading limit](operating-limits.md#loading); 100 if blank
     in_service: whether the element takes part
     circuit: a label shared by the conductors that N-1 also takes out together
     name: a name for the row
@@ -297,7 +297,7 @@ def create_dc_switch(
     to_dc_bus: the other end (required)
     closed: whether it conducts
     max_i_ka: rated current
-    max_loading_percent: loading limit for N-1 (100 if blank) and the optimal power flow
+    max_loading_percent: [loading limit](operating-limits.md#loading); 100 if blank
     name: a name for the row
     index: its index; by default the next free one
     """
@@ -340,7 +340,7 @@ def create_dc_ground(
     dc_bus: the DC bus (required)
     r_ohm: resistance to earth
     max_i_ka: permitted current
-    max_loading_percent: loading limit for N-1 (100 if blank) and the optimal power flow
+    max_loading_percent: [loading limit](operating-limits.md#loading); 100 if blank
     in_service: whether the element takes part
     name: a name for the row
     index: its index; by default the next free one
@@ -559,6 +559,8 @@ def create_dc_trafo(
     hv_return_dc_bus: int | None = None,
     lv_return_dc_bus: int | None = None,
     controllable: bool = True,
+    min_p_mw: float = nan,
+    max_p_mw: float = nan,
     **extra: Any,
 ) -> int:
     """Add a DC/DC converter between two voltage levels to `net.dc_trafo`, and return its index.
@@ -574,11 +576,13 @@ def create_dc_trafo(
     r_ohm: series resistance on the lv side
     loss_a_mw: constant loss
     sn_mva: rated power, drawn at either side
-    max_loading_percent: loading limit for N-1 (100 if blank) and the optimal power flow
+    max_loading_percent: [loading limit](operating-limits.md#loading); 100 if blank
     in_service: whether the element takes part
     hv_return_dc_bus: return of the hv side; blank is an ideal one
     lv_return_dc_bus: return of the lv side; blank is an ideal one
     controllable: the optimal power flow may choose its power
+    min_p_mw: lower limit of the power drawn at the hv side
+    max_p_mw: upper limit of the same
     name: a name for the row
     index: its index; by default the next free one
     """
@@ -604,6 +608,8 @@ def create_dc_trafos(
     hv_return_dc_bus: ArrayLike | None = None,
     lv_return_dc_bus: ArrayLike | None = None,
     controllable: ArrayLike = True,
+    min_p_mw: ArrayLike = nan,
+    max_p_mw: ArrayLike = nan,
     **extra: Any,
 ) -> Array:
     """Add rows to `net.dc_trafo`, and return their indices.
@@ -721,19 +727,19 @@ def create_vsc(
     r0_ohm: zero-sequence resistance; the station's if blank
     x0_ohm: zero-sequence reactance; the station's if blank
     sn_mva: rating: the power of the rated current at 1 pu
-    min_p_mw: lower limit of the active power drawn from the AC bus
+    min_p_mw: lower limit of the active power drawn, at `limit_side`
     max_p_mw: upper limit of the same
-    min_q_mvar: lower limit of the reactive power drawn from the AC bus
+    min_q_mvar: lower limit of the reactive power drawn, at `limit_side`
     max_q_mvar: upper limit of the same
     priority: which keeps its set point when the current limit binds: p, q
-    max_loading_percent: loading limit for N-1 (100 if blank) and the optimal power flow
+    max_loading_percent: [loading limit](operating-limits.md#loading); 100 if blank
     in_service: whether the element takes part
     return_dc_bus: the DC bus of its return; blank is an ideal one
     q_droop_mvar_per_pu: rise of the reactive power drawn per pu of AC voltage; `*_qdroop` needs it
     q_deadband_pu: half-width of the flat part of the Q(V) line
     max_modulation_index: upper limit of the modulation index
-    limit_side: where the rated current applies: bus, bridge
-    min_vm_bridge_pu: lower limit of the bridge's AC voltage, for the optimal power flow
+    limit_side: where the rated current and the limits on P and Q apply: bus, bridge
+    min_vm_bridge_pu: lower limit of the bridge's AC voltage, for N-1 and the optimal power flow
     max_vm_bridge_pu: upper limit of the same
     controllable: the optimal power flow may choose its powers, whatever its mode
     station: a label shared by the poles that N-1 also takes out together
@@ -877,7 +883,7 @@ def create_lcc(
     margin_percent: fall of a rectifier's order at which the inverter takes over
     return_dc_bus: the DC bus of its return; blank is an ideal one
     station: a label shared by the poles that N-1 also takes out together
-    max_loading_percent: loading limit for N-1 (100 if blank) and the optimal power flow
+    max_loading_percent: [loading limit](operating-limits.md#loading); 100 if blank
     in_service: whether the element takes part
     name: a name for the row
     index: its index; by default the next free one

@@ -1,6 +1,6 @@
 """What every device has. One instance stands for all rows of its table."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.options import Options
 from pp_acdc.results.columns import ResultColumns
@@ -32,14 +33,40 @@ class Draw(NamedTuple):
     power: Array
 
 
+class Dispatch(NamedTuple):
+    """What the optimal power flow may do with the rows that are `controllable`, and so `is_free`.
+
+    It varies their `setpoints`, and leaves out the control equations that the device releases for them.
+    """
+
+    priced: tuple[str, ...]  # the result columns that a cost is a function of: active power, then reactive power
+    setpoints: tuple[str, ...] = ()
+    is_priced_when_fixed: bool = True  # the cost of a row that is not free counts too
+    # For a power flow to give the optimum, a row may need another `mode`:
+    releases: Mapping[str, Mapping[str, str]] = {}  # by quantity: from a mode that holds it to one with a set power
+    holds_dc_voltage: Mapping[str, str] = {}  # from a mode with a set power to one that holds the DC voltage
+    forms_grid: str = ""  # the mode in which it supplies an AC island
+
+
+class Setting(NamedTuple):
+    """Cells to write into a device's table."""
+
+    column: str
+    rows: Array  # a mask
+    values: Array  # one for every row of the table
+
+
 class Device:
     spec: ClassVar[Spec]
+    dispatch: ClassVar[Dispatch | None] = None  # None is fixed in the optimal power flow
     running: Array  # the rows that take part, known after `add_equations`
 
     def __init__(self, context: Context) -> None:
         self.tables, self.options, self.f_hz, self.findings = context
         self.table = context.tables[self.spec.name]
         self.running = np.arange(len(self.table))
+        if self.options.optimising and self.dispatch:
+            self.table = self.table.with_columns(free=self.table.controllable)
 
     def check(self) -> list[Finding]:
         """Rules that span several columns. Those on one cell follow from its declaration."""
@@ -54,6 +81,23 @@ class Device:
     def results(self, point: Point) -> Iterator[ResultColumns]:
         """Its result columns, in groups, so that a batch can stop when it has those it wants."""
         raise NotImplementedError
+
+    def limits(self, table: Table) -> Iterator[Limit]:
+        """Its operating limits. `table` is its own, and in a study also has the `study_columns`."""
+        return iter(())
+
+    def varied(self, table: Table) -> Array:
+        """The rows whose `dispatch.setpoints` the optimal power flow varies. None moves a power that is scaled to 0."""
+        return table.controllable & (table.columns.get("scaling", 1.0) != 0)
+
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
+        """The cells with which a power flow gives this point in these rows. `table` has the optimal `setpoints`."""
+        for column in self.dispatch.setpoints if self.dispatch else ():
+            yield Setting(column, rows & self.varied(table), table[column])
+
+    def could_form(self, model: Model) -> Array:
+        """The rows that would supply a dead AC island in the mode `dispatch.forms_grid`."""
+        return np.zeros(len(self.table), dtype=bool)
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         """What it draws from the buses of the table `side`, unless it is a branch."""
@@ -82,6 +126,10 @@ class Device:
             return (tables[name][read] if isinstance(read, str) else read(tables[name]))[..., chosen]
 
         return model.equations.parameter(values, (len(rows),), kind)
+
+    def bounds(self, column: str) -> Array:
+        """(lower or upper, running rows) of its limit that has this upper column, for a power flow that enforces it."""
+        return next(limit for limit in self.limits(self.table) if limit.columns[1] == column).bounds[:, self.running]
 
     def for_all_rows(self, values: Array, missing: Any = 0.0) -> Array:
         """From values for the running rows."""

@@ -6,10 +6,13 @@ import numpy as np
 
 from pp_acdc.arrays import sum_at
 from pp_acdc.devices.base import Device
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
+from pp_acdc.model.limits import VOLTAGE, VOLTAGE_SIZE, Limit
 from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import BLANK, IN_SERVICE, Spec, number
+from pp_acdc.tables.table import Table
 
 
 class DcBus(Device):
@@ -23,10 +26,17 @@ class DcBus(Device):
 
     def add_equations(self, model: Model) -> None:
         self.devices, self.live = model.devices, model.dc.live
+        self.running = np.flatnonzero(self.live)
         self.potential = model.dc.potential(np.arange(len(self.table)))
 
+    def limits(self, table: Table) -> Iterator[Limit]:
+        yield Limit.between(table, "vm_pu", VOLTAGE, self._potential, rated=table.level_pu, size=VOLTAGE_SIZE)
+
+    def _potential(self, point: Point) -> Value:
+        return np.where(self.live, point(self.potential), np.nan)
+
     def results(self, point: Point) -> Iterator[ResultColumns]:
-        potential = np.where(self.live, point(self.potential), np.nan)
+        potential = self._potential(point)
         yield {"vm_pu": potential}
         draws = [draw for device in self.devices.values() for draw in device.drawn(point, "dc_bus")]
         drawn = sum((sum_at(power, buses, len(self.table)) for buses, power in draws), np.zeros(potential.shape))

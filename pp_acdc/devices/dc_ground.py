@@ -8,9 +8,19 @@ from pp_acdc.devices.base import Device
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
 from pp_acdc.model.dc_grid import IDEAL
+from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import EARTHED, Wiring
 from pp_acdc.results.columns import ResultColumns
-from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, MAX_LOADING, Spec, number
+from pp_acdc.tables.spec import (
+    AFTER_OUTAGE,
+    BLANK,
+    DC_BUS,
+    IN_SERVICE,
+    MAX_LOADING,
+    Spec,
+    number,
+)
+from pp_acdc.tables.table import Table
 
 
 class DcGround(Device):
@@ -20,7 +30,7 @@ class DcGround(Device):
         number("max_i_ka", BLANK, "permitted current", "positive"),
         MAX_LOADING,
         IN_SERVICE,
-    ])  # fmt: skip
+    ], study_columns=AFTER_OUTAGE)  # fmt: skip
 
     def connect(self, wiring: Wiring) -> None:
         self.ends = np.array([wiring.dc.bus_of(self.table), np.full(len(self.table), EARTHED)])
@@ -31,6 +41,10 @@ class DcGround(Device):
     def add_equations(self, model: Model) -> None:
         self.current = model.dc.conductor(self.table.names, self.ends, self.r)
         self.potential = model.dc.potential(self.ends[0])
+
+    def limits(self, ground: Table) -> Iterator[Limit]:
+        rated_ka = ground.max_i_ka
+        yield Limit.loading(ground, lambda point: 100 * point(self.current) / (self.vn_kv * rated_ka), rated_ka)
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
         current = point(self.current)

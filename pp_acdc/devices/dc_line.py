@@ -4,15 +4,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.dc_port import check_same_base, check_two_buses
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.dc_grid import IDEAL
+from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns
-from pp_acdc.tables.spec import BLANK, CIRCUITS, IN_SERVICE, MAX_LOADING, Spec, number, reference, text
+from pp_acdc.tables.spec import (
+    AFTER_OUTAGE,
+    BLANK,
+    CIRCUITS,
+    IN_SERVICE,
+    MAX_LOADING,
+    Spec,
+    number,
+    reference,
+    text,
+)
+from pp_acdc.tables.table import Table
 
 DC_ENDS = [reference("from_dc_bus", "dc_bus", "one end"), reference("to_dc_bus", "dc_bus", "the other end")]
 _ENDS = ("from_dc_bus", "to_dc_bus")
@@ -29,7 +43,7 @@ class DcLine(Device):
         MAX_LOADING,
         IN_SERVICE,
         text("circuit", "a label shared by the conductors that N-1 also takes out together"),
-    ])  # fmt: skip
+    ], study_columns=AFTER_OUTAGE)  # fmt: skip
 
     def check(self) -> list[Finding]:
         return check_two_buses(self.table, *_ENDS) + check_same_base(self.table, self.tables["dc_bus"], *_ENDS)
@@ -50,6 +64,16 @@ class DcLine(Device):
             self.currents = [own + dc.leak(end, leakage) for own, end in zip(self.currents, self.ends, strict=True)]
         self.potentials, self.is_live = [dc.potential(end) for end in buses], np.append(dc.live, False)[buses]
 
+    def limits(self, line: Table) -> Iterator[Limit]:
+        def percent(point: Point) -> Value:
+            """The power on one conductor of several depends on the reference potential, so there the current counts."""
+            flow = np.stack([point(current) for current in self.currents], axis=-2)
+            if self.options.flow_limit == "power" and (self.tables["dc_bus"].level_pu == 1).all():
+                flow = flow * np.stack([point(potential) for potential in self.potentials], axis=-2)
+            return flow * (100 / (_rated_ka(line) * self.vn_kv))
+
+        yield Limit.loading(line, percent, _rated_ka(line))
+
     def results(self, point: Point) -> Iterator[ResultColumns]:
         line, (i_from, i_to), (u_from, u_to) = self.table, map(point, self.currents), map(point, self.potentials)
         largest = np.maximum(abs(i_from), abs(i_to)) / self.vn_kv
@@ -62,5 +86,9 @@ class DcLine(Device):
             "i_ka": largest,
             "vm_from_pu": np.where(self.is_live[0], u_from, np.nan),
             "vm_to_pu": np.where(self.is_live[1], u_to, np.nan),
-            "loading_percent": 100 * largest / (line.max_i_ka * line.df * line.parallel),
+            "loading_percent": 100 * largest / _rated_ka(line),
         }
+
+
+def _rated_ka(line: Table) -> Array:
+    return line.max_i_ka * line.df * line.parallel

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.base import Device, Draw
+from pp_acdc.devices.base import Device, Dispatch, Draw
 from pp_acdc.devices.parts.dc_port import check_port, draws
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value, where
@@ -13,13 +13,14 @@ from pp_acdc.equations.linear import NOWHERE
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.limits import ACTIVE_POWER, Limit
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns
-from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, RETURN_DC_BUS, SCALING, Spec, flag, number, setpoint
+from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, RETURN_DC_BUS, SCALING, Spec, controllable, number, setpoint
 from pp_acdc.tables.table import Table
 
 _FOR_OPTIMISATION = [
-    flag("controllable", False, "the optimal power flow may choose its power"),
+    controllable(False, "the optimal power flow may choose its power"),
     number("min_p_mw", BLANK, "lower limit for that"),
     number("max_p_mw", BLANK, "upper limit for that"),
 ]
@@ -36,6 +37,7 @@ class DcLoad(Device):
         RETURN_DC_BUS,
         *_FOR_OPTIMISATION,
     ])  # fmt: skip
+    dispatch = Dispatch(priced=("p_mw",), setpoints=("p_mw",), is_priced_when_fixed=False)
     sign = 1
 
     def check(self) -> list[Finding]:
@@ -74,6 +76,12 @@ class DcLoad(Device):
     def _power(self, point: Point) -> Array:
         u, p = point(self.terminals.voltage), point(self.rated)
         return u * self._current(u, p) if self.shares.any() else p
+
+    def limits(self, table: Table) -> Iterator[Limit]:
+        def power(point: Point) -> Value:
+            return self.for_all_rows(self.sign * self._power(point), np.nan)
+
+        yield Limit.between(table, "p_mw", ACTIVE_POWER, power, self.varied(table), is_monitored=False)
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         return draws(point, self.dc, self.terminals, self._power(point)) if side == "dc_bus" else []

@@ -6,21 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.base import Device, Draw
+from pp_acdc.devices.base import Device, Dispatch, Draw, Setting
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka, draws
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
-from pp_acdc.model.controls import (
-    Control,
-    DcVoltage,
-    OwnLaw,
-)
+from pp_acdc.model.controls import Control, DcVoltage, OwnLaw
 from pp_acdc.model.limit_equations import limit, limit_names, size_of
+from pp_acdc.model.limits import ACTIVE_POWER, Limit
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns
-from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, RETURN_DC_BUS, Spec, flag, number, setpoint
+from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, RETURN_DC_BUS, Spec, controllable, number, setpoint
+from pp_acdc.tables.table import Table
 
 
 class DcSource(Device):
@@ -33,8 +31,9 @@ class DcSource(Device):
         number("min_p_mw", BLANK, "lower limit of the power supplied; 0 makes it a diode"),
         number("max_p_mw", BLANK, "upper limit of the same"),
         number("droop_mw_per_pu", BLANK, "rise of the power supplied per pu that the voltage falls below `vm_pu`"),
-        flag("controllable", False, "the optimal power flow may choose its voltage"),
+        controllable(False, "the optimal power flow may choose its voltage"),
     ])  # fmt: skip
+    dispatch = Dispatch(priced=("p_mw",))
 
     def check(self) -> list[Finding]:
         source = self.table
@@ -58,7 +57,7 @@ class DcSource(Device):
         eq.block("dc_source", lambda u, p: [p / u, -r * p / u], [u, p], [u, p])
 
         size = size_of(source.min_p_mw, source.max_p_mw)
-        bounds = np.where(self.options.enforce_vsc_limits, (-source.max_p_mw, -source.min_p_mw), np.nan)
+        bounds = np.where(self.options.enforce_vsc_limits, -self.bounds("max_p_mw")[::-1], np.nan)
         self.shortfall = nu = limit(eq, source.names, p, bounds, size)
         # Its slope in pu per MW turns the shortfall into a voltage; a stiff source takes that of a holder.
         eq.add(p[~rigid], (u - vm - p * per_mw - nu * np.maximum(r + abs(per_mw), 0.01 / size))[~rigid])
@@ -77,9 +76,12 @@ class DcSource(Device):
         model.add_control(voltage, where=rigid)
         model.add_control(replace(voltage, law=OwnLaw()), where=~rigid)
 
-    def open_circuit_voltage(self, point: Point) -> Array:
+    def limits(self, source: Table) -> Iterator[Limit]:
+        yield Limit.between(source, "p_mw", ACTIVE_POWER, lambda point: self.for_all_rows(-point(self.p), np.nan))
+
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
         u, p, (r, per_mw) = point(self.terminals.voltage), point(self.p), self.slopes
-        return u - r * p / u - p * per_mw
+        yield Setting("vm_pu", rows, self.for_all_rows(u - r * p / u - p * per_mw))
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         counted = self.table.names.table[self.running] != "source_dc"  # pandapower leaves its own out of res_bus_dc

@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_acdc.arrays import Array
-from pp_acdc.devices.base import Device
+from pp_acdc.arrays import Array, filled
+from pp_acdc.devices.base import Device, Dispatch, Setting
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka
+from pp_acdc.equations.choice import larger
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.linear import LIMIT_RELAXATION, SMOOTHING, Linear
@@ -18,15 +19,23 @@ from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.control_groups import STIFFNESS
-from pp_acdc.model.controls import (
-    Control,
-    DcVoltage,
-    OwnLaw,
-)
-from pp_acdc.model.limit_equations import BINDS, shortfall, size_of, within
+from pp_acdc.model.controls import DC_VOLTAGE, Control, DcVoltage, OwnLaw
+from pp_acdc.model.limit_equations import BINDS, FAR, finite, limit_names, shortfall, size_of, within
+from pp_acdc.model.limits import ACTIVE_POWER, Limit
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns
-from pp_acdc.tables.spec import BLANK, IN_SERVICE, MAX_LOADING, Spec, choice, flag, number, reference, setpoint
+from pp_acdc.tables.spec import (
+    AFTER_OUTAGE,
+    BLANK,
+    IN_SERVICE,
+    MAX_LOADING,
+    Spec,
+    choice,
+    controllable,
+    number,
+    reference,
+    setpoint,
+)
 from pp_acdc.tables.table import Table
 
 _SIDES = ("hv", "lv")
@@ -47,13 +56,19 @@ class DcTrafo(Device):
         IN_SERVICE,
         reference("hv_return_dc_bus", "dc_bus", "return of the hv side; blank is an ideal one", required=False),
         reference("lv_return_dc_bus", "dc_bus", "return of the lv side; blank is an ideal one", required=False),
-        flag("controllable", True, "the optimal power flow may choose its power"),
-    ])  # fmt: skip
+        controllable(True, "the optimal power flow may choose its power"),
+        number("min_p_mw", BLANK, "lower limit of the power drawn at the hv side"),
+        number("max_p_mw", BLANK, "upper limit of the same"),
+    ], study_columns=AFTER_OUTAGE)  # fmt: skip
+    dispatch = Dispatch(
+        priced=("p_hv_mw",), releases={DC_VOLTAGE: {"vm_lv": "p", "vm_hv": "p"}}, holds_dc_voltage={"p": "ratio"}
+    )
 
     def check(self) -> list[Finding]:
         trafo, bus = self.table, self.tables["dc_bus"]
         one_port = (trafo.hv_dc_bus == trafo.lv_dc_bus) & (trafo.hv_return_dc_bus == trafo.lv_return_dc_bus)
         found = trafo.findings(one_port & (trafo.lv_dc_bus >= 0), "lv_dc_bus", "both ends are one bus")
+        found += trafo.findings(trafo.min_p_mw > trafo.max_p_mw, "min_p_mw", "exceeds max_p_mw")
         return found + [f for side in _SIDES for f in check_port(trafo, bus, f"{side}_dc_bus", f"{side}_return_dc_bus")]
 
     def connect(self, wiring: Wiring) -> None:
@@ -74,9 +89,9 @@ class DcTrafo(Device):
 
         unknowns = [hv.voltage, lv.voltage, p_hv, p_lv]
         eq.block("dc_trafo", terms, [*unknowns, self.parameter(model, "ratio", ParameterKind.OTHER)], unknowns)
-        self.r, size, free = r, size_of(trafo.sn_mva), trafo.is_free
+        self.r, size, free = r, size_of(trafo.sn_mva, trafo.min_p_mw, trafo.max_p_mw), trafo.is_free
         eq.release(p_hv[free])
-        self.shortfall = nu = self._rating(model, trafo)
+        self.shortfall = nu = self._keep_limits(model, trafo, size)
         eq.add(p_hv[by_power], (p_hv - self.parameter(model, "p_mw", ParameterKind.POWER) + nu)[by_power])
         eq.add(p_hv[by_ratio], (nu / (STIFFNESS * size))[by_ratio])
         eq.in_per_unit(p_hv[by_ratio])
@@ -98,21 +113,34 @@ class DcTrafo(Device):
         model.add_control(lv_voltage, where=trafo.mode == "vm_lv")
         model.add_control(ratio, where=by_ratio)
 
-    def _rating(self, model: Model, trafo: Table) -> Linear:
-        """Neither side draws more than `sn_mva`. As a bound on P_hv, that of the lv side is P_hv + P_lv − sn."""
-        rated = np.isfinite(trafo.sn_mva) & self.options.enforce_vsc_limits
-        nu, sn = shortfall(model.equations, trafo.names, rated), trafo.sn_mva[rated]
+    def _keep_limits(self, model: Model, trafo: Table, size: Array) -> Linear:
+        """Neither side draws more than its rating S. As a bound on P_hv, that of the lv side is P_hv + P_lv − S."""
+        rating, (lower, upper) = trafo.sn_mva * self.bounds("sn_mva")[1] / 100, self.bounds("max_p_mw")
+        rows = np.isfinite([rating, lower, upper]).any(axis=0) & self.options.enforce_vsc_limits
+        nu, size = shortfall(model.equations, trafo.names, rows), size[rows]
+        lower, upper = finite(lower[rows], np.fmin(upper, rating)[rows], size)
+        rating = filled(rating[rows], FAR * size)
 
         def terms(p_hv: Value, p_lv: Value, nu: Value, smoothing: Value, relaxation: Value) -> list[Value]:
-            return [p_hv - within(p_hv, nu, p_hv + p_lv - sn, sn, sn, smoothing, relaxation)]
+            least = larger(p_hv + p_lv - rating, lower, 0.0)
+            return [p_hv - within(p_hv, nu, least, upper, size, smoothing, relaxation)]
 
-        inputs = [*(power[rated] for power in self.powers), nu[rated], SMOOTHING, LIMIT_RELAXATION]
-        model.equations.block("dc_trafo rating", terms, inputs, [nu[rated]])
+        inputs = [*(power[rows] for power in self.powers), nu[rows], SMOOTHING, LIMIT_RELAXATION]
+        model.equations.block("dc_trafo rating", terms, inputs, [nu[rows]])
         return nu
 
-    def no_load_ratio(self, point: Point) -> Array:
-        u_hv, u_lv = (point(port.voltage) for port in self.terminals)
-        return u_hv / (u_lv - self.r * point(self.powers[1]) / u_lv)
+    def limits(self, trafo: Table) -> Iterator[Limit]:
+        def percent(point: Point) -> Value:
+            return np.stack([self.for_all_rows(point(power)) for power in self.powers], axis=-2) * (100 / trafo.sn_mva)
+
+        yield Limit.loading(trafo, percent, trafo.sn_mva, "sn_mva")
+        yield Limit.between(trafo, "p_mw", ACTIVE_POWER, lambda point: self.for_all_rows(point(self.powers[0]), np.nan))
+
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
+        (u_hv, u_lv), (p_hv, p_lv) = (point(port.voltage) for port in self.terminals), map(point, self.powers)
+        yield Setting("p_mw", rows, self.for_all_rows(p_hv))
+        yield Setting("ratio", rows, self.for_all_rows(u_hv / (u_lv - self.r * p_lv / u_lv)))
+        yield Setting("vm_pu", rows, self.for_all_rows(np.where(table.mode[self.running] == "vm_hv", u_hv, u_lv)))
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
         hv, lv = (self.for_all_rows(point(power)) for power in self.powers)
@@ -120,4 +148,6 @@ class DcTrafo(Device):
         yield {"p_hv_mw": hv, "p_lv_mw": lv, "pl_mw": hv + lv, "loading_percent": loading}
         for side, port, power in zip(_SIDES, self.terminals, self.powers, strict=True):
             yield self.spread({f"i_{side}_ka": drawn_ka(point, port, point(power))})
-        yield self.spread({"limited": np.where(abs(point(self.shortfall)) > BINDS, "rating", "").astype(object)}, "")
+        nu = self.for_all_rows(point(self.shortfall))
+        at_bound = np.isclose(hv, np.where(nu > 0, self.table.max_p_mw, self.table.min_p_mw), atol=BINDS)
+        yield {"limited": np.where(at_bound, limit_names(nu, "min_p", "max_p"), limit_names(nu, "rating", "rating"))}

@@ -5,16 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.devices.base import Device, Draw
-from pp_acdc.devices.parts.machine import LIMIT_COLUMNS, Machines, Slacks
+from pp_acdc.devices.base import Device, Dispatch, Draw, Setting
+from pp_acdc.devices.parts.dispatch import LIMIT_COLUMNS, POWER_FACTOR, power_limits
+from pp_acdc.devices.parts.machine import Machines, Slacks
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.linear import ONE
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import ResultColumns, powers
-from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, number, optional, setpoint
+from pp_acdc.results.columns import NO_POWER, ResultColumns, powers
+from pp_acdc.tables.spec import BUS, IN_SERVICE, Spec, controllable, number, optional, setpoint
 from pp_acdc.tables.table import Table
 
 _VOLTAGE_FACTOR = 1.1  # IEC 60909's c for the largest short-circuit power
@@ -24,8 +26,9 @@ class ExtGrid(Device):
     spec = Spec("ext_grid", role="generation", columns=[
         BUS, setpoint("vm_pu", domain="positive"), setpoint("va_degree", 0.0),
         number("slack_weight", 1.0, domain="non-negative"),
-        *optional("s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"), *LIMIT_COLUMNS, IN_SERVICE,
-    ])  # fmt: skip
+        *optional("s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"), IN_SERVICE,
+    ], study_columns=[controllable(False), *LIMIT_COLUMNS, *POWER_FACTOR])  # fmt: skip
+    dispatch = Dispatch(priced=("p_mw", "q_mvar"))
 
     def check(self) -> list[Finding]:
         if self.options.phases == 1:
@@ -47,6 +50,12 @@ class ExtGrid(Device):
         slacks = Slacks(np.ones(len(grid), dtype=bool), grid.slack_weight, va, _impedances(grid))
         sites, none = self.sites[self.running], np.zeros((2, len(grid)))
         self.machines = Machines(model, grid.names, sites, vm, ONE * none[0], none, slacks=slacks, free=grid.is_free)
+
+    def limits(self, grid: Table) -> Iterator[Limit]:
+        return power_limits(grid, lambda point: self.for_all_rows(self.machines.supplied(point), NO_POWER), True, True)
+
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
+        yield Setting("vm_pu", rows, self.for_all_rows(self.machines.held_voltage(point)))
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         return [Draw(self.sites[self.running], self.machines.drawn(point))] if side == "bus" else []

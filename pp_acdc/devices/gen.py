@@ -5,15 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.base import Device, Draw
-from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, LIMIT_COLUMNS, Machines, Slacks, clipped
+from pp_acdc.devices.base import Device, Dispatch, Draw, Setting
+from pp_acdc.devices.parts.dispatch import LIMIT_COLUMNS, POWER_FACTOR, power_limits
+from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, Machines, Slacks, clipped
 from pp_acdc.equations.collect import ParameterKind
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.limits import VOLTAGE_SIZE, Limit
 from pp_acdc.model.wiring import Wiring
-from pp_acdc.results.columns import ResultColumns, powers, with_neutral
-from pp_acdc.tables.spec import BUS, IN_SERVICE, SCALING, Spec, flag, number, optional, setpoint
+from pp_acdc.results.columns import NO_POWER, ResultColumns, magnitudes, powers, with_neutral
+from pp_acdc.tables.spec import BUS, IN_SERVICE, SCALING, Spec, controllable, flag, number, optional, setpoint
 from pp_acdc.tables.table import Table
 
 
@@ -22,7 +25,8 @@ class Gen(Device):
         BUS, setpoint("p_mw"), setpoint("vm_pu", domain="positive"), SCALING, flag("slack", False),
         number("slack_weight", 0.0, domain="non-negative"), *optional("sn_mva"), *LIMIT_COLUMNS, *CAPABILITY_COLUMNS,
         IN_SERVICE,
-    ])  # fmt: skip
+    ], study_columns=[controllable(True), *optional("min_vm_pu", "max_vm_pu"), *POWER_FACTOR])  # fmt: skip
+    dispatch = Dispatch(priced=("p_mw", "q_mvar"), setpoints=("p_mw",))
 
     def check(self) -> list[Finding]:
         crossed = (self.table.min_q_mvar > self.table.max_q_mvar) & self.options.enforce_q_lims
@@ -41,7 +45,7 @@ class Gen(Device):
             self.parameter(model, "vm_pu", ParameterKind.VOLTAGE),
             self.parameter(model, self._supplied, ParameterKind.POWER),
         )
-        limits, slacks = np.array([gen.min_q_mvar, gen.max_q_mvar]), Slacks(gen.slack, gen.slack_weight)
+        limits, slacks = self.bounds("max_q_mvar"), Slacks(gen.slack, gen.slack_weight)
         sites, star = self.sites[self.running], self.star[:, self.running]
         self.machines = Machines(
             model, gen.names, sites, vm, p, limits, gen.sn_mva, slacks, free=gen.is_free, star=star
@@ -49,6 +53,26 @@ class Gen(Device):
 
     def _supplied(self, gen: Table) -> Array:
         return clipped(gen, "p_mw", self.options.enforce_p_lims) * gen.scaling
+
+    def limits(self, gen: Table) -> Iterator[Limit]:
+        def power(point: Point) -> Value:
+            return self.for_all_rows(self.machines.supplied(point), NO_POWER)
+
+        def voltage(point: Point) -> Value:
+            return self.for_all_rows(magnitudes(point, self.machines.nodes, self.machines.star), np.nan)
+
+        yield from power_limits(gen, power, self.varied(gen) | gen.slack, True)
+        yield Limit.between(gen, "vm_pu", "terminal voltage", voltage, size=VOLTAGE_SIZE, is_monitored=False)
+
+    def varied(self, table: Table) -> Array:
+        return super().varied(table) & ~table.slack
+
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
+        """A distributed slack starts from the `p_mw` of the slacks too."""
+        is_slack = table.slack & table.in_service & ~self.is_idle(table)
+        p_mw = self.for_all_rows(-point(self.machines.p)) / table.scaling
+        yield Setting("p_mw", (rows | is_slack) & (table.scaling != 0), p_mw)
+        yield Setting("vm_pu", rows, self.for_all_rows(self.machines.held_voltage(point)))
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         if side != "bus":

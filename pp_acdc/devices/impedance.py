@@ -1,11 +1,17 @@
 """An impedance in per unit of its own rating. It may differ between the two directions."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pp_acdc.devices.parts.branch import PiSection, SequenceBranch, impedance_findings
 from pp_acdc.devices.physics.zero_sequence import ZeroSequence
+from pp_acdc.equations.dual import Value
+from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
+from pp_acdc.model.limits import Limit
 from pp_acdc.tables.spec import ENDS, IN_SERVICE, Spec, number, optional, positive
+from pp_acdc.tables.table import Table
 
 _ZERO_SEQUENCE = ("rft0_pu", "xft0_pu", "rtf0_pu", "xtf0_pu")
 
@@ -29,6 +35,14 @@ class Impedance(SequenceBranch):
         z, y = np.where(np.isnan(own.z), (positive.z, positive.y), (own.z, own.y))
         self.findings += impedance_findings(self.table.names, z, self.closed, "xft0_pu")
         return ZeroSequence(PiSection.of(z, y).two_port(), y != 0)
+
+    def limits(self, table: Table) -> Iterator[Limit]:
+        """As in pandapower, the optimal power flow takes `sn_mva` for a rating, though it is often only a base."""
+
+        def percent(point: Point) -> Value:
+            return self.branch.loading(point, np.tile(table.sn_mva, (2, 1)), self.options.flow_limit == "power")
+
+        yield Limit.loading(table, percent, table.sn_mva, "sn_mva", is_monitored=False)
 
     def _section(self, sequence: str) -> PiSection:
         table = self.table

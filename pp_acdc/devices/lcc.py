@@ -25,9 +25,11 @@ from pp_acdc.errors import Finding
 from pp_acdc.model import Check, DiscreteControl, Model
 from pp_acdc.model.controls import Control, DcVoltage, OwnLaw
 from pp_acdc.model.limit_equations import limit, limit_names, listed
+from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns, with_total
 from pp_acdc.tables.spec import (
+    AFTER_OUTAGE,
     BLANK,
     BUS,
     DC_BUS,
@@ -90,7 +92,7 @@ class Lcc(Device):
         text("station", "a label shared by the poles that N-1 also takes out together"),
         MAX_LOADING,
         IN_SERVICE,
-    ])  # fmt: skip
+    ], study_columns=AFTER_OUTAGE)  # fmt: skip
 
     def check(self) -> list[Finding]:
         lcc = self.table
@@ -279,11 +281,17 @@ class Lcc(Device):
             else draws(point, self.dc, self.terminals, self._p_dc(point))
         )
 
+    def limits(self, lcc: Table) -> Iterator[Limit]:
+        yield Limit.loading(lcc, self._loading, lcc.max_i_ka)
+
+    def _loading(self, point: Point) -> Value:
+        return 100 * self.for_all_rows(point(self.i)) / self.table.max_i_ka
+
     def results(self, point: Point) -> Iterator[ResultColumns]:
         p_dc, current, sign = self._p_dc(point), point(self.i), self.bridges.sign
         yield self.spread(with_total(self._power(point)) | {"p_dc_mw": p_dc, "pl_mw": point(self.p) + p_dc})
         yield self.spread({"i_dc_ka": -sign * np.sign(self.terminals.span) * current})
-        yield {"loading_percent": 100 * self.for_all_rows(current) / self.table.max_i_ka}
+        yield {"loading_percent": self._loading(point)}
         yield self.spread({"vm_dc_pu": point(self.terminals.voltage), "tap": point(self.tap)}, np.nan)
         angle, overlap = np.arccos(point(self.c)) * (180 / np.pi), self._overlap(point)
         other = 180 - angle - overlap

@@ -9,17 +9,20 @@ import numpy as np
 
 from pp_acdc.arrays import Array, filled
 from pp_acdc.devices.base import Device
-from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings
+from pp_acdc.devices.parts.branch import ANGLE_COLUMNS, MultiPort, PiSection, branch_limits, impedance_findings
 from pp_acdc.devices.parts.conductor_matrices import LINE_MATRICES, contradicted_columns, padded_matrices
 from pp_acdc.devices.parts.legs import parse_each
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.linear import NOWHERE
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import EARTHED, Wiring
-from pp_acdc.results.columns import ResultColumns, loading, per_phase
+from pp_acdc.results.columns import SQRT3, ResultColumns, loading, per_phase
 from pp_acdc.tables.conductors import CONDUCTORS, EARTH, NEUTRAL, PHASES, parse_conductors
 from pp_acdc.tables.spec import (
+    AFTER_OUTAGE,
     CIRCUITS,
     ENDS,
     IN_SERVICE,
@@ -32,6 +35,7 @@ from pp_acdc.tables.spec import (
     positive,
     text,
 )
+from pp_acdc.tables.table import Table
 
 _ZERO_SEQUENCE = ("r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km")
 _ENDS = ("_from", "_to")
@@ -44,7 +48,7 @@ class Line(Device):
         *optional("max_i_ka", "temperature_degree_celsius", *_ZERO_SEQUENCE),
         Column("alpha", "number", 0.0, if_missing=0.004),  # per K, as in pandapower
         *(matrix(name, 0) for name in LINE_MATRICES), text("phases"), text("to_phases"), IN_SERVICE,
-    ])  # fmt: skip
+    ], study_columns=[*AFTER_OUTAGE, *ANGLE_COLUMNS])  # fmt: skip
 
     def check(self) -> list[Finding]:
         line, found = self.table, self._read_conductors()
@@ -167,10 +171,18 @@ class Line(Device):
         scaled[singular] = np.eye(len(on))
         return np.where(both, np.moveaxis(np.linalg.inv(scaled), 0, -1) / size, 0), np.where(both, shunt, 0)
 
+    def limits(self, line: Table) -> Iterator[Limit]:
+        def percent(point: Point) -> Value:
+            by_power = self.options.flow_limit == "power"
+            vn_kv = self.branch.vn_kv[[0, 0]] if by_power else self.branch.vn_kv
+            return self.branch.loading(point, SQRT3 * vn_kv * _rated_ka(line), by_power)
+
+        return branch_limits(line, lambda: self.branch, percent, _rated_ka(line))
+
     def results(self, point: Point) -> Iterator[ResultColumns]:
         line, ka, is_balanced = self.table, self.branch.ka(point), self.options.phases == 1
         worst = (np.maximum if is_balanced else np.fmax)(ka[..., 0, :, :], ka[..., 1, :, :])
-        rated = line.max_i_ka * line.df * line.parallel
+        rated = _rated_ka(line)
         yield per_phase("i{}_ka", worst) | loading(np.where(rated == 0, np.inf, 100 * worst / rated))
         yield self.branch.power_columns(point, _ENDS)
         yield self.branch.current_columns(point, _ENDS) | ({} if is_balanced else self._return_currents(point))
@@ -187,3 +199,7 @@ class Line(Device):
             size = np.where((self.conductors == NEUTRAL).any(axis=1), abs(ka[..., NEUTRAL, :]), size)
         start, end = size[..., 0, :], size[..., 1, :]
         return {"i_n_from_ka": start, "i_n_to_ka": end, "i_n_ka": np.fmax(start, end)}
+
+
+def _rated_ka(line: Table) -> Array:
+    return line.max_i_ka * line.df * line.parallel

@@ -4,18 +4,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, marked
+from pp_acdc.devices.base import Dispatch
 from pp_acdc.devices.parts.demand import Demand
+from pp_acdc.devices.parts.dispatch import LIMIT_COLUMNS, POWER_FACTOR, power_limits
 from pp_acdc.devices.parts.load_law import FEEDER_COLUMNS, ZIP_COLUMNS
-from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, LIMIT_COLUMNS, clipped
+from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, clipped
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
-from pp_acdc.results.columns import ResultColumns, powers
+from pp_acdc.model.limits import Limit
+from pp_acdc.results.columns import NO_POWER, ResultColumns, powers, total
 from pp_acdc.tables.conductors import PHASES
-from pp_acdc.tables.spec import BUS, IN_SERVICE, SCALING, Spec, number, positive, setpoint, text
+from pp_acdc.tables.spec import (
+    BUS,
+    IN_SERVICE,
+    SCALING,
+    Spec,
+    controllable,
+    number,
+    positive,
+    setpoint,
+    text,
+)
 from pp_acdc.tables.table import Table
 
 _POWER = [BUS, setpoint("p_mw"), setpoint("q_mvar"), SCALING, *ZIP_COLUMNS, *FEEDER_COLUMNS, *LIMIT_COLUMNS, IN_SERVICE]
+_FOR_DISPATCH = [controllable(False), *POWER_FACTOR]
 _ZIP_FOR_BOTH = [number("const_z_percent", 0.0), number("const_i_percent", 0.0)]
 _ASYMMETRIC = [
     BUS, *(setpoint(name, 0.0) for phase in PHASES for name in (f"p_{phase}_mw", f"q_{phase}_mvar")), SCALING,
@@ -23,8 +38,19 @@ _ASYMMETRIC = [
 ]  # fmt: skip
 
 
-class Load(Demand):
-    spec = Spec("load", [*_POWER, text("type")], "load")
+class Dispatchable(Demand):
+    dispatch = Dispatch(priced=("p_mw", "q_mvar"), setpoints=("p_mw", "q_mvar"), is_priced_when_fixed=False)
+
+    def limits(self, table: Table) -> Iterator[Limit]:
+        def power(point: Point) -> Value:
+            is_connected = marked(self.legs.row, len(table))
+            return np.where(is_connected, self.sign * total(self.powers(point)[0]), NO_POWER)
+
+        return power_limits(table, power, self.varied(table), self.varied(table))
+
+
+class Load(Dispatchable):
+    spec = Spec("load", [*_POWER, text("type")], "load", study_columns=_FOR_DISPATCH)
 
     def active(self, table: Table) -> Array:
         return table.p_mw * table.scaling
@@ -34,11 +60,13 @@ class Load(Demand):
 
 
 class Storage(Load):
-    spec = Spec("storage", [*_POWER, text("type")], "load")
+    spec = Spec("storage", [*_POWER, text("type")], "load", study_columns=_FOR_DISPATCH)
 
 
-class Sgen(Demand):
-    spec = Spec("sgen", [*_POWER, *_ZIP_FOR_BOTH, text("type"), *CAPABILITY_COLUMNS], "generation")
+class Sgen(Dispatchable):
+    spec = Spec(
+        "sgen", [*_POWER, *_ZIP_FOR_BOTH, text("type"), *CAPABILITY_COLUMNS], "generation", study_columns=_FOR_DISPATCH
+    )
 
     def active(self, table: Table) -> Array:
         return clipped(table, "p_mw", self.options.enforce_p_lims) * table.scaling

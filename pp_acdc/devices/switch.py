@@ -10,13 +10,16 @@ from pp_acdc.arrays import Array, lookup, scatter
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings
 from pp_acdc.devices.parts.legs import parse_each
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import OpenSwitches, Wiring
 from pp_acdc.results.columns import NO_POWER, ResultColumns, loading, per_phase, powers
 from pp_acdc.tables.conductors import CONDUCTORS, parse_conductors
-from pp_acdc.tables.spec import BUS, Spec, choice, flag, number, optional, text
+from pp_acdc.tables.spec import AFTER_OUTAGE, BUS, MAX_LOADING, Spec, choice, flag, number, optional, text
+from pp_acdc.tables.table import Table
 
 SWITCHED = {
     "l": ("line", ("from_bus", "to_bus")),
@@ -29,7 +32,7 @@ class Switch(Device):
     spec = Spec("switch", role="branch", columns=[
         BUS, number("element"), choice("et", ("b", *SWITCHED)), flag("closed", None), number("z_ohm", 0.0),
         *optional("in_ka"), text("open_phases"),
-    ])  # fmt: skip
+    ], study_columns=[MAX_LOADING, *AFTER_OUTAGE])  # fmt: skip
 
     @cached_property
     def element(self) -> Array:
@@ -74,13 +77,13 @@ class Switch(Device):
         ac.join(*wires[..., has_impedance])
         ac.switch(sites[:, ~is_open.all(axis=0)])
         ac.bridge(buses)
-        self.running = np.flatnonzero(has_impedance)
+        self.with_impedance = np.flatnonzero(has_impedance)
         self.fuses_buses = bool(((switch.et == "b") & switch.closed & ~has_impedance).any())
         self.sites, self.conductors = sites[:, has_impedance], conductors[:, has_impedance]
 
     def add_equations(self, model: Model) -> None:
-        self.devices, switch = model.devices, self.table.take(self.running)
-        vn_kv = lookup(self.tables["bus"].vn_kv, np.array([switch.bus, self.element[self.running]]))
+        self.devices, switch = model.devices, self.table.take(self.with_impedance)
+        vn_kv = lookup(self.tables["bus"].vn_kv, np.array([switch.bus, self.element[self.with_impedance]]))
         direction = (self.options.switch_rx_ratio + 1j) / abs(self.options.switch_rx_ratio + 1j)
         section = PiSection.of(switch.z_ohm * direction / vn_kv[0] ** 2)
         on: Array = model.ac.has_voltage(self.sites[:, None], self.conductors).all(axis=0)
@@ -92,18 +95,34 @@ class Switch(Device):
         self.branch.add_series_path(model, switch.names, [0, 1], section, on[0])
         model.zero_sequence.tie(*self.branch.nodes[:, on])
 
-    def results(self, point: Point) -> Iterator[ResultColumns]:
-        """The current of the switched line or transformer end. Powers exist only for a switch with an impedance."""
+    def limits(self, switch: Table) -> Iterator[Limit]:
+        has_no_current = (switch.et == "t3") | ((switch.et == "b") & ~(switch.z_ohm > 0))
+        message = (
+            "this rating is not checked: only a switch at a line or a trafo, or one with z_ohm, has a known current"
+        )
+        cautions = switch.findings(has_no_current & switch.closed & np.isfinite(switch.in_ka), "in_ka", message)
+        rating = np.where(has_no_current, np.nan, switch.in_ka)
+        yield Limit.loading(switch, lambda point: self._ka(point) * (100 / rating), rating, "in_ka", cautions=cautions)
+
+    def _ka(self, point: Point) -> Value:
+        """(ends, conductors, switches) currents. As in pandapower, that at a line is the larger of the line's two."""
         switch = self.table
-        ka = scatter(self.branch.ka(point).max(axis=-3), self.running, len(switch), np.nan)
+        ka = scatter(self.branch.currents(point) * self.branch.to_ka, self.with_impedance, len(switch), np.nan)
         for kind in ("l", "t"):
             device, rows = self.devices.get(SWITCHED[kind][0]), np.where(switch.et == kind, self.element, -1)
             if device is not None and (rows >= 0).any():
-                at_ends = lookup(device.branch.ka(point), rows)
-                start, end = at_ends[..., 0, :, :], at_ends[..., 1, :, :]
-                at_hv = kind == "t" and lookup(device.table.hv_bus, rows, -1) == switch.bus
-                ka = np.where(rows < 0, ka, np.maximum(start, end) if kind == "l" else np.where(at_hv, start, end))
-        ka = np.where(switch.closed, ka, 0)
+                at_ends = lookup(device.branch.currents(point) * device.branch.to_ka, rows)
+                if kind == "t":
+                    at_hv = lookup(device.table.hv_bus, rows, -1) == switch.bus
+                    at_ends = np.where(at_hv, at_ends[..., :1, :, :], at_ends[..., 1:, :, :])
+                ka = np.where(rows < 0, ka, at_ends)
+        return np.where(switch.closed, ka, 0)
+
+    def results(self, point: Point) -> Iterator[ResultColumns]:
+        """Powers exist only for a switch with an impedance."""
+        switch, ka = self.table, abs(self._ka(point)).max(axis=-3)
         yield per_phase("i{}_ka", ka) | loading(100 * ka / switch.in_ka)
         for side, label in enumerate(("_from", "_to")):
-            yield powers(scatter(self.branch.power(point)[..., side, :, :], self.running, len(switch), NO_POWER), label)
+            yield powers(
+                scatter(self.branch.power(point)[..., side, :, :], self.with_impedance, len(switch), NO_POWER), label
+            )

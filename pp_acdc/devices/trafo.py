@@ -1,11 +1,12 @@
 """A two-winding transformer. `devices.physics.windings` and `devices.physics.zero_sequence` have its circuits."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.parts.branch import PiSection, SequenceBranch
+from pp_acdc.devices.parts.branch import ANGLE_COLUMNS, PiSection, SequenceBranch, branch_limits
 from pp_acdc.devices.parts.transformer import (
     COMMON_COLUMNS,
     LEAST_MAGNETISING,
@@ -17,11 +18,23 @@ from pp_acdc.devices.parts.transformer import (
 )
 from pp_acdc.devices.physics.windings import TWO_SIDES, two_winding
 from pp_acdc.devices.physics.zero_sequence import ZeroSequence, two_winding_zero, vector_groups
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
+from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import AcWiring
 from pp_acdc.results.columns import ResultColumns, loading
-from pp_acdc.tables.spec import CIRCUITS, IN_SERVICE, Spec, number, optional, positive, reference
+from pp_acdc.tables.spec import (
+    AFTER_OUTAGE,
+    CIRCUITS,
+    IN_SERVICE,
+    Spec,
+    number,
+    optional,
+    positive,
+    reference,
+)
+from pp_acdc.tables.table import Table
 
 _ZERO_SEQUENCE = ("vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial")
 
@@ -31,8 +44,9 @@ class Trafo(SequenceBranch):
         reference("hv_bus", "bus"), reference("lv_bus", "bus"), *positive("sn_mva", "vn_hv_kv", "vn_lv_kv"),
         number("vk_percent"), number("vkr_percent"), number("shift_degree", 0.0), *CIRCUITS, *COMMON_COLUMNS,
         *tap_changer("tap2"), number("leakage_resistance_ratio_hv", 0.5), number("leakage_reactance_ratio_hv", 0.5),
-        number("rn_ohm", 0.0), number("xn_ohm", 0.0), *optional(*_ZERO_SEQUENCE), IN_SERVICE,
-    ])  # fmt: skip
+        number("rn_ohm", 0.0), number("xn_ohm", 0.0), *optional(*_ZERO_SEQUENCE), number("charging_mvar", 0.0),
+        IN_SERVICE,
+    ], study_columns=[*AFTER_OUTAGE, *ANGLE_COLUMNS])  # fmt: skip
     ends, impedance_column = TWO_SIDES, "vk_percent"
 
     def check(self) -> list[Finding]:
@@ -65,9 +79,16 @@ class Trafo(SequenceBranch):
             np.where(blank, plain.two_port(), by_group.admittance), np.where(blank, plain.y != 0, by_group.earths)
         )
 
-    def results(self, point: Point) -> Iterator[ResultColumns]:
+    def limits(self, trafo: Table) -> Iterator[Limit]:
+        percent = partial(self._loading, by_power="power" in (self.options.trafo_loading, self.options.flow_limit))
+        return branch_limits(trafo, lambda: self.branch, percent, trafo.sn_mva)
+
+    def _loading(self, point: Point, by_power: bool) -> Value:
         trafo = self.table
         rated_kv, rating = np.array([trafo.vn_hv_kv, trafo.vn_lv_kv]), trafo.sn_mva * trafo.parallel * trafo.df
-        yield loading(winding_loading(self.branch, point, rated_kv, rating[None], self.options))
+        return winding_loading(self.branch, point, rated_kv, rating, by_power, trafo.charging_mvar)
+
+    def results(self, point: Point) -> Iterator[ResultColumns]:
+        yield loading(abs(self._loading(point, self.options.trafo_loading == "power")).max(axis=-3))
         yield from super().results(point)
         yield self.branch.voltage_columns(point, ["_hv", "_lv"])

@@ -14,17 +14,31 @@ import numpy as np
 
 from pp_acdc.arrays import Array, lookup
 from pp_acdc.devices.base import Device
-from pp_acdc.devices.parts.branch import MultiPort
+from pp_acdc.devices.parts.branch import MultiPort, branch_limits
 from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.devices.parts.transformer import LEAST_MAGNETISING, check_short_circuit_voltages
 from pp_acdc.devices.physics.windings import no_load_admittance, short_circuit_impedance
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import SQRT3, ResultColumns, largest, powers, total
 from pp_acdc.tables.conductors import CONDUCTORS, parse_conductors
-from pp_acdc.tables.spec import BLANK, IN_SERVICE, MAX_LOADING, Column, Spec, choice, number, reference, text
+from pp_acdc.tables.spec import (
+    AFTER_OUTAGE,
+    BLANK,
+    IN_SERVICE,
+    MAX_LOADING,
+    Column,
+    Spec,
+    choice,
+    number,
+    reference,
+    text,
+)
+from pp_acdc.tables.table import Table
 
 COILS = ("hv", "lv", "tv")
 _COIL_DOC = "the conductors at the start and the end of the {} coil, such as `ag`, `an` or `ab`"
@@ -59,7 +73,7 @@ class Trafo1ph(Device):
         number("antifloat_ppm", 0.0, "inductive susceptance from each coil to earth, in millionths of its rating"),
         MAX_LOADING,
         IN_SERVICE,
-    ])  # fmt: skip
+    ], study_columns=AFTER_OUTAGE)  # fmt: skip
 
     def check(self) -> list[Finding]:
         trafo, found = self.table, self.only_in_three_phases(True, "")
@@ -140,10 +154,17 @@ class Trafo1ph(Device):
         y[1, 1] += no_load_admittance(trafo, trafo.sn_mva) / trafo.sn_mva + LEAST_MAGNETISING / lv * ~is_driven
         return y
 
+    def limits(self, trafo: Table) -> Iterator[Limit]:
+        return branch_limits(trafo, lambda: self.branch, self._loading, trafo.sn_mva)
+
+    def _loading(self, point: Point) -> Value:
+        """The rated current of a coil is sn_mva over its own rated voltage."""
+        return self.branch.loading(point, SQRT3 * self.branch.vn_kv * self.table.sn_mva / self._coil_kv(), False)
+
     def results(self, point: Point) -> Iterator[ResultColumns]:
         power, ka = self.branch.power(point), largest(self.branch.ka(point))
         power = total(np.where(np.isnan(power), 0, power))
-        yield {"loading_percent": largest(ka * self._coil_kv()) * (100 / self.table.sn_mva)}
+        yield {"loading_percent": largest(largest(abs(self._loading(point))))}
         yield powers(power.sum(axis=-3), loss="l")
         e = point.phasor(self.branch.nodes)
         across = abs(e[..., 0, :] - e[..., -1, :]) * (self.branch.vn_kv / SQRT3)

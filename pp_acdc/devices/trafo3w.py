@@ -4,12 +4,13 @@ The zero sequence has a circuit of its own between the three terminals, and does
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device
-from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings, in_phases
+from pp_acdc.devices.parts.branch import MultiPort, PiSection, branch_limits, impedance_findings, in_phases
 from pp_acdc.devices.parts.transformer import (
     COMMON_COLUMNS,
     LEAST_MAGNETISING,
@@ -20,12 +21,25 @@ from pp_acdc.devices.parts.transformer import (
 )
 from pp_acdc.devices.physics.windings import THREE_SIDES, loss_sides, no_load_admittance, three_winding
 from pp_acdc.devices.physics.zero_sequence import three_winding_zero, vector_groups
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
+from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns, loading
-from pp_acdc.tables.spec import IN_SERVICE, Spec, choice, flag, number, optional, positive, reference
+from pp_acdc.tables.spec import (
+    AFTER_OUTAGE,
+    IN_SERVICE,
+    Spec,
+    choice,
+    flag,
+    number,
+    optional,
+    positive,
+    reference,
+)
+from pp_acdc.tables.table import Table
 
 _ENDS = [f"_{side}" for side in THREE_SIDES]
 _STAR = 3
@@ -40,7 +54,7 @@ class Trafo3w(Device):
         *optional(*(f"{name}_{side}_percent" for name in ("vk0", "vkr0") for side in THREE_SIDES)),
         number("shift_mv_degree", 0.0), number("shift_lv_degree", 0.0), *COMMON_COLUMNS,
         flag("tap_at_star_point", False), choice("loss_side", (*THREE_SIDES, "star"), ""), IN_SERVICE,
-    ])  # fmt: skip
+    ], study_columns=AFTER_OUTAGE)  # fmt: skip
 
     def check(self) -> list[Finding]:
         found = check_transformer(self.table, _ENDS, ["shift_mv_degree", "shift_lv_degree"], self.options)
@@ -89,11 +103,16 @@ class Trafo3w(Device):
             self.branch.tie(model, between_terminals, on)
             model.zero_sequence.earth(self.branch.nodes[_STAR])
 
+    def limits(self, trafo: Table) -> Iterator[Limit]:
+        percent = partial(self._loading, by_power="power" in (self.options.trafo_loading, self.options.flow_limit))
+        return branch_limits(trafo, lambda: self.branch, percent, trafo.sn_hv_mva)
+
+    def _loading(self, point: Point, by_power: bool) -> Value:
+        kv, mva = (np.array([self.table[name.format(end)] for end in _ENDS]) for name in ("vn{}_kv", "sn{}_mva"))
+        return winding_loading(self.branch, point, kv, mva, by_power)
+
     def results(self, point: Point) -> Iterator[ResultColumns]:
-        rated_kv, rating = (
-            np.array([self.table[name.format(end)] for end in _ENDS]) for name in ("vn{}_kv", "sn{}_mva")
-        )
-        yield loading(winding_loading(self.branch, point, rated_kv, rating, self.options))
+        yield loading(abs(self._loading(point, self.options.trafo_loading == "power")).max(axis=-3))
         yield self.branch.power_columns(point, _ENDS)
         yield self.branch.current_columns(point, _ENDS)
         yield self.branch.voltage_columns(point, [*_ENDS, "_internal"])

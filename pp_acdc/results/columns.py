@@ -45,6 +45,11 @@ def voltages(point: Point, nodes: Array, end: str = "", star: Array | None = Non
     return per_phase(f"vm{{}}{end}_pu", vm) | per_phase(f"va{{}}{end}_degree", va)
 
 
+def magnitudes(point: Point, nodes: Array, star: Array) -> Array:
+    """From the phase `nodes` to the (1, rows) nodes `star`, which is what a customer gets. -1 stands for the earth."""
+    return point.vm(nodes) if (star < 0).all() else abs(point.phasor(nodes, np.nan) - point.phasor(star))
+
+
 def with_neutral(point: Point, power: Array, nodes: Array, star: Array) -> Array:
     """The power at each conductor, from that between the phase `nodes` and the (1, rows) nodes `star`."""
     if (star < 0).all():

@@ -68,7 +68,7 @@ def runpp_acdc(net: pandapowerNet, **options: Any) -> Report:
     Raises `NetworkError` for bad input and `NotConverged` if there is no solution; then all results are NaN, and
     the controllers' taps are put back. Input that has no effect, and power that is dropped, get a `NetworkWarning`.
     """
-    return _run(net, options, phases=1)
+    return run_power_flow(net, options, phases=1).report
 
 
 def runpp_acdc_3ph(net: pandapowerNet, **options: Any) -> Report:
@@ -77,7 +77,7 @@ def runpp_acdc_3ph(net: pandapowerNet, **options: Any) -> Report:
     Units, signs, options and errors are those of `runpp_acdc`; a converter's set points mean the positive sequence.
     `zero_sequence="positive"` takes positive-sequence values where zero-sequence data are missing.
     """
-    return _run(net, options, phases=3)
+    return run_power_flow(net, options, phases=3).report
 
 
 def validate(net: pandapowerNet, three_phase: bool = False, warnings: bool = False, **options: Any) -> list[Finding]:
@@ -124,7 +124,7 @@ def solve_net(net: pandapowerNet, options: Options, passed: dict[str, Any]) -> S
     return solution._replace(report=report, of_controllers=tuple(cautions))
 
 
-def _run(net: pandapowerNet, passed: dict[str, Any], phases: int) -> Report:
+def run_power_flow(net: pandapowerNet, passed: dict[str, Any], phases: int) -> Solution:
     require_net(net)
     try:
         options = read_options(net, passed, phases)
@@ -136,7 +136,7 @@ def _run(net: pandapowerNet, passed: dict[str, Any], phases: int) -> Report:
     except BaseException:
         clear_results(net)
         raise
-    return solution.report
+    return solution
 
 
 def _any_controller(net: pandapowerNet) -> bool:

@@ -77,23 +77,16 @@ def _keep(net: pandapowerNet, case: Case | None) -> None:
             _kept.pop(oldest, None)
 
 
-def build_case(
-    net: Mapping[str, Any], options: Options, previous: Case | None = None, free: Mapping[str, Array] | None = None
-) -> Case:
-    """Raises a NetworkError with all findings in the tables; if there are none, with all in the grid they describe.
-
-    free: for an optimal power flow, the rows of each table that it may choose.
-    """
-    case = compile_case(net, options, previous, free)
+def build_case(net: Mapping[str, Any], options: Options, previous: Case | None = None) -> Case:
+    """Raises a NetworkError with all findings in the tables; if there are none, with all in the grid they describe."""
+    case = compile_case(net, options, previous)
     raise_if_any(case.model.conflicts(case.s))
     return case
 
 
-def compile_case(
-    net: Mapping[str, Any], options: Options, previous: Case | None = None, free: Mapping[str, Array] | None = None
-) -> Case:
+def compile_case(net: Mapping[str, Any], options: Options, previous: Case | None = None) -> Case:
     """As `build_case`, but its set points may contradict each other: a batch has others in each step."""
-    reading = read_tables(net, previous.reading if previous else None)
+    reading = read_tables(net, previous.reading if previous else None, for_studies=options.optimising)
     findings, f_hz, tables = list(reading.findings), net.get("f_hz"), reading.tables
     if not isinstance(f_hz, int | float | np.number) or not 0 < f_hz < np.inf:
         raise_if_any([*findings, Finding("net", (), "f_hz", f"{f_hz!r} is not a positive number")])
@@ -105,7 +98,6 @@ def compile_case(
         findings += check_native(tables)
         tables = apply_characteristics(tables, net, options, findings)
         merged = merge_native(tables)
-        merged |= {name: merged[name].with_columns(free=rows) for name, rows in (free or {}).items()}
         model = build_model(Context(merged, _resolve_angles(tables, options), net["f_hz"], findings))
         solver = Solver(model)
     s = model.equations.setpoints(merged)

@@ -5,7 +5,6 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import NetworkError
-from pp_acdc.model import Model
 from pp_acdc.options import read_options
 from pp_acdc.studies.prepare import compile_case
 
@@ -13,21 +12,13 @@ from pp_acdc.studies.prepare import compile_case
 _LENIENT = {"uncontrolled_dc": "disconnect", "zero_sequence": "positive"}
 
 
-def supplied_phases(model: Model) -> Array:
-    """(phases, buses)."""
-    bus = model.devices.get("bus")
-    if bus is None:
-        return np.zeros((model.phases, 0), dtype=bool)
-    return model.ac.is_live(np.arange(len(bus.table))) & bus.table.in_service & (bus.nodes[: model.phases] >= 0)
-
-
 def supplied_in(net: pandapowerNet, phases: int) -> Array:
     """(phases, buses), traced anew from the tables. All count as supplied where NaN tells, or nothing else does."""
     everywhere = np.ones((phases, len(net.bus)), dtype=bool)
-    if phases != 3:
+    if phases != 3 or not len(net.bus):
         return everywhere
     try:
         with np.errstate(all="ignore"):
-            return supplied_phases(compile_case(net, read_options(net, _LENIENT, phases)).model)
+            return compile_case(net, read_options(net, _LENIENT, phases)).model.devices["bus"].is_supplied[:phases]
     except NetworkError:  # it was solved by pandapower, or edited since
         return everywhere

@@ -1,7 +1,7 @@
 """One column of a DataFrame to a clean array, by its declaration."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,18 @@ _EMPTY: dict[str, Any] = {
     "number": np.nan, "reference": np.nan, "flag": False, "choice": "", "text": "", "matrix": None,
 }  # fmt: skip
 _DTYPES: dict[str, Any] = {"number": float, "reference": float, "flag": bool}
+
+
+def column_name(header: Any) -> str:
+    """A header may differ from its column's name in case, and by spaces or a byte-order mark around it."""
+    return str(header).strip("\ufeff \xa0\t").lower()
+
+
+def find_columns(headers: Iterable[Any], wanted: Container[str]) -> tuple[dict[str, int], set[str]]:
+    """Where each of these columns is, and which stand twice."""
+    names = list(map(column_name, headers))
+    places = {name: place for place, name in enumerate(names) if name in wanted}
+    return places, {name for name in places if names.count(name) > 1}
 
 
 def read_column(

@@ -54,11 +54,12 @@ class Spec:
     doc: str = ""
     source: str = ""  # the table in the net, where it differs from `name`
     hidden_from_runpp: bool = False  # `pp.runpp` would solve the net without these rows, so it must be stopped
-    by_name: dict[str, Column] = field(init=False)
+    study_columns: Sequence[Column] = ()  # limits and the like that no power flow needs; it takes them as blank
+    by_name: dict[str, Column] = field(init=False)  # of both kinds
 
     def __post_init__(self) -> None:
         self.source = self.source or self.name
-        self.by_name = {column.name: column for column in self.columns}
+        self.by_name = {column.name: column for column in (*self.columns, *self.study_columns)}
 
     @property
     def terminals(self) -> list[Column]:
@@ -84,6 +85,11 @@ def setpoint(name: str, default: float | None = None, doc: str = "", domain: Dom
 
 def flag(name: str, default: bool | None, doc: str = "") -> Column:
     return Column(name, "flag", default, doc)
+
+
+def controllable(default: bool, doc: str = "") -> Column:
+    """Whether the optimal power flow may choose the row's power or voltage."""
+    return flag("controllable", default, doc)
 
 
 def choice(name: str, choices: tuple[str, ...], default: str | None = None, doc: str = "") -> Column:
@@ -112,4 +118,5 @@ CIRCUITS = [
     number("parallel", 1, "number of equal circuits", "positive"),
     number("df", 1.0, "derating factor on `max_i_ka`", "positive"),
 ]
-MAX_LOADING = number("max_loading_percent", BLANK, "loading limit for N-1 (100 if blank) and the optimal power flow")
+MAX_LOADING = number("max_loading_percent", BLANK, "[loading limit](operating-limits.md#loading); 100 if blank")
+AFTER_OUTAGE = optional("max_loading_percent_nminus1")

@@ -10,6 +10,8 @@ from checks.results import assert_unchanged, input_tables
 from checks.runs import solve
 from nets.every_device import EVERY_RUN, NETS
 from nets.small import link, star
+from pp_acdc.studies.opf.columns import Columns
+from pp_acdc.studies.opf.limits import read_limits
 
 import pp_acdc
 from pp_acdc.convert.read import SPECS, read_tables
@@ -17,10 +19,8 @@ from pp_acdc.convert.write import result_name
 from pp_acdc.derivatives.tape import Derivatives
 from pp_acdc.derivatives.traced import Traced
 from pp_acdc.options import Options
-from pp_acdc.studies.opf.columns import Columns
 from pp_acdc.studies.opf.constraints import Constraints
 from pp_acdc.studies.opf.grid import Grid
-from pp_acdc.studies.opf.limits import read_limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_acdc.NetworkWarning")
 every_run = pytest.mark.parametrize(("name", "phases"), EVERY_RUN)

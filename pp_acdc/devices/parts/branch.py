@@ -1,6 +1,6 @@
 """AC branches. Each is a multi-port, I = Y E, on the conductors of its ends."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -10,18 +10,23 @@ from scipy import sparse
 from pp_acdc.arrays import Array, assemble, times
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.physics.zero_sequence import ZeroSequence
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import SEQUENCES
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.ac_grid import SeriesBranches
+from pp_acdc.model.limits import Limit, Measure
 from pp_acdc.model.wiring import AcWiring, Wiring
 from pp_acdc.names import Names
 from pp_acdc.results.columns import NO_POWER, SQRT3, ResultColumns, per_phase, powers, voltages
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
+from pp_acdc.tables.spec import optional
+from pp_acdc.tables.table import Table
 
 # Rounding leaves about 4e-15 of a branch's admittance in the power balance, so this is where that reaches 1 kW.
 LARGEST_ADMITTANCE = 2.5e11
+ANGLE_COLUMNS = optional("min_angle_degree", "max_angle_degree")
 # _PROJECTORS[s]: the phase matrix of an element that passes sequence s unchanged, and nothing else.
 _PROJECTORS = SEQUENCES[:, :, None] * SEQUENCES[:, None, :].conj() / 3
 
@@ -49,6 +54,14 @@ class PiSection(NamedTuple):
     def negative(self) -> "PiSection":
         """A phase shift turns the negative sequence the other way."""
         return self._replace(ratio=self.ratio.conj())
+
+
+def branch_limits(table: Table, branch: Callable[[], "MultiPort"], percent: Measure, rating: Array) -> Iterator[Limit]:
+    """As in pandapower, the optimal power flow keeps an AC branch's rating only if it has a `max_loading_percent`."""
+    yield Limit.loading(table, percent, rating, is_optimised=~np.isnan(table.max_loading_percent))
+    if "max_angle_degree" in table.columns:
+        more = {"size": np.rad2deg(1), "is_monitored": False}
+        yield Limit.between(table, "angle_degree", "angle", lambda point: branch().angle_degree(point), **more)
 
 
 def in_phases(zero: Array, positive: Array, negative: Array) -> Array:
@@ -113,6 +126,26 @@ class MultiPort:
     def ka(self, point: Point) -> Array:
         """The size of the currents; NaN also for a conductor without supply."""
         return abs(self.currents(point)) * self.to_ka
+
+    def loading(self, point: Point, rated_mva: Array, by_power: bool, b: Array | None = None) -> Value:
+        """The current or the power at the first ends, as a complex percentage of their (ends, branches) ratings.
+
+        A rated current is given as its power at the bus's `vn_kv`. `b` is a susceptance at each end that counts too.
+        """
+        ends, scale = np.s_[..., : len(rated_mva), :, :], 100 / rated_mva[:, None]
+        current = self.currents(point)[ends]
+        if b is not None and b.any():
+            current = current + 1j * b[:, None] * point.phasor(self.site_nodes)[ends]
+        of_current = current * np.where(np.isnan(self.to_ka[ends]), np.nan, scale)
+        if not by_power:
+            return of_current
+        of_power = point.phasor(self.site_nodes)[ends] * current.conj() * np.where(self._absent[ends], np.nan, scale)
+        return np.where(np.arange(current.shape[-2])[:, None] == NEUTRAL, of_current, of_power)
+
+    def angle_degree(self, point: Point) -> Value:
+        """From the first end to the second, in each phase, within half a turn."""
+        start, end = (point.va_degree(nodes[:NEUTRAL]) for nodes in self.site_nodes[:2])
+        return start - end - 360 * np.round((start - end) / 360)
 
     @cached_property
     def to_ka(self) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 
 from pp_acdc.arrays import Array, groups_of, marked
 from pp_acdc.devices.parts.reactive_limits import ReactiveLimits
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.linear import NO_UNKNOWN, NOWHERE, ONE, ZERO, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of, unbalance_currents
@@ -26,11 +27,10 @@ from pp_acdc.model.controls import (
 )
 from pp_acdc.model.limit_equations import size_of
 from pp_acdc.names import Names
-from pp_acdc.results.columns import ResultColumns, voltages
+from pp_acdc.results.columns import ResultColumns, total, voltages
 from pp_acdc.tables.spec import flag, optional
 from pp_acdc.tables.table import Table
 
-LIMIT_COLUMNS = optional("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
 CAPABILITY_COLUMNS = [flag("reactive_capability_curve", False), *optional("id_q_capability_characteristic")]
 
 
@@ -128,6 +128,10 @@ class Machines:
             model.add_control(voltage)
             if phase == 0 and free.any():  # a free machine still gives its phases one voltage
                 target = target * ~free + magnitude * free
+
+    def supplied(self, point: Point) -> Value:
+        """(1, machines), over all phases."""
+        return -total(self.drawn(point))
 
     def held_voltage(self, point: Point) -> Array:
         """That of the positive sequence, or of each phase."""

@@ -8,11 +8,12 @@ from pp_acdc.arrays import Array
 from pp_acdc.devices.parts.branch import MultiPort, PiSection
 from pp_acdc.devices.physics.windings import Windings
 from pp_acdc.devices.physics.zero_sequence import contradicts_clock, vector_groups
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model.wiring import AcWiring
 from pp_acdc.options import Options
-from pp_acdc.results.columns import SQRT3
+from pp_acdc.tables.conductors import NEUTRAL
 from pp_acdc.tables.spec import MAX_LOADING, Column, choice, flag, number, optional, text
 from pp_acdc.tables.table import Table
 
@@ -87,8 +88,13 @@ def trace_limbs(ac: AcWiring, sites: Array, shifts_degree: Array, windings: Arra
         ac.transform(np.array([star[[1, 2, 0]].ravel(), star[[2, 0, 1]].ravel()]), star.reshape(1, -1))
 
 
-def winding_loading(branch: MultiPort, point: Point, vn_kv: Array, sn_mva: Array, options: Options) -> Array:
-    """Of each phase, in percent: that of the winding with the most. The ratings are (windings, transformers)."""
-    by_power, windings = options.trafo_loading == "power", np.s_[..., : len(vn_kv), : options.phases, :]
-    mva = abs(branch.power(point)[windings]) if by_power else branch.ka(point)[windings] * (vn_kv[:, None] * SQRT3)
-    return (mva * (100 / sn_mva[:, None])).max(axis=-3)
+def winding_loading(
+    branch: MultiPort, point: Point, vn_kv: Array, sn_mva: Array, by_power: bool, charging_mvar: Array | float = 0.0
+) -> Value:
+    """As (windings, phases, transformers) complex percentages. The ratings are (windings, transformers).
+
+    `charging_mvar` is MATPOWER's charging, which stands beside the transformer as shunts, and counts half at each end.
+    """
+    turns = branch.vn_kv[: len(vn_kv)] / vn_kv
+    percent = branch.loading(point, sn_mva * np.where(by_power, 1, turns), by_power, charging_mvar * turns**2 / 2)
+    return percent[..., :NEUTRAL, :]

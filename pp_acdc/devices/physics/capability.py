@@ -1,12 +1,16 @@
-"""Capability curves: the reactive limits of a `gen` or `sgen` at the active power that it is set to supply."""
+"""Capability curves: the reactive limits of a `gen` or `sgen`, as functions of its active power."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, filled
+from pp_acdc.derivatives.traced import Traced, plain
+from pp_acdc.equations.choice import clip
+from pp_acdc.equations.dual import Value
 from pp_acdc.errors import Finding
 from pp_acdc.options import Options
 from pp_acdc.tables.side_tables import read_side_table
@@ -16,43 +20,84 @@ from pp_acdc.tables.table import Table
 _STYLE = choice("curve_style", ("straightLineYValues", "constantYValue"), "straightLineYValues")
 _POINTS = [number("id_q_capability_curve"), number("p_mw"), number("q_min_mvar", BLANK), number("q_max_mvar", BLANK)]
 _CURVE = "id_q_capability_characteristic"
+CURVES = ("q_min_curve", "q_max_curve")  # columns of a `Curve` or None for each row, which `with_curves` adds
+_DIFFERENCE = 1e-6  # MW; the step by which a slope is taken
 
 
-def with_curve_limits(
-    name: str, table: Table, net: Mapping[str, Any], options: Options, findings: list[Finding]
-) -> Table:
-    """The table with `min_q_mvar` and `max_q_mvar` from the curves, for the rows that have one."""
+class Curve(NamedTuple):
+    """Straight lines between points, which are flat beyond the ends; or else any `function` of plain numbers."""
+
+    x: Array = np.zeros(0)
+    y: Array = np.zeros(0)
+    function: Callable[[Array], Array] | None = None
+
+    @staticmethod
+    def through(x: Any, y: Any, is_stepwise: bool) -> "Curve":
+        """A stepwise one holds each value up to the next point."""
+        points = np.array([x, y], dtype=float)
+        x, y = points[:, np.argsort(points[0], kind="stable")]
+        return Curve(x, y, partial(_held, x, y) if is_stepwise else None)
+
+    def at(self, p: Value, smoothing: Array | float = 0.0) -> Value:
+        """y₀ + Σ slope_k · (clip(P, x_k, x_k+1) − x_k), whose corners the optimiser can round. `p` is (1, rows)."""
+        if self.function is not None:
+            at, step = plain(p), _DIFFERENCE
+            slope = (self.function(at + step) - self.function(at - step)) / (2 * step) if not len(self.x) else 0
+            return self.function(at) + slope * (p - at)
+        if not isinstance(p, Traced):
+            return np.interp(p, self.x, self.y)
+        start, end, rise = self.x[:-1, None], self.x[1:, None], np.diff(self.y)[:, None]
+        passed = (clip(p, start, end, smoothing * np.ptp(self.x)) - start) / np.maximum(end - start, _DIFFERENCE)
+        return self.y[0] + (rise * passed).sum(axis=-2, keepdims=True)
+
+
+def on_curves(curves: Array, p: Value, smoothing: Array | float = 0.0) -> Value:
+    """The value of each row's curve at its (1, rows) `p`; NaN for a row without one."""
+    q = np.full(p.shape, np.nan, like=p)
+    for curve in {id(curve): curve for curve in curves if curve is not None}.values():
+        rows = np.flatnonzero([own is curve for own in curves])
+        q[..., rows] = curve.at(p[..., rows], smoothing)
+    return q
+
+
+def with_curves(name: str, table: Table, net: Mapping[str, Any], findings: list[Finding]) -> Table:
+    """The table with the columns `CURVES`."""
     used = table.reactive_capability_curve & table.in_service
-    on_curve = {name: net[name].loc[used]}
-    stepwise = np.zeros(len(table), dtype=bool)
-    stepwise[used] = read_side_table(on_curve, name, [_STYLE], findings).curve_style == "constantYValue"
-    p = np.fmin(np.fmax(table.p_mw, table.min_p_mw), table.max_p_mw) if options.enforce_p_lims else table.p_mw
-    p = p * table.scaling
-
+    is_stepwise = np.zeros(len(table), dtype=bool)
+    styles = read_side_table({name: net[name].loc[used]}, name, [_STYLE], findings).curve_style
+    is_stepwise[used] = styles == "constantYValue"
     points = read_side_table(net, "q_capability_curve_table", _POINTS, findings)
-    limits = np.full((2, *p.shape), np.nan)
-    for curve in np.unique(table[_CURVE][used]):
-        rows = used & np.isclose(table[_CURVE], curve, rtol=0, equal_nan=True)
-        own = points[points.id_q_capability_curve == curve]
-        for limit, side in zip(limits, ("min", "max"), strict=True):
-            function = _characteristic(net, curve, side)
-            if type(function).__name__ == "Characteristic":
-                limit[..., rows] = _on_curve(p[..., rows], function.x_vals, function.y_vals, stepwise[rows])
-            elif callable(function):  # a spline, or the user's own
-                limit[..., rows] = np.vectorize(function, otypes=[float])(p[..., rows])
-            elif len(own):
-                limit[..., rows] = _on_curve(p[..., rows], own.p_mw, own[f"q_{side}_mvar"], stepwise[rows])
-            else:
-                message = "is in neither net.q_capability_characteristic nor net.q_capability_curve_table"
-                findings += table.findings(rows, _CURVE, message)
-                break
-    findings += table.findings(limits[0] > limits[1], _CURVE, "at this p_mw the curve's q_min exceeds its q_max")
 
-    if name == "sgen":  # its limits bound q_mvar before that is scaled
+    @cache
+    def curve_of(number: float, side: str, is_stepwise: bool) -> Curve | None:
+        function, own = _characteristic(net, number, side), points.take(points.id_q_capability_curve == number)
+        if type(function).__name__ == "Characteristic":
+            return Curve.through(function.x_vals, function.y_vals, is_stepwise)
+        if callable(function):  # a spline, or the user's own
+            return Curve(function=np.vectorize(function, otypes=[float]))
+        return Curve.through(own.p_mw, own[f"q_{side}_mvar"], is_stepwise) if len(own) else None
+
+    curves = np.full((2, len(table)), None, dtype=object)
+    for row in np.flatnonzero(used):
+        for place, side in enumerate(("min", "max")):
+            curves[place, row] = curve_of(table[_CURVE][row], side, bool(is_stepwise[row]))
+    table = table.with_columns(**dict(zip(CURVES, curves, strict=True)))
+    message = "is in neither net.q_capability_characteristic nor net.q_capability_curve_table"
+    findings += table.findings(used & ~(table.has(CURVES[0]) & table.has(CURVES[1])), _CURVE, message)
+    return table
+
+
+def at_set_power(table: Table, options: Options, scales_q: bool, findings: list[Finding]) -> Table:
+    """For a power flow: `min_q_mvar` and `max_q_mvar` from the curves. `scales_q` if they bound Q before scaling."""
+    p = np.fmin(np.fmax(table.p_mw, table.min_p_mw), table.max_p_mw) if options.enforce_p_lims else table.p_mw
+    limits = np.array([on_curves(table[curve], (p * table.scaling)[..., None, :])[..., 0, :] for curve in CURVES])
+    findings += table.findings(limits[0] > limits[1], _CURVE, "at this p_mw the curve's q_min exceeds its q_max")
+    if scales_q:
         limits = limits / np.where(table.scaling == 0, 1, table.scaling)
         limits = np.where(table.scaling < 0, limits[::-1], limits)
-    lower, upper = limits
-    return table.with_columns(min_q_mvar=filled(lower, table.min_q_mvar), max_q_mvar=filled(upper, table.max_q_mvar))
+    columns = {name: values for name, values in table.columns.items() if name not in CURVES}
+    columns |= {"min_q_mvar": filled(limits[0], table.min_q_mvar), "max_q_mvar": filled(limits[1], table.max_q_mvar)}
+    return Table(table.names, columns)
 
 
 def idle_curves(name: str, table: Table, net: Mapping[str, Any]) -> list[Finding]:
@@ -61,12 +106,12 @@ def idle_curves(name: str, table: Table, net: Mapping[str, Any]) -> list[Finding
     if not (curves >= 0).any():
         return []
     # pandapower sets the flag when it makes the objects, and only in rows with a style.
-    style = read_side_table(net, name, [choice(_STYLE.name, _STYLE.choices, "")], []).curve_style.to_numpy()
+    style = read_side_table(net, name, [choice(_STYLE.name, _STYLE.choices, "")], []).curve_style
     never_set = (style == "") | np.array([_characteristic(net, curve, "min") is None for curve in curves])
     message = f"it is False, so the curve that {_CURVE} names sets no limits"
     found = table.findings(~used & (curves >= 0) & never_set, "reactive_capability_curve", message)
 
-    points = read_side_table(net, "q_capability_curve_table", _POINTS, [])
+    points = pd.DataFrame(read_side_table(net, "q_capability_curve_table", _POINTS, []).columns)
     stale = [curve for curve, own in points.groupby("id_q_capability_curve") if _outdated(net, curve, own)]
     message = (
         "its points in net.q_capability_curve_table differ from net.q_capability_characteristic, which is used; "
@@ -92,9 +137,6 @@ def _characteristic(net: Mapping[str, Any], curve: float, side: str) -> Any:
     return objects[column].get(curve) if isinstance(objects, pd.DataFrame) and column in objects else None
 
 
-def _on_curve(p: Array, x: Any, y: Any, stepwise: Array) -> Array:
-    """Straight lines between the points, or each value held up to the next point. Beyond the ends it is flat."""
-    points = np.array([x, y], dtype=float)
-    x, y = points[:, np.argsort(points[0], kind="stable")]
+def _held(x: Array, y: Array, p: Array) -> Array:
     rounding = 1e-12 * abs(p)  # a scaled power that lies on a point belongs to that point
-    return np.where(stepwise, y[(np.searchsorted(x, p + rounding, side="right") - 1).clip(0)], np.interp(p, x, y))
+    return y[(np.searchsorted(x, p + rounding, side="right") - 1).clip(0)]

@@ -9,17 +9,18 @@ P_dc follows from the balance of the bridge. The mode gives the other two equati
     grid_forming   it is a holder of |E⁺| and of its angle
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.devices.base import Device, Draw
+from pp_acdc.devices.base import Device, Draw, Setting
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka, draws
+from pp_acdc.devices.vsc.capability import Capability, Operating
 from pp_acdc.devices.vsc.current_cone import balance_without_kinks
-from pp_acdc.devices.vsc.limits import Limits, Operating
+from pp_acdc.devices.vsc.dispatch import DISPATCH, negative_sequence, setpoints
 from pp_acdc.devices.vsc.negative_power import draw_negative_power
 from pp_acdc.devices.vsc.results import vsc_results
 from pp_acdc.devices.vsc.station import Bridge, Station
@@ -31,15 +32,11 @@ from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import phase_currents, unbalance_currents
 from pp_acdc.errors import Finding
 from pp_acdc.model import Check, Model, Stage
-from pp_acdc.model.controls import (
-    AcAngle,
-    AcVoltage,
-    Control,
-    DcVoltage,
-    Droop,
-)
+from pp_acdc.model.controls import AcAngle, AcVoltage, Control, DcVoltage, Droop
+from pp_acdc.model.limits import ACTIVE_POWER, REACTIVE_POWER, VOLTAGE_SIZE, Limit, Measure
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns, with_neutral
+from pp_acdc.tables.table import Table
 
 _OVERLOADED = (
     "No solution within the limits: the zero- and negative-sequence currents of {}, or the least power that its bounds "
@@ -56,7 +53,7 @@ _OVERMODULATED = (
 
 
 class Vsc(Device):
-    spec = VSC
+    spec, dispatch = VSC, DISPATCH
 
     def check(self) -> list[Finding]:
         return check_vsc(self.table, self.f_hz) + check_port(self.table, self.tables["dc_bus"])
@@ -75,7 +72,8 @@ class Vsc(Device):
         self.nodes, eq = model.ac.nodes(self.sites[self.running]), model.equations
         self.star = model.ac.nodes(self.sites[self.running], self.stars[:, self.running])
         self.station = Station(vsc, vsc.at("bus", self.tables["bus"].vn_kv), self.terminals.vn_kv, self.f_hz)
-        self.limits = Limits(eq, vsc, self.station, self.options.enforce_vsc_limits)
+        bounds = {limit.columns[1]: limit.bounds[:, self.running] for limit in self.limits(self.table)}
+        self.capability = Capability(eq, vsc, self.station, bounds, self.options.enforce_vsc_limits)
         self.p, self.q = (eq.unknowns(vsc.names, f"{power} power control of") for power in ("active", "reactive"))
         self.p_dc = eq.unknowns(vsc.names, "power balance of")
         self.sequence_ports = self._sequence_ports(model) if model.phases == 3 else np.zeros((0, len(vsc)), dtype=int)
@@ -101,7 +99,10 @@ class Vsc(Device):
         if np.isfinite(vsc.sn_mva).any():
             model.checks.append(
                 Check(
-                    vsc.names, "", _UNBALANCED, lambda point: self.limits.overloaded_by_unbalance(self.operating(point))
+                    vsc.names,
+                    "",
+                    _UNBALANCED,
+                    lambda point: self.capability.overloaded_by_unbalance(self.operating(point)),
                 )
             )
         if (rows := negative == "power").any():
@@ -113,7 +114,7 @@ class Vsc(Device):
         return ports
 
     def _balance(self, model: Model) -> None:
-        eq, limits, u = model.equations, self.limits, self.terminals.voltage
+        eq, capability, u = model.equations, self.capability, self.terminals.voltage
         at_bridge = (self.vsc.p_side == "bridge") & ~np.isin(self.vsc.mode, (*VDC_MODES, "grid_forming"))
         operating: list[Quantity] = [model.ac.phasor(self.nodes, self.star), self.p, self.q, u, self.p_dc]
         operating += map(Phasor, self.sequence_ports)
@@ -126,7 +127,7 @@ class Vsc(Device):
             nu_p: Value, nu_q: Value, smoothing: Value, relaxation: Value, minor: Value, *values: Value
         ) -> list[Value]:
             at = Operating(*values[:5], unbalance_currents(*values[5:]))  # type: ignore[call-arg]
-            p, q = limits.held(at, nu_p, nu_q, smoothing, relaxation, minor)
+            p, q = capability.held(at, nu_p, nu_q, smoothing, relaxation, minor)
             return [at.p - p, at.q - q]
 
         model.ac.draw_positive("vsc", self.nodes, self.p, self.q)
@@ -134,8 +135,8 @@ class Vsc(Device):
             balance_without_kinks(eq, self.vsc.names, self.station, balance, operating, [self.p_dc, u, self.p])
         else:
             eq.block("vsc", balance, operating, [self.p_dc, u, self.p])
-        if limits.is_limited.any():
-            shortfalls = [limits.nu_p, limits.nu_q]
+        if capability.is_limited.any():
+            shortfalls = [capability.nu_p, capability.nu_q]
             eq.block(
                 "vsc limits",
                 keep_within,
@@ -144,18 +145,20 @@ class Vsc(Device):
             )
             names = self.vsc.names
             model.checks += [
-                Check(names, "", _OVERLOADED, lambda point: limits.overloaded(self.operating(point)), fatal=True),
-                Check(names, "", _OVERMODULATED, lambda point: limits.overmodulated(self.operating(point)), fatal=True),
+                Check(names, "", _OVERLOADED, lambda point: capability.overloaded(self.operating(point)), fatal=True),
+                Check(
+                    names, "", _OVERMODULATED, lambda point: capability.overmodulated(self.operating(point)), fatal=True
+                ),
             ]
 
     def _control_p(self, model: Model) -> None:
-        vsc, nu = self.vsc, self.limits.nu_p
+        vsc, nu = self.vsc, self.capability.nu_p
         holds, droops, forms = np.isin(vsc.mode, VDC_MODES), np.isin(vsc.mode, DROOP_MODES), vsc.mode == "grid_forming"
         is_set, p_set = ~holds & ~forms, self.parameter(model, "p_mw", ParameterKind.POWER)
         measured = self.p * (vsc.p_side == "ac") - self.p_dc * (vsc.p_side == "dc")  # `_balance` adds the bridge's
         model.equations.add(self.p[is_set], (measured - p_set + nu)[is_set])
-        starts_idle = droops & self.limits.is_limited  # at a limit, it would not hold its grid in the first step
-        self._start(model, self.p, nu, p_set * (is_set & ~starts_idle), self.limits.p_bounds)
+        starts_idle = droops & self.capability.is_limited  # at a limit, it would not hold its grid in the first step
+        self._start(model, self.p, nu, p_set * (is_set & ~starts_idle), self.capability.p_bounds)
 
         dc_voltage = self._control(
             regulated=DcVoltage(model.dc, self.terminals),
@@ -178,7 +181,7 @@ class Vsc(Device):
             target=self.parameter(model, lambda vsc: vsc.va_degree * to_rad, ParameterKind.OTHER),
             column="va_degree",
             actuator=self.p,
-            shortfall=self.limits.nu_p,
+            shortfall=self.capability.nu_p,
         )
         model.add_control(angle, where=forms)
 
@@ -189,10 +192,10 @@ class Vsc(Device):
         model.defer(Stage.CHECKS, refuse_on_reference)
 
     def _control_q(self, model: Model) -> None:
-        vsc, nu = self.vsc, self.limits.nu_q
+        vsc, nu = self.vsc, self.capability.nu_q
         holds, q_set = np.isin(vsc.mode, VAC_MODES), self.parameter(model, "q_mvar", ParameterKind.POWER)
         model.equations.add(self.q[~holds], (self.q - q_set + nu)[~holds])
-        self._start(model, self.q, nu, q_set * ~holds, self.limits.q_bounds)
+        self._start(model, self.q, nu, q_set * ~holds, self.capability.q_bounds)
 
         ac_voltage = self._control(
             regulated=AcVoltage(model.ac, self.nodes, is_balanced=vsc.mode == "grid_forming"),
@@ -207,11 +210,11 @@ class Vsc(Device):
 
     def _control(self, **fields: Any) -> Control:
         vsc = self.vsc
-        return Control(units=vsc.names, size=self.limits.size, rating=vsc.sn_mva, is_free=vsc.is_free, **fields)
+        return Control(units=vsc.names, size=self.capability.size, rating=vsc.sn_mva, is_free=vsc.is_free, **fields)
 
     def _start(self, model: Model, power: Linear, nu: Linear, wish: Linear, bounds: tuple[Array, Array]) -> None:
         """At the set power, or at the limit that it runs into."""
-        limited, rating = self.limits.is_limited, self.limits.rating
+        limited, rating = self.capability.is_limited, self.capability.rating
         lower, upper = np.where(limited, np.clip(bounds, -rating, rating), np.array([[-np.inf], [np.inf]]))
         model.equations.start(power, lambda x, s: np.clip(wish.at(x, s), lower, upper))
         model.equations.start(nu[limited], (wish - power)[limited])
@@ -230,6 +233,32 @@ class Vsc(Device):
         at = self.operating(point)
         return self.station.bridge(at.e, at.currents(), at.u, at.p_dc)
 
+    def limits(self, vsc: Table) -> Iterator[Limit]:
+        """The rated current and the bounds on P and Q apply at `limit_side`."""
+
+        def of(quantity: Callable[[Operating], Value]) -> Measure:
+            return lambda point: self.for_all_rows(quantity(self.operating(point)), np.nan)
+
+        def percent(point: Point) -> Value:
+            return self.for_all_rows(self.capability.currents(self.operating(point))) * (100 / vsc.sn_mva)
+
+        bridge_voltage = of(lambda at: abs(self.station.ac_side(at.e, at.currents())[0]))
+        modulation = of(lambda at: self.capability.modulation(at))
+        yield Limit.between(vsc, "p_mw", ACTIVE_POWER, of(lambda at: self.capability.power(at).real))
+        yield Limit.between(vsc, "q_mvar", REACTIVE_POWER, of(lambda at: self.capability.power(at).imag))
+        yield Limit.loading(vsc, percent, vsc.sn_mva, "sn_mva")
+        yield Limit.between(vsc, "vm_bridge_pu", "bridge voltage", bridge_voltage, size=VOLTAGE_SIZE)
+        yield Limit.between(vsc, "modulation_index", "modulation", modulation, size=VOLTAGE_SIZE)
+
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
+        vsc, at = self.vsc, self.operating(point)
+        cells = list(setpoints(vsc, at, self.bridge(point).p_ac))
+        if self.options.balancing:
+            current = point.phasor(self.sequence_ports[1])
+            cells += negative_sequence(vsc, at, current, vsc.at("bus", self.tables["bus"].vn_kv))
+        for column, needed, values in cells:
+            yield Setting(column, rows & self.for_all_rows(needed, False), self.for_all_rows(values))
+
     def drawn(self, point: Point, side: str) -> list[Draw]:
         if side == "dc_bus":
             return draws(point, self.dc, self.terminals, point(self.p_dc))
@@ -245,15 +274,15 @@ class Vsc(Device):
         return [f"in mode grid_forming, {names} would supply its AC island"] if len(names) else []
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
-        at, limits = self.operating(point), self.limits
+        at, capability = self.operating(point), self.capability
         ports = [point.phasor(ports) for ports in self.sequence_ports]
         for flowing, voltages in vsc_results(self.station, at, ports):
             yield self.spread(flowing) | self.spread(voltages, np.nan)
-        yield {"loading_percent": 100 * self.for_all_rows(limits.current(at)) / self.table.sn_mva}
+        yield {"loading_percent": 100 * self.for_all_rows(capability.current(at)) / self.table.sn_mva}
         yield self.spread({"i_dc_ka": drawn_ka(point, self.terminals, point(self.p_dc))})
         names = (
-            limits.names(at, point(limits.nu_p), point(limits.nu_q))
-            if limits.is_limited.any()
+            capability.names(at, point(capability.nu_p), point(capability.nu_q))
+            if capability.is_limited.any()
             else np.full(len(self.vsc), "", dtype=object)
         )
         yield self.spread({"limited": names}, "")

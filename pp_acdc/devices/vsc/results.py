@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.vsc.limits import Operating
+from pp_acdc.devices.vsc.capability import Operating
 from pp_acdc.devices.vsc.station import Station
 from pp_acdc.equations.sequences import NEGATIVE, POSITIVE, sequence_of
 from pp_acdc.results.columns import ResultColumns, per_phase, total, with_total

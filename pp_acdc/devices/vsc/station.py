@@ -60,12 +60,13 @@ class Station:
         u = u - self.r_dc * i_dc
         return u, u * (i_dc - self.g_bridge * u)
 
-    def ac_voltage(self, e: Value, i: Value) -> Value:
-        return self.chain[0, 0] * e + self.chain[0, 1] * i
+    def ac_side(self, e: Value, i: Value) -> tuple[Value, Value]:
+        """The voltage and the current at the bridge, from those at the bus."""
+        return self.chain[0, 0] * e + self.chain[0, 1] * i, self.chain[1, 0] * e + self.chain[1, 1] * i
 
     def bridge(self, e: Value, i: Value, u: Value, p_dc: Value, size: Callable[[Value], Value] = abs) -> Bridge:
         """From the AC bus (`e`, and `i` drawn) and the DC bus (`u`, and `p_dc` drawn). `size` gives |I| of a leg."""
-        e, i = self.ac_voltage(e, i), self.chain[1, 0] * e + self.chain[1, 1] * i
+        e, i = self.ac_side(e, i)
         p_ac, (u, p_dc) = phase_mean((e * i.conj()).real), self.dc_side(u, p_dc)
 
         leg, squared = size(i), (i * i.conj()).real

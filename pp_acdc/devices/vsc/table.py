@@ -4,6 +4,7 @@ import numpy as np
 
 from pp_acdc.errors import Finding
 from pp_acdc.tables.spec import (
+    AFTER_OUTAGE,
     BLANK,
     BUS,
     DC_BUS,
@@ -12,6 +13,7 @@ from pp_acdc.tables.spec import (
     RETURN_DC_BUS,
     Spec,
     choice,
+    controllable,
     flag,
     matrix,
     number,
@@ -78,9 +80,9 @@ VSC = Spec("vsc", role="link", doc="a voltage-source converter between an AC and
     number("r0_ohm", BLANK, "zero-sequence resistance; the station's if blank"),
     number("x0_ohm", BLANK, "zero-sequence reactance; the station's if blank"),
     number("sn_mva", BLANK, "rating: the power of the rated current at 1 pu", "positive"),
-    number("min_p_mw", BLANK, "lower limit of the active power drawn from the AC bus"),
+    number("min_p_mw", BLANK, "lower limit of the active power drawn, at `limit_side`"),
     number("max_p_mw", BLANK, "upper limit of the same"),
-    number("min_q_mvar", BLANK, "lower limit of the reactive power drawn from the AC bus"),
+    number("min_q_mvar", BLANK, "lower limit of the reactive power drawn, at `limit_side`"),
     number("max_q_mvar", BLANK, "upper limit of the same"),
     choice("priority", ("p", "q"), "p", "which keeps its set point when the current limit binds"),
     MAX_LOADING,
@@ -89,12 +91,12 @@ VSC = Spec("vsc", role="link", doc="a voltage-source converter between an AC and
     number("q_droop_mvar_per_pu", BLANK, "rise of the reactive power drawn per pu of AC voltage; `*_qdroop` needs it"),
     number("q_deadband_pu", 0.0, "half-width of the flat part of the Q(V) line", "non-negative"),
     number("max_modulation_index", BLANK, "upper limit of the modulation index", "positive"),
-    choice("limit_side", ("bus", "bridge"), "bus", "where the rated current applies"),
-    number("min_vm_bridge_pu", BLANK, "lower limit of the bridge's AC voltage, for the optimal power flow"),
+    choice("limit_side", ("bus", "bridge"), "bus", "where the rated current and the limits on P and Q apply"),
+    number("min_vm_bridge_pu", BLANK, "lower limit of the bridge's AC voltage, for N-1 and the optimal power flow"),
     number("max_vm_bridge_pu", BLANK, "upper limit of the same"),
-    flag("controllable", True, "the optimal power flow may choose its powers, whatever its mode"),
+    controllable(True, "the optimal power flow may choose its powers, whatever its mode"),
     text("station", "a label shared by the poles that N-1 also takes out together"),
-])  # fmt: skip
+], study_columns=AFTER_OUTAGE)  # fmt: skip
 
 
 def check_vsc(vsc: Table, f_hz: float) -> list[Finding]:

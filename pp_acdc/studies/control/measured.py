@@ -16,7 +16,6 @@ from pp_acdc.arrays import Array
 from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.equations.sequences import POSITIVE, SEQUENCES
 from pp_acdc.model import Model
-from pp_acdc.studies.supplied import supplied_phases
 from pp_acdc.tables.conductors import PHASES
 
 _OF_PHASE_A = re.compile(r"(pl?|ql?|i|vm)_a(_.+)")
@@ -32,7 +31,7 @@ def bus_voltage(columns: Mapping[str, Any], model: Model) -> Array:
     """The size of each bus's voltage. With fewer than three supplied phases it is their mean, to the neutral."""
     if model.phases == 1:
         return columns["vm_pu"]
-    supplied = supplied_phases(model)
+    supplied = model.devices["bus"].is_supplied[: model.phases]
     total = sum(np.where(live, columns[f"vm_{phase}n_pu"], 0) for phase, live in zip(PHASES, supplied, strict=True))
     count = np.where(supplied.any(axis=0), supplied.sum(axis=0), np.nan)
     return np.where(supplied.all(axis=0), abs(_positive_sequence(columns, "")), total / count)

@@ -8,24 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, sum_at
+from pp_acdc.model.limits import LOADING, VOLTAGE
 from pp_acdc.names import Names
 from pp_acdc.studies.n_minus_1.lost import Served
+from pp_acdc.studies.n_minus_1.monitor import Monitor
 from pp_acdc.studies.n_minus_1.outages import INTACT, Outage
-from pp_acdc.studies.n_minus_1.tally import ABOVE, BELOW, DROPPED, NO_SOLUTION, OVERLOAD, Tally, Violations
-from pp_acdc.studies.n_minus_1.watch import Watch
+from pp_acdc.studies.n_minus_1.tally import ABOVE, BELOW, DROPPED, NO_OUTAGE, NO_SOLUTION, Tally, Violations
 from pp_acdc.studies.text_columns import label, texts
 
 NamesIn = Callable[[str], pd.Series]  # a table -> the `name` of each row
-
-# By the kind of violation and the sign of the level: a negative pole below its lower limit has too much voltage.
-_WORDS = np.array([
-    ["unsupplied"] * 3,
-    ["unsupplied"] * 3,
-    ["overvoltage", "neutral shift", "undervoltage"],
-    ["undervoltage", "neutral shift", "overvoltage"],
-    ["overload"] * 3,
-    ["no solution"] * 3,
-], dtype=object)  # fmt: skip
 
 
 class NMinus1Result(pd.DataFrame):
@@ -46,7 +37,7 @@ class NMinus1Result(pd.DataFrame):
 
 
 def build_result(
-    net: Mapping[str, Any], outages: list[Outage], watch: Watch, served: Served, tally: Tally
+    net: Mapping[str, Any], outages: list[Outage], monitor: Monitor, served: Served, tally: Tally
 ) -> NMinus1Result:
     names_in = cache(lambda table: texts(net[table]))
     listed = [*outages, Outage(INTACT, INTACT, None, ())]  # last, so that its number −1 finds it
@@ -58,38 +49,39 @@ def build_result(
     own_names[single] = _names_of(Names(tables[single], labels[single].to_numpy(int)), names_in)
     found = tally.ordered()
     summary = _per_outage(len(outages), found, tally, names_in)
-    elements, intact, element_names = _element_columns(found, watch, served, names_in)
+    elements = _element_columns(found, monitor, served, names_in)
 
     result = NMinus1Result({
         "outage_table": tables[found.outage],
         "outage_index": labels[found.outage],
-        **elements,
+        **{name: elements[name] for name in ("violation", "table", "index", "value", "limit")},
         "message": np.append(summary["message"], "")[found.outage],
         "outage": names[found.outage],
-        "intact_value": intact,
+        "intact_value": elements["intact_value"],
         "lost_load_mw": found.load_mw,
         "lost_generation_mw": found.generation_mw,
         "outage_name": own_names[found.outage],
-        "name": element_names,
+        "name": elements["name"],
     }, copy=False)  # fmt: skip
 
     result.outages = pd.DataFrame(summary | {"name": own_names[:-1]}, pd.Index(names[:-1], name="outage"))
+    highest, lowest, element_names = tally.highest, tally.negated_lowest, _names_of(monitor.names, names_in)
     result.worst_loading = _per_element(
-        watch.rated,
-        np.isfinite(tally.loading.value) | (tally.loading.value > 0),
-        intact_percent=watch.intact.loading[0],
-        loading_percent=tally.loading.value,
-        outage=names[tally.loading.outage],
-        name=_names_of(watch.rated, names_in),
+        monitor.names,
+        np.flatnonzero((monitor.quantity == LOADING) & (highest.value > -np.inf)),
+        intact_percent=monitor.intact.highest[0],
+        loading_percent=highest.value,
+        outage=names[highest.outage],
+        name=element_names,
     )
     result.worst_voltage = _per_element(
-        watch.buses,
-        np.isfinite(tally.highest.value),
-        min_vm_pu=-tally.negated_lowest.value,
-        min_outage=names[tally.negated_lowest.outage],
-        max_vm_pu=tally.highest.value,
-        max_outage=names[tally.highest.outage],
-        name=_names_of(watch.buses, names_in),
+        monitor.names,
+        np.flatnonzero((monitor.quantity == VOLTAGE) & (highest.value > -np.inf)),
+        min_vm_pu=-lowest.value,
+        min_outage=names[lowest.outage],
+        max_vm_pu=highest.value,
+        max_outage=names[highest.outage],
+        name=element_names,
     )
     return result
 
@@ -125,31 +117,39 @@ def _names_of(elements: Names, names_in: NamesIn) -> Array:
     return names
 
 
-def _element_columns(
-    found: Violations, watch: Watch, served: Served, names_in: NamesIn
-) -> tuple[dict[str, Any], Array, Array]:
-    """The columns that say what is violated, the same quantities in the intact net, and the elements' names."""
-    known = Names.join([watch.buses, watch.rated, served.names])
+def violation_words(monitor: Monitor) -> Array:
+    """(below or above, monitored entries). A negative pole below its lower limit has too much voltage."""
+    of_voltage = np.array(
+        [["overvoltage", "neutral shift", "undervoltage"], ["undervoltage", "neutral shift", "overvoltage"]],
+        dtype=object,
+    )
+    words = np.where(monitor.quantity == LOADING, "overload", monitor.quantity)
+    return np.where(monitor.quantity == VOLTAGE, of_voltage[:, 1 + np.sign(monitor.rated).astype(int)], words)
+
+
+def _element_columns(found: Violations, monitor: Monitor, served: Served, names_in: NamesIn) -> dict[str, Any]:
+    """The columns that say what is violated."""
+    known = Names.join([monitor.names, served.names])
     elements = Names.join([known, Names.of("", np.zeros(1, dtype=int))])  # last, for the place −1 of "no solution"
-    first = [len(watch.buses), len(watch.buses) + len(watch.rated)]
-    element = found.place + np.select([found.kind == OVERLOAD, found.kind == DROPPED], first)
-    side = 1 + np.sign(np.append(watch.level, np.ones(len(elements) - len(watch.buses)))).astype(int)
+    element = found.place + len(monitor.names) * (found.kind == DROPPED)
+    violation = np.array(["unsupplied", "no solution"], dtype=object)[1 * (found.kind == NO_SOLUTION)]
     limit, intact = np.full((2, len(element)), np.nan)
-    for kind, limits, values in (
-        (BELOW, watch.min_vm, watch.intact.lowest),
-        (ABOVE, watch.max_vm, watch.intact.highest),
-        (OVERLOAD, watch.max_loading, watch.intact.loading),
-    ):
+    for side, kind in enumerate((BELOW, ABOVE)):
         rows = found.kind == kind
-        limit[rows], intact[rows] = limits[found.place[rows]], values[0, found.place[rows]]
-    columns = {
-        "violation": _WORDS[found.kind, side[element]],
+        place, is_intact = found.place[rows], found.outage[rows] == NO_OUTAGE
+        upper = np.where(is_intact, monitor.upper[place], monitor.upper_after_outage[place])
+        violation[rows] = violation_words(monitor)[side, place]
+        limit[rows] = upper if kind == ABOVE else monitor.lower[place]
+        intact[rows] = (monitor.intact.highest if kind == ABOVE else monitor.intact.lowest)[0, place]
+    return {
+        "violation": violation,
         "table": elements.table[element],
         "index": pd.arrays.IntegerArray(elements.index[element].astype(np.int64), found.kind == NO_SOLUTION),
         "value": found.value,
         "limit": limit,
+        "intact_value": intact,
+        "name": np.append(_names_of(known, names_in), "")[element],
     }
-    return columns, intact, np.append(_names_of(known, names_in), "")[element]
 
 
 def _per_element(names: Names, kept: Array, **columns: Array) -> pd.DataFrame:

@@ -2,26 +2,22 @@
 
 import copy
 from collections.abc import Iterator
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
 from pandapower.auxiliary import ControllerNotConverged
 
-from pp_acdc.convert.write import result_columns
-from pp_acdc.equations.point import Point
 from pp_acdc.errors import NetworkError, NotConverged
 from pp_acdc.options import Options, read_options
 from pp_acdc.studies.edits import Edit, edited
 from pp_acdc.studies.n_minus_1.branches import BranchOutages
 from pp_acdc.studies.n_minus_1.lost import Served
+from pp_acdc.studies.n_minus_1.monitor import Monitor
 from pp_acdc.studies.n_minus_1.outages import Outage, status_column
 from pp_acdc.studies.n_minus_1.tally import Tally
-from pp_acdc.studies.n_minus_1.watch import State, Watch
 from pp_acdc.studies.power_flow import has_controllers, solve_net
 from pp_acdc.studies.prepare import Case, build_case, open_case
-from pp_acdc.studies.supplied import supplied_phases
 
 
 class Job(NamedTuple):
@@ -30,7 +26,7 @@ class Job(NamedTuple):
     net: pandapowerNet  # solved, with its controllers settled
     options: Options  # of the intact net
     after_outage: dict[str, Any]
-    watch: Watch
+    monitor: Monitor
     served: Served
 
 
@@ -42,7 +38,7 @@ def solve_outages(job: Job, outages: dict[int, Outage], tally: Tally) -> Iterato
             case.solver.solve(case.s)
             with_buses = job.served.at_buses(job.served.served_mw)  # a part that is cut off loses all that it has
             for numbers, point in BranchOutages(case.solver, case.s).solve(outages):
-                tally.add(job.watch, numbers, _state(job.watch, case, point, len(numbers)), with_buses)
+                tally.add(job.monitor, numbers, job.monitor.read(case.model, point), with_buses)
                 for number in numbers.tolist():
                     del left[number]
                 yield len(numbers)
@@ -67,18 +63,9 @@ def _alone(job: Job, intact: Case, number: int, outage: Outage, tally: Tally) ->
         case = build_case(net, options, intact)
         point, of_controllers = case.solver.solve(case.s), ()
 
-    served, state = job.served, _state(job.watch, case, point, 1)
+    served, readings = job.served, job.monitor.read(case.model, point)
     lost = served.lost_mw(case)
-    tally.add(job.watch, np.array([number]), state, served.at_buses(lost))
-    on_live_bus = np.flatnonzero((lost != 0) & (state.dead <= job.watch.intact.dead)[0, served.bus])
+    tally.add(job.monitor, np.array([number]), readings, served.at_buses(lost))
+    on_live_bus = np.flatnonzero((lost != 0) & (readings.dead <= job.monitor.intact.dead)[0, served.bus])
     tally.drop(number, on_live_bus, lost[on_live_bus])
     tally.aftermaths[number] = served.aftermath(outage, case.model, [*case.model.warnings, *of_controllers])
-
-
-def _state(watch: Watch, case: Case, point: Point, count: int) -> State:
-    @cache
-    def results(table: str) -> dict[str, Any]:
-        wanted = watch.watched.voltages.get(table, ["loading_percent"])
-        return result_columns(case.model, point, table, case.reading.indices[table], wanted)
-
-    return watch.watched.state(results, supplied_phases(case.model), count)

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.limits import tables_with_limits
 from pp_acdc.errors import NotConverged, warn_of
 from pp_acdc.options import Options, read_options
 from pp_acdc.studies.n_minus_1.lost import Served
+from pp_acdc.studies.n_minus_1.monitor import Monitor
 from pp_acdc.studies.n_minus_1.outages import Elements, Outage, read_outages
 from pp_acdc.studies.n_minus_1.result import NMinus1Result, build_result
 from pp_acdc.studies.n_minus_1.solve import Job, solve_outages
 from pp_acdc.studies.n_minus_1.tally import NO_OUTAGE, Tally
-from pp_acdc.studies.n_minus_1.watch import build_watch
 from pp_acdc.studies.power_flow import Solution, has_controllers, solve_net
 from pp_acdc.studies.prepare import lending_case, open_case
-from pp_acdc.studies.supplied import supplied_phases
 from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
 
 
@@ -31,6 +31,8 @@ def run_n_minus_1(
     executor: Executor | None = None,
     chunk_size: int | None = None,
     progress: bool = True,
+    *,
+    all_limits: bool = False,
     **options: Any,
 ) -> NMinus1Result:
     """Take out one element or group at a time, and return a row for each violation. The net is left as it is.
@@ -41,14 +43,16 @@ def run_n_minus_1(
     groups: name -> the elements that fail together, such as {"tower 7": {"line": [3, 4]}}; or a list of them.
     executor: any `concurrent.futures` executor, or a Dask client; it gets the outages in chunks of `chunk_size`.
     progress: show a bar once the run has taken two seconds.
+    all_limits: also report the powers of generators, sources and loads, and the other limits that by default only the
+        optimal power flow keeps.
     options: those of `runpp_acdc`, or with `three_phase` those of `runpp_acdc_3ph`. A DC grid that an outage leaves
         without voltage control is switched off, unless you pass `uncontrolled_dc="raise"`.
 
-    `violation` is "overload" (`value` and `limit` in percent; `max_loading_percent`, or 100); "undervoltage",
-    "overvoltage" or "neutral shift" (in pu, from phase to neutral; `min_vm_pu` and `max_vm_pu`); "unsupplied" (a bus,
-    load or generator that the outage cuts off, with its `lost_load_mw` and `lost_generation_mw`); or "no solution",
-    with the reason in `message`. The intact net must solve; its own violations have the `outage` "none". See
-    `NMinus1Result` for the converters that each outage trips, and the worst case of each element.
+    `violation` is "overload" (`value` and `limit` in percent); "undervoltage", "overvoltage" or "neutral shift" (in pu,
+    from phase to neutral); the quantity of another limit, such as "active power"; "unsupplied" (a bus, load or
+    generator that the outage cuts off, with its `lost_load_mw` and `lost_generation_mw`); or "no solution", with the
+    reason in `message`. The intact net must solve; its own violations have the `outage` "none". See `NMinus1Result` for
+    the converters that each outage trips, and the worst case of each element.
     """
     read = read_options(net, options, 3 if three_phase else 1)
     executor = read_sharing(executor, chunk_size)
@@ -58,14 +62,14 @@ def run_n_minus_1(
             reading = case.reading
         chosen = read_outages(net, reading, outages, groups)
 
-        case, _, report, _ = _solve_intact(intact, read, options)
-        warn_of(report.warnings)
-        watch = build_watch(intact, reading, read.phases, supplied_phases(case.model))
+        case, point, report, _ = _solve_intact(intact, read, options)
         with np.errstate(all="ignore"):
+            monitor = Monitor(tables_with_limits(intact), case.model, point, all_limits)
             served = Served.of(case, report.warnings)
+        warn_of(report.warnings + monitor.cautions)
         after_outage = {"uncontrolled_dc": "disconnect", **(net.get("user_pf_options") or {}), **options}
-        job, tally = Job(intact, read, after_outage, watch, served), Tally(watch)
-        tally.add(watch, np.array([NO_OUTAGE]), watch.intact)
+        job, tally = Job(intact, read, after_outage, monitor, served), Tally(monitor)
+        tally.add(monitor, np.array([NO_OUTAGE]), monitor.intact)
         if executor is None:
             work = solve_outages(job, dict(enumerate(chosen)), tally)
         else:
@@ -73,7 +77,7 @@ def run_n_minus_1(
         with progress_bar(len(chosen), "outage", progress) as bar:
             for finished in work:
                 bar.update(finished)
-    return build_result(net, chosen, watch, served, tally)
+    return build_result(net, chosen, monitor, served, tally)
 
 
 def _solve_intact(net: pandapowerNet, read: Options, options: dict[str, Any]) -> Solution:
@@ -93,7 +97,7 @@ def _in_chunks(job: Job, outages: list[Outage], executor: Executor, size: int | 
 
 
 def _solve_chunk(job: Job, outages: dict[int, Outage]) -> Tally:
-    tally = Tally(job.watch)
+    tally = Tally(job.monitor)
     for _ in solve_outages(job, outages, tally):
         pass
     return tally

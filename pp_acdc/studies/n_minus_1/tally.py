@@ -6,18 +6,18 @@ import numpy as np
 
 from pp_acdc.arrays import Array, filled
 from pp_acdc.studies.n_minus_1.lost import Aftermath, load_and_generation
-from pp_acdc.studies.n_minus_1.watch import State, Watch
+from pp_acdc.studies.n_minus_1.monitor import Monitor, Readings
 
 NO_OUTAGE = -1  # the number of the intact net
 # A bus is UNSUPPLIED. A load or generator is DROPPED if it loses its supply while its bus keeps it.
-UNSUPPLIED, DROPPED, BELOW, ABOVE, OVERLOAD, NO_SOLUTION = range(6)
+UNSUPPLIED, DROPPED, BELOW, ABOVE, NO_SOLUTION = range(5)
 _MARGIN = 1e-6  # a value held at its limit violates nothing, and a change this small has no cause
 
 
 class Violations(NamedTuple):
     outage: Array
     kind: Array
-    place: Array  # among the watched buses, the served elements or the rated ones
+    place: Array  # on the monitor's axis; for what is DROPPED, among the served elements
     value: Array
     load_mw: Array  # that is lost
     generation_mw: Array
@@ -44,21 +44,20 @@ class Extreme:
 
 
 class Tally:
-    def __init__(self, watch: Watch) -> None:
-        intact = watch.intact
+    def __init__(self, monitor: Monitor) -> None:
         self.violations: list[Violations] = []
         self.failures: dict[int, str] = {}
         self.aftermaths: dict[int, Aftermath] = {}
-        self.loading, self.highest = Extreme(intact.loading[0]), Extreme(intact.highest[0])
-        self.negated_lowest = Extreme(-intact.lowest[0])
+        self.highest, self.negated_lowest = Extreme(monitor.intact.highest[0]), Extreme(-monitor.intact.lowest[0])
 
-    def add(self, watch: Watch, outages: Array, state: State, lost_mw: Array | None = None) -> None:
-        """Take in the states that these outages lead to. `lost_mw` is the (2, buses) power that goes with a bus."""
+    def add(self, monitor: Monitor, outages: Array, readings: Readings, lost_mw: Array | None = None) -> None:
+        """Take in what these outages lead to. `lost_mw` is the (2, buses) power that goes with a bus."""
+        upper = monitor.upper if outages[0] == NO_OUTAGE else monitor.upper_after_outage
+        lower = monitor.lower[: readings.lowest.shape[1]]
         checks = (
-            (UNSUPPLIED, state.dead > watch.intact.dead, None),
-            (BELOW, state.lowest < watch.min_vm - _MARGIN * abs(watch.min_vm), state.lowest),
-            (ABOVE, state.highest > watch.max_vm + _MARGIN * abs(watch.max_vm), state.highest),
-            (OVERLOAD, state.loading > watch.max_loading * (1 + _MARGIN), state.loading),
+            (UNSUPPLIED, readings.dead > monitor.intact.dead, None),
+            (BELOW, readings.lowest < lower - _MARGIN * np.maximum(abs(lower), 1), readings.lowest),
+            (ABOVE, readings.highest > upper + _MARGIN * np.maximum(abs(upper), 1), readings.highest),
         )
         for kind, violated, values in checks:
             rows, places = np.divmod(np.flatnonzero(violated), max(violated.shape[1], 1))
@@ -66,9 +65,8 @@ class Tally:
             found = blank if values is None else values[rows, places]
             lost = lost_mw[:, places] if kind == UNSUPPLIED and lost_mw is not None else (blank, blank)
             self.violations.append(Violations(outages[rows], np.full(len(rows), kind), places, found, *lost))
-        self.loading.add(outages, state.loading)
-        self.highest.add(outages, state.highest)
-        self.negated_lowest.add(outages, -state.lowest)
+        self.highest.add(outages, readings.highest)
+        self.negated_lowest.add(outages, -readings.lowest)
 
     def drop(self, outage: int, places: Array, drawn_mw: Array) -> None:
         number, kind, value = (np.full(len(places), cell) for cell in (outage, DROPPED, np.nan))
@@ -83,7 +81,6 @@ class Tally:
         self.violations += other.violations
         self.failures |= other.failures
         self.aftermaths |= other.aftermaths
-        self.loading.merge(other.loading)
         self.highest.merge(other.highest)
         self.negated_lowest.merge(other.negated_lowest)
 

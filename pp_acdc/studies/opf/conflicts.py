@@ -14,11 +14,12 @@ from pandapower.auxiliary import OPFNotConverged
 from pp_acdc.arrays import Array
 from pp_acdc.derivatives.traced import Traced
 from pp_acdc.errors import Finding, NotConverged
-from pp_acdc.studies.opf.columns import CONTROLLABLE_BY_DEFAULT
-from pp_acdc.studies.opf.constraints import Constraints, Entry
+from pp_acdc.model.limits import LOADING
+from pp_acdc.studies.opf.constraints import Bounded, Constraints
 from pp_acdc.studies.opf.grid import Grid
 from pp_acdc.studies.opf.ipopt import INFEASIBLE, Program, minimise
 from pp_acdc.studies.opf.problem import between, joined
+from pp_acdc.studies.text_columns import texts
 
 _BROKEN = 1e-6  # of a limit's typical size
 _BINDING = 1e-2  # of the largest multiplier
@@ -74,7 +75,7 @@ def feasible_point(grid: Grid, limits: Constraints, settings: dict[str, Any]) ->
 
 def unbounded(grid: Grid, z: Array) -> NoOptimum:
     """The error for a point that has run away. It names the powers that went furthest."""
-    state, tables = grid.state(z), grid.present(*CONTROLLABLE_BY_DEFAULT)
+    state, tables = grid.state(z), grid.dispatch
     columns = [(table, column) for table in tables for column in ("p_mw", "q_mvar") if grid.by_phase(table, column)]
     powers = {key: state.total(*key) for key in columns}
     far = _RUNAWAY * max(abs(power).max() for power in powers.values())
@@ -92,23 +93,23 @@ def _blaming(grid: Grid, headline: str, *groups: list[Finding]) -> NoOptimum:
     return NoOptimum("\n  - ".join([headline, *lines]), tuple(finding for group in groups for finding in group))
 
 
-def _finding(grid: Grid, entry: Entry, scaled: float, at_upper: bool, broken: bool) -> Finding:
-    limit, row = entry
-    bound = (limit.upper if at_upper else limit.lower)[row]
-    value = (np.sqrt(scaled) if limit.squared else scaled) * np.broadcast_to(limit.unit, limit.upper.shape)[row]
-    column = limit.columns[at_upper]
+def _finding(grid: Grid, place: tuple[Bounded, int], scaled: float, at_upper: bool, broken: bool) -> Finding:
+    bounded, entry = place
+    limit, row, at_upper = bounded.limit, bounded.rows[entry], at_upper or bounded.limit.is_magnitude
+    value = (np.sqrt(scaled) if bounded.is_squared else scaled) * bounded.unit[entry]
+    bound = limit.bounds[int(at_upper), row]
     if not broken:
         message = "binds, and stands in the way"
-    elif column.removeprefix("min_").removeprefix("max_") in ("loading_percent", "sn_mva"):
-        message = f"exceeded by {100 * (value / bound - 1):.3g} %"
+    elif limit.quantity == LOADING:
+        message = f"exceeded by {100 * (abs(value) / bound - 1):.3g} %"
     else:
         message = f"needs {value:.6g}, where the limit is {bound:.6g}"
-    return Finding(limit.table, (int(grid.index(limit.table)[row]),), column, message)
+    return Finding(bounded.table, (int(grid.index(bounded.table)[row]),), limit.columns[at_upper], message)
 
 
 def _listed(grid: Grid, findings: list[Finding]) -> list[str]:
     def line(finding: Finding) -> str:
-        name = grid.columns.labels(finding.table)[grid.index(finding.table).get_loc(finding.index[0])]
+        name = texts(grid.net[finding.table]).iloc[grid.index(finding.table).get_loc(finding.index[0])]
         return f"{finding} ({name})" if name else str(finding)
 
     more = [f"and {len(findings) - _NAMED} more like these"] if len(findings) > _NAMED else []

@@ -1,52 +1,89 @@
-"""The limits as one scaled vector with its range, and the way back from an entry to the cell that it came from."""
+"""The devices' limits as one scaled vector with its range, and the way back from an entry to the cell it came from."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
 from pp_acdc.equations.dual import Value
+from pp_acdc.errors import Finding
+from pp_acdc.model.limits import VOLTAGE, Limit
 from pp_acdc.studies.opf.grid import Grid, State
 from pp_acdc.studies.opf.ipopt import Range
-from pp_acdc.studies.opf.limits import Limit
+
+_WIDEST = 1.0  # pu to either side of the rated voltage, where a bus has no limit; as in pandapower
 
 
-class Entry(NamedTuple):
+class Bounded(NamedTuple):
+    """Some parts of some rows of a limit."""
+
+    table: str
     limit: Limit
-    row: int
+    parts: Array
+    rows: Array
+    is_squared: bool  # a complex value is bounded by its square, which has no kink at 0
+    unit: Array  # for each entry a typical size, to scale by
+
+    def at(self, state: State) -> Value:
+        value = self.limit.parts(state.point)[self.parts, self.rows] / self.unit
+        return (value * value.conj()).real if self.is_squared else value
+
+    def range(self) -> Array:
+        lower, upper = self.limit.bounds[:, self.rows] / self.unit
+        lower = -upper if self.limit.is_magnitude and not self.is_squared else lower
+        return np.array([filled(lower, -np.inf), filled(upper**2 if self.is_squared else upper, np.inf)])
+
+    def take(self, entries: Array) -> "Bounded":
+        return self._replace(parts=self.parts[entries], rows=self.rows[entries], unit=self.unit[entries])
 
 
 class Constraints:
-    """`rows` has, for each limit, the rows of its table that are among these constraints."""
-
-    def __init__(self, limits: list[Limit], rows: list[Array]) -> None:
-        self._parts = [(limit, chosen) for limit, chosen in zip(limits, rows, strict=True) if len(chosen)]
-        lower, upper, unit = (self._joined(name) for name in ("lower", "upper", "unit"))
-        power = 1 + self._joined("squared")
-        self._unit = unit**power
-        self.range = Range(filled(lower**power / self._unit, -np.inf), filled(upper**power / self._unit, np.inf))
+    def __init__(self, bounded: list[Bounded]) -> None:
+        self._bounded = [own for own in bounded if len(own.rows)]
+        self.range = Range(*np.hstack([np.zeros((2, 0)), *(own.range() for own in self._bounded)]))
 
     @staticmethod
-    def of(limits: list[Limit], grid: Grid) -> "Constraints":
-        """Every row that has a limit, and a result to hold against it."""
-        state = grid.state(grid.start)
-        rows = [~np.isnan([limit.lower, limit.upper]).all(axis=0) & ~np.isnan(limit.measure(state)) for limit in limits]
-        return Constraints(limits, [np.flatnonzero(mask) for mask in rows])
+    def of(grid: Grid) -> "Constraints":
+        """Every part that has a bound and a value, in the rows that take part."""
+        point, bounded = grid.state(grid.start).point, []
+        for table, declared in grid.limits:
+            limit = _with_widest_voltages(declared)
+            rows = ~np.isnan(limit.bounds).all(axis=0) & limit.is_optimised
+            if rows.any() and (rows := rows & grid.live(table)).any():
+                value = limit.parts(point)
+                parts, rows = np.nonzero(rows & np.isfinite(value))
+                unit = limit.upper[rows] if limit.is_magnitude else np.full(len(rows), limit.size or grid.base_mva)
+                bounded.append(Bounded(table, limit, parts, rows, np.iscomplexobj(value), unit))
+        return Constraints(bounded)
 
     def __len__(self) -> int:
-        return len(self._unit)
+        return len(self.range.lower)
 
     def at(self, state: State) -> Value:
-        return np.concatenate([state.z[:0], *(limit.measure(state)[rows] for limit, rows in self._parts)]) / self._unit
+        return np.concatenate([state.z[:0], *(own.at(state) for own in self._bounded)])
 
     def take(self, kept: Array) -> "Constraints":
-        masks = np.split(kept, np.cumsum([len(rows) for _, rows in self._parts]))
-        rows = [rows[mask] for (_, rows), mask in zip(self._parts, masks, strict=False)]
-        return Constraints([limit for limit, _ in self._parts], rows)
+        masks = np.split(kept, np.cumsum([len(own.rows) for own in self._bounded]))
+        return Constraints([own.take(mask) for own, mask in zip(self._bounded, masks, strict=False)])
 
-    def entries(self) -> list[Entry]:
-        return [Entry(limit, row) for limit, rows in self._parts for row in rows]
+    def entries(self) -> list[tuple[Bounded, int]]:
+        return [(own, entry) for own in self._bounded for entry in range(len(own.rows))]
 
-    def _joined(self, field: str) -> Array:
-        parts = [np.broadcast_to(getattr(limit, field), limit.upper.shape)[rows] for limit, rows in self._parts]
-        return np.concatenate([[], *parts])
+
+def _with_widest_voltages(limit: Limit) -> Limit:
+    if limit.quantity != VOLTAGE:
+        return limit
+    lower, upper = np.fmax(limit.lower, limit.rated - _WIDEST), np.fmin(limit.upper, limit.rated + _WIDEST)
+    return replace(limit, lower=lower, upper=upper)
+
+
+def unbounded_voltages(grid: Grid, state: State) -> list[Finding]:
+    """The voltages that rose until the stand-in for a missing limit stopped them."""
+    found, message = [], f"the optimum takes its voltage {_WIDEST:g} pu from the rated one; give it a limit"
+    for table, limit in grid.limits:
+        if limit.quantity == VOLTAGE:
+            off = limit.parts(state.point) - limit.rated
+            for column, sign in zip(limit.columns, (-1, 1), strict=True):
+                found += grid.tables[table].findings(sign * off > 0.999 * _WIDEST, column, message)
+    return found

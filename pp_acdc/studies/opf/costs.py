@@ -4,24 +4,20 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.polynomial import polynomial
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, lookup
+from pp_acdc.devices import DEVICES
 from pp_acdc.equations.dual import Value
 from pp_acdc.errors import Finding, warn_of
-from pp_acdc.studies.opf.columns import Columns
 from pp_acdc.studies.opf.grid import Grid, State
-from pp_acdc.tables.spec import choice, matrix, number
+from pp_acdc.tables.columns import column_name
+from pp_acdc.tables.side_tables import read_side_table
+from pp_acdc.tables.spec import Column, choice, matrix, number
+from pp_acdc.tables.table import Table
 
-# The result columns that the costs of each table are a function of: active power, then reactive power.
-_PRICED = {
-    **dict.fromkeys(("ext_grid", "gen", "sgen", "load", "storage", "vsc"), ("p_mw", "q_mvar")),
-    **dict.fromkeys(("dc_source", "dc_sgen", "dc_load"), ("p_mw",)),
-    "dcline": ("p_from_mw", "q_from_mvar"),
-    "dc_trafo": ("p_hv_mw",),
-}
-_FIXED_UNLESS_CONTROLLABLE = ("sgen", "load", "storage", "dc_sgen", "dc_load")
+_NO_REACTIVE_POWER = "a DC element has no reactive power"
+_SIGNS = {"generation": 1, "load": -1}
 _HIGHER_TERM = re.compile(r"c(?:p(\d\d?)_eur_per_mw\1|q(\d\d?)_eur_per_mvar\2)")
 
 
@@ -39,7 +35,7 @@ class Powers(NamedTuple):
         powers = np.zeros(len(self.rows), like=state.z)
         for table, reactive in dict.fromkeys(zip(self.tables, self.reactive.tolist(), strict=True)):
             chosen = (self.tables == table) & (self.reactive == reactive)
-            powers[chosen] = state.total(table, _PRICED[table][reactive])[self.rows[chosen]]
+            powers[chosen] = state.total(table, state.grid.dispatch[table].priced[reactive])[self.rows[chosen]]
         return powers
 
 
@@ -78,34 +74,34 @@ class Segments(NamedTuple):
         return heights
 
 
-def read_polynomials(columns: Columns, grid: Grid) -> Polynomials:
-    tables, rows, used = _elements(columns, grid, "poly_cost")
-    terms = filter(None, map(_HIGHER_TERM.fullmatch, columns.frame("poly_cost").columns))
+def read_polynomials(grid: Grid, findings: list[Finding]) -> Polynomials:
+    terms = filter(None, (_HIGHER_TERM.fullmatch(column_name(header)) for header in grid.net.get("poly_cost", ())))
     degree = max([2, *(int(term[1] or term[2]) for term in terms)])
-    active, reactive = _coefficients(columns, "cp", "mw", degree), _coefficients(columns, "cq", "mvar", degree)
-    powers = Powers(np.tile(tables, 2), np.tile(rows, 2), np.repeat([False, True], len(rows)))
+    names = _coefficients("cp", "mw", degree), _coefficients("cq", "mvar", degree)
+    costs = _read_costs(grid, "poly_cost", [number(name, 0.0) for own in names for name in own], findings)
+    active, reactive = (np.array([costs[name] for name in own]) for own in names)
+    findings += costs.findings(reactive.any(axis=0) & costs.is_dc, "cq1_eur_per_mvar", _NO_REACTIVE_POWER)
+    powers = Powers(np.tile(costs.et, 2), np.tile(costs.row, 2), np.repeat([False, True], len(costs)))
     coefficients = np.hstack([active, reactive])
-    _refuse_reactive_on_dc(columns, "poly_cost", tables, reactive.any(axis=0), "cq1_eur_per_mvar")
-    kept = np.tile(used, 2) & coefficients.any(axis=0)
+    kept = np.tile(costs.counts, 2) & coefficients.any(axis=0)
     return Polynomials(powers.take(kept), coefficients[:, kept])
 
 
-def _coefficients(columns: Columns, prefix: str, unit: str, degree: int) -> Array:
-    names = [f"{prefix}0_eur", f"{prefix}1_eur_per_{unit}"]
-    names += [f"{prefix}{exponent}_eur_per_{unit}{exponent}" for exponent in range(2, degree + 1)]
-    return np.array([columns.number("poly_cost", name, 0.0) for name in names])
+def _coefficients(prefix: str, unit: str, degree: int) -> list[str]:
+    higher = [f"{prefix}{exponent}_eur_per_{unit}{exponent}" for exponent in range(2, degree + 1)]
+    return [f"{prefix}0_eur", f"{prefix}1_eur_per_{unit}", *higher]
 
 
-def read_segments(columns: Columns, grid: Grid) -> Segments:
+def read_segments(grid: Grid, findings: list[Finding]) -> Segments:
     """As in pandapower, the line of the first segment runs through the origin; here `c0_eur` may lift it."""
-    tables, rows, used = _elements(columns, grid, "pwl_cost")
-    reactive = columns.read("pwl_cost", choice("power_type", ("p", "q"), "p")) == "q"
-    _refuse_reactive_on_dc(columns, "pwl_cost", tables, reactive, "power_type")
-    points, c0 = columns.read("pwl_cost", matrix("points", 3)), columns.number("pwl_cost", "c0_eur", 0.0)
+    columns = [choice("power_type", ("p", "q"), "p"), matrix("points", 3), number("c0_eur", 0.0)]
+    costs = _read_costs(grid, "pwl_cost", columns, findings)
+    reactive, points, c0 = costs.power_type == "q", costs.points, costs.c0_eur
+    findings += costs.findings(reactive & costs.is_dc, "power_type", _NO_REACTIVE_POWER)
     owners, offsets, slopes = [], [], []
-    for row in np.flatnonzero(used):
+    for row in np.flatnonzero(costs.counts):
         if problem := _problem_with(points[row]):
-            columns.refuse("pwl_cost", np.arange(len(used)) == row, "points", problem)
+            findings += costs.names.findings(row, "points", problem)
             continue
         start, _, slope = np.transpose(points[row])
         owners += [row] * len(slope)
@@ -113,7 +109,7 @@ def read_segments(columns: Columns, grid: Grid) -> Segments:
         slopes += list(slope)
     owner = np.array(owners, dtype=int)
     curve = np.unique(owner, return_inverse=True)[1]
-    return Segments(Powers(tables, rows, reactive).take(owner), curve, np.array(offsets), np.array(slopes))
+    return Segments(Powers(costs.et, costs.row, reactive).take(owner), curve, np.array(offsets), np.array(slopes))
 
 
 def _problem_with(points: Array | None) -> str:
@@ -127,39 +123,32 @@ def _problem_with(points: Array | None) -> str:
     return ""
 
 
-def _elements(columns: Columns, grid: Grid, costs: str) -> tuple[Array, Array, Array]:
-    """For each row of a cost table: the table and the position of its element, and whether the cost counts."""
-    tables, labels = columns.read(costs, choice("et", tuple(_PRICED))), columns.read(costs, number("element"))
-    rows, used = np.full(len(tables), -1), np.zeros(len(tables), dtype=bool)
-    for table in _PRICED:
-        own = tables == table
-        if not own.any():
-            continue
-        rows[own] = pd.Index(grid.index(table)).get_indexer(labels[own])
-        columns.refuse(costs, own & (rows < 0) & ~np.isnan(labels), "element", f"is not an index in net.{table}")
-        own &= rows >= 0
-        used[own] = grid.live(table)[rows[own]]
-        if table in _FIXED_UNLESS_CONTROLLABLE:
-            fixed = np.flatnonzero(own & used)[~columns.controllable(table)[rows[own & used]]]
-            used[fixed] = False
-            warn_of(columns.names(costs).findings(fixed, "element", f"is left out: this {table} is not controllable"))
-    return tables, rows, used
+def _read_costs(grid: Grid, name: str, columns: list[Column], findings: list[Finding]) -> Table:
+    """With the `row` of each one's element, whether that `is_dc`, and whether the cost `counts`."""
+    dispatch = {kind.spec.name: kind.dispatch for kind in DEVICES if kind.dispatch}
+    costs = read_side_table(grid.net, name, [choice("et", tuple(dispatch)), number("element"), *columns], findings)
+    rows, (is_dc, counts) = np.full(len(costs), -1), np.zeros((2, len(costs)), dtype=bool)
+    for table in (table for table in dispatch if table in costs.et):
+        own = costs.et == table
+        rows[own], is_dc[own] = grid.index(table).get_indexer(costs.element[own]), len(dispatch[table].priced) == 1
+        findings += costs.findings(
+            own & (rows < 0) & ~np.isnan(costs.element), "element", f"is not an index in net.{table}"
+        )
+        if (own := own & (rows >= 0)).any():
+            is_live = own & lookup(grid.live(table), np.where(own, rows, -1), False)
+            counts[own] = _counting(grid, table)[rows[own]]
+            warn_of(costs.findings(is_live & ~counts, "element", f"is left out: this {table} is not controllable"))
+    return costs.with_columns(row=rows, is_dc=is_dc, counts=counts)
 
 
-def _refuse_reactive_on_dc(columns: Columns, costs: str, tables: Array, reactive: Array, column: str) -> None:
-    on_dc = np.isin(tables, [table for table, priced in _PRICED.items() if len(priced) == 1])
-    columns.refuse(costs, reactive & on_dc, column, "a DC element has no reactive power")
+def _counting(grid: Grid, table: str) -> Array:
+    return grid.live(table) if grid.dispatch[table].is_priced_when_fixed else grid.free(table)
 
 
-def generation_as_cost(columns: Columns, grid: Grid) -> Polynomials:
+def generation_as_cost(grid: Grid) -> Polynomials:
     """pandapower's cost for a net that has none: 1 for each MW that is supplied, or that a free load gives up."""
     warn_of([Finding("net", (), "", "no cost applies, so the total generation is minimised; see objective='losses'")])
-    signs = {"ext_grid": 1, "gen": 1, "sgen": 1, "dc_source": 1, "dc_sgen": 1, "load": -1, "storage": -1, "dc_load": -1}
-    rows = {
-        table: np.flatnonzero(grid.free(table) if table in _FIXED_UNLESS_CONTROLLABLE else grid.live(table))
-        for table in signs
-    }
-    counts = [len(part) for part in rows.values()]
-    c1 = np.repeat(list(signs.values()), counts)
-    powers = Powers(np.repeat(list(signs), counts), np.concatenate(list(rows.values())), np.zeros(len(c1), dtype=bool))
-    return Polynomials(powers, np.array([0 * c1, c1]))
+    signs = {table: _SIGNS.get(grid.model.devices[table].spec.role, 0) for table in grid.dispatch}
+    rows = [np.flatnonzero(_counting(grid, table) & (sign != 0)) for table, sign in signs.items()]
+    tables, c1 = (np.repeat(list(values), list(map(len, rows))) for values in (signs, signs.values()))
+    return Polynomials(Powers(tables, np.concatenate(rows), np.zeros(len(c1), dtype=bool)), np.array([0 * c1, c1]))

@@ -23,28 +23,27 @@ from pp_acdc.equations.system import EARTH_ROWS
 from pp_acdc.model.controls import AC_ANGLE
 from pp_acdc.options import Options
 from pp_acdc.results.columns import ResultColumns
-from pp_acdc.studies.opf.columns import CONTROLLABLE_BY_DEFAULT, Columns
 from pp_acdc.studies.opf.ipopt import Range
 from pp_acdc.studies.opf.supernodes import Supernodes
 from pp_acdc.studies.prepare import build_case
+from pp_acdc.tables.table import Tables
 
 _PULL = 1e-8  # beside a scaled objective whose slopes are about 100
 # Of the typical power. It rounds the tip of size² ≥ |I|², where an idle converter would leave that without a slope.
 _LEAST_CURRENT = 1e-4
-_CHOSEN = {
-    **dict.fromkeys(("sgen", "load", "storage"), ("p_mw", "q_mvar")),
-    **dict.fromkeys(("gen", "dcline", "dc_sgen", "dc_load"), ("p_mw",)),
-}
 
 
 class Grid:
-    def __init__(self, net: pandapowerNet, columns: Columns, options: Options) -> None:
-        self.columns = columns
-        self._free = {name: columns.controllable(name) for name in CONTROLLABLE_BY_DEFAULT}
-        self.case = build_case(net, options, free=self._free)
+    def __init__(self, net: pandapowerNet, options: Options) -> None:
+        self.net, self.case = net, build_case(net, options)
         self.model, self.system, self.phases = self.case.model, self.case.model.system, options.phases
+        self.tables = {name: device.table for name, device in self.model.devices.items()}
+        self.dispatch = {name: device.dispatch for name, device in self.model.devices.items() if device.dispatch}
+        self.limits = [(name, limit) for name, own in self.model.devices.items() for limit in own.limits(own.table)]
         self.chosen = {
-            (name, column): self._chosen_rows(name) for name in self.present(*_CHOSEN) for column in _CHOSEN[name]
+            (name, column): np.flatnonzero(self.model.devices[name].varied(self.tables[name]) & self.live(name))
+            for name, dispatch in self.dispatch.items()
+            for column in dispatch.setpoints
         }
         self._s_at_zero, self._s_per_u = self._linear_setpoints()
         self.base_mva = self._typical_power()
@@ -54,9 +53,7 @@ class Grid:
         x = solver.starter.start(self.case.s, "flat" if guess is None else "auto", guess)
         self.rows = np.flatnonzero(~self._marked(equations.released_rows)[: EARTH_ROWS[0]])
         self.row_scale = np.where(self._marked(equations.voltage_rows), 1, self.base_mva)
-        u = np.concatenate(
-            [[], *(self.case.merged[name][column][rows] for (name, column), rows in self.chosen.items())]
-        )
+        u = np.concatenate([[], *(self.tables[name][column][rows] for (name, column), rows in self.chosen.items())])
         self.scale = np.append(self._unknown_scales(x), np.full(len(u), self.base_mva))
         self.supernodes = Supernodes(self.model, self.base_mva)
         self.supernodes.rescale(self.row_scale, self.scale)
@@ -100,10 +97,6 @@ class Grid:
         """Change set points that no table gives."""
         self._s_at_zero[positions] = values
 
-    def present(self, *tables: str) -> list[str]:
-        """Those of the tables that have rows; by default all."""
-        return [name for name in tables or self.model.devices if name in self.model.devices]
-
     def index(self, table: str) -> pd.Index:
         return self.case.reading.indices[table]
 
@@ -112,32 +105,21 @@ class Grid:
         if table not in self.model.devices:
             return np.zeros(0, dtype=bool)
         device = self.model.devices[table]
-        if table in ("bus", "dc_bus"):
-            return self.is_supplied(table).any(axis=0)
         at_buses = [lookup(self.live(end.target), device.table[end.name], True) for end in device.spec.terminals]
-        return (
-            device.table.columns.get("in_service", True)
-            & marked(device.running, len(device.table))
-            & np.all(at_buses, 0)
-        )
-
-    def is_supplied(self, buses: str) -> Array:
-        """(phases, rows) of "bus" or "dc_bus". A dead conductor may have an induced voltage, which no limit bounds."""
-        device = self.model.devices[buses]
-        return device.is_supplied[: self.phases] if buses == "bus" else device.live[None]
+        runs = marked(device.running, len(device.table))
+        return device.table.columns.get("in_service", True) & runs & np.all(at_buses, axis=0)
 
     def free(self, table: str) -> Array:
-        return self._free[table] & self.live(table)
+        return self.tables[table].is_free & self.live(table)
 
-    def is_slack(self, table: str) -> Array:
-        return self.case.merged[table].columns.get("slack", False) & self.live(table)
-
-    def varies(self, table: str, column: str) -> Array:
-        """The rows in which this power is no fixed set point: it is chosen, or it balances the grid."""
-        live = self.live(table)
-        if (table, column) not in self.chosen:
-            return live
-        return marked(self.chosen[table, column], len(live)) | self.is_slack(table)
+    def with_setpoints(self, u: Value) -> Tables:
+        """The tables, with these values in the cells that are chosen."""
+        tables, start = self.case.merged | self.tables, 0
+        for (name, column), rows in self.chosen.items():
+            values = tables[name][column] + np.zeros(len(tables[name]), like=u)
+            values[rows] = u[start : (start := start + len(rows))]
+            tables[name] = tables[name].with_columns(**{column: values})
+        return tables
 
     def by_phase(self, table: str, column: str, conductors: Iterable[str] = "abc") -> list[str]:
         """The result columns for each phase of this quantity; or the column itself, if there are none."""
@@ -145,21 +127,13 @@ class Grid:
         names, results = [f"{quantity}_{conductor}_{rest}" for conductor in conductors], self._sample.results(table)
         return [name for name in names if self.phases == 3 and name in results] or [column] * (column in results)
 
-    def _chosen_rows(self, table: str) -> Array:
-        """No set point moves the power of a slack, or of a row with a scaling of 0."""
-        scaling = self.case.merged[table].columns.get("scaling", 1.0)
-        return np.flatnonzero(self.free(table) & ~self.is_slack(table) & (scaling != 0))
-
     def _linear_setpoints(self) -> tuple[Array, sparse.csr_array]:
-        """A dcline's set points are linear only on one side of 0, so they are taken on the side of its `p_mw`."""
-        tables, rows = dict(self.case.merged), self.chosen
-        parts = [np.where(tables[name][column][own] < 0, -1.0, 1.0) for (name, column), own in rows.items()]
-        u, start = Traced.unknowns(np.concatenate([[], *parts])), 0
-        for (name, column), own in rows.items():
-            values = u.constant(tables[name][column])
-            values[own] = u[start : (start := start + len(own))]
-            tables[name] = tables[name].with_columns(**{column: values})
-        s: Any = u.constant(np.zeros(len(self.case.s))) + self.model.equations.setpoints(tables)
+        """Some set points are linear only on one side of 0, so each is taken on the side where it is given."""
+        sides = [
+            np.where(self.tables[name][column][rows] < 0, -1.0, 1.0) for (name, column), rows in self.chosen.items()
+        ]
+        u = Traced.unknowns(np.concatenate([[], *sides]))
+        s: Any = u.constant(np.zeros(len(self.case.s))) + self.model.equations.setpoints(self.with_setpoints(u))
         slopes = Derivatives(s.step).jacobian
         return s.value - slopes @ u.value, slopes
 

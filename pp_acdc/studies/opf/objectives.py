@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.equations.dual import Value
-from pp_acdc.studies.opf.columns import Columns
+from pp_acdc.errors import Finding
 from pp_acdc.studies.opf.costs import Segments, generation_as_cost, read_polynomials, read_segments
 from pp_acdc.studies.opf.grid import Grid, State
 
@@ -26,9 +26,9 @@ class Objective(NamedTuple):
         return float(self.smooth(state) + (self.segments.heights(state).sum() if self.segments else 0))
 
 
-def read_objective(name: str, columns: Columns, grid: Grid) -> Objective:
+def read_objective(name: str, grid: Grid, findings: list[Finding]) -> Objective:
     if name == "cost":
-        return _cost(columns, grid)
+        return _cost(grid, findings)
     losses = _losses(grid)
     if name == "losses":
         return Objective(losses, grid.base_mva / _STEEPEST)
@@ -36,19 +36,23 @@ def read_objective(name: str, columns: Columns, grid: Grid) -> Objective:
     return Objective(_unbalance, 1 / _STEEPEST, tie_break=lambda state: weight * losses(state))
 
 
-def _cost(columns: Columns, grid: Grid) -> Objective:
-    polynomials, segments = read_polynomials(columns, grid), read_segments(columns, grid)
+def _cost(grid: Grid, findings: list[Finding]) -> Objective:
+    polynomials, segments = read_polynomials(grid, findings), read_segments(grid, findings)
     slopes = np.concatenate([polynomials.steepest(grid.base_mva), abs(segments.slope)])
-    if not len(slopes) and not columns.findings:
-        polynomials, slopes = generation_as_cost(columns, grid), np.ones(1)
+    if not len(slopes) and not findings:
+        polynomials, slopes = generation_as_cost(grid), np.ones(1)
     unit = (slopes.max(initial=0) or 1) * grid.base_mva / _STEEPEST
     return Objective(polynomials.at, unit, segments if len(segments.curve) else None)
 
 
 def _losses(grid: Grid) -> Callable[[State], Value]:
-    """In MW: `pl_mw` of every result table that has it, and what switches with an impedance take."""
-    lossy = [(table, "pl_mw") for table in grid.present() if grid.by_phase(table, "pl_mw")]
-    lossy += [(table, f"p_{end}_mw") for table in grid.present("switch") for end in ("from", "to")]
+    """In MW: `pl_mw` of every result table that has it, and what enters the other branches at their ends."""
+    lossy = []
+    for table, device in grid.model.devices.items():
+        columns = (
+            ["pl_mw"] if grid.by_phase(table, "pl_mw") else ["p_from_mw", "p_to_mw"] * (device.spec.role == "branch")
+        )
+        lossy += [(table, column) for column in columns if grid.by_phase(table, column)]
     return lambda state: sum((state.total(*part).sum() for part in lossy), state.z[:0].sum())
 
 

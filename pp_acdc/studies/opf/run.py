@@ -1,6 +1,7 @@
 """`runopp_acdc`: read the limits and the objective, let IPOPT minimise, and write results and prices."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,20 +9,19 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.convert.for_pandapower import forget_earlier_runs
+from pp_acdc.convert.read import read_tables
 from pp_acdc.convert.write import clear_results, write_results
 from pp_acdc.errors import Finding, NetworkError, NotConverged, raise_if_any, require_net, warn_of
 from pp_acdc.options import Options, read_options
 from pp_acdc.results.unsupplied import Unsupplied
 from pp_acdc.studies.edits import Edit, edited
-from pp_acdc.studies.opf.columns import Columns
 from pp_acdc.studies.opf.conflicts import NoOptimum
-from pp_acdc.studies.opf.constraints import Constraints
+from pp_acdc.studies.opf.constraints import Constraints, unbounded_voltages
 from pp_acdc.studies.opf.grid import Grid
 from pp_acdc.studies.opf.ipopt import import_casadi
-from pp_acdc.studies.opf.limits import read_limits, unbounded_voltages
 from pp_acdc.studies.opf.objectives import read_objective
 from pp_acdc.studies.opf.prices import write_prices
-from pp_acdc.studies.opf.refusals import idle_input, refuse_devices, refuse_native_tables
+from pp_acdc.studies.opf.refusals import idle_input, refusals, refuse_native_tables
 from pp_acdc.studies.opf.search import find_optimum
 from pp_acdc.studies.opf.setpoints import Optimum, optimum_of
 from pp_acdc.studies.power_flow import run_quietly
@@ -82,11 +82,11 @@ def _run(
         options = read_options(net, passed | {"init": "auto"}, phases)
         _check_arguments(options, name, flow_limit, init, ipopt)
         with np.errstate(all="ignore"):
-            columns = Columns(net)
-            grid = _grid(net, columns, replace(options, **_ALWAYS_APPLIED), name, init, passed)
-            limits, objective = read_limits(columns, grid, flow_limit), read_objective(name, columns, grid)
-            raise_if_any(list(dict.fromkeys(columns.findings)))
-            solution = find_optimum(grid, objective, Constraints.of(limits, grid), _SETTINGS | (ipopt or {}))
+            grid = _grid(net, replace(options, flow_limit=flow_limit, **_ALWAYS_APPLIED), name, init, passed)
+            findings = refusals(grid)
+            objective = read_objective(name, grid, findings)
+            raise_if_any(list(dict.fromkeys(findings)))
+            solution = find_optimum(grid, objective, Constraints.of(grid), _SETTINGS | (ipopt or {}))
             state, model = grid.state(solution.z), grid.model
             forget_earlier_runs(net, options)
             write_results(net, model, state.point, grid.case.reading.indices)
@@ -94,7 +94,7 @@ def _run(
             net["res_cost"], net["OPF_converged"] = objective.value(state), True
             optimum = optimum_of(net, grid, state, solution.outcome.iterations)
             cautions = Unsupplied.of(model, grid.case.merged).findings(model) + model.cautions(state.point)
-        warn_of(grid.case.ignored + idle_input(grid, columns) + cautions + unbounded_voltages(columns, grid, state))
+        warn_of(grid.case.ignored + idle_input(grid) + cautions + unbounded_voltages(grid, state))
     except BaseException:
         clear_results(net)
         raise
@@ -120,20 +120,24 @@ def _check_arguments(options: Options, objective: Any, flow_limit: Any, init: An
     raise_if_any([Finding("option", (name,), "", message) for name, broken, message in rules if broken])
 
 
-def _grid(net: pandapowerNet, columns: Columns, options: Options, objective: str, init: str, passed: Any) -> Grid:
-    refuse_native_tables(net)
+def _grid(net: pandapowerNet, options: Options, objective: str, init: str, passed: Any) -> Grid:
+    tables = read_tables(net).tables
+    refuse_native_tables(tables)
     if init == "pf":
         net = _with_power_flow(net, passed, options.phases)
-    balancing = objective == "unbalance" or np.isfinite(columns.number("bus", "max_unbalance_percent")).any()
-    start = "flat" if init == "flat" else "results"
-    options = replace(options, init=start, optimising=True, balancing=bool(balancing))
-    grid = Grid(net, columns, options)
-    # A free converter forms the AC island that nothing else supplies.
-    while (vsc := grid.model.devices.get("vsc")) and (able := vsc.could_form(grid.model) & vsc.table.is_free).any():
-        net = edited(net, [Edit("vsc", "mode", np.flatnonzero(able)[:1], "grid_forming")])
-        grid = Grid(net, columns, options)
-    refuse_devices(grid, columns)
+    balancing = objective == "unbalance" or bool(np.isfinite(tables["bus"].max_unbalance_percent).any())
+    options = replace(options, init="flat" if init == "flat" else "results", optimising=True, balancing=balancing)
+    grid = Grid(net, options)
+    while former := next(_possible_formers(grid), None):
+        grid = Grid(edited(grid.net, [former]), options)
     return grid
+
+
+def _possible_formers(grid: Grid) -> Iterator[Edit]:
+    """A free converter forms the AC island that nothing else supplies."""
+    for name, dispatch in grid.dispatch.items():
+        for row in np.flatnonzero(grid.model.devices[name].could_form(grid.model) & grid.tables[name].is_free):
+            yield Edit(name, "mode", np.array([row]), dispatch.forms_grid)
 
 
 def _with_power_flow(net: pandapowerNet, passed: dict[str, Any], phases: int) -> pandapowerNet:

@@ -325,7 +325,7 @@ def test_a_load_beyond_the_grid():
         (lambda net: None, {"objective": "unbalance"}, "option objective.*runopp_acdc_3ph"),
         (lambda net: None, {"flow_limit": "heat"}, "option flow_limit"),
         (lambda net: None, {"run_control": True}, "option run_control"),
-        (lambda net: net.ext_grid.insert(0, "max_p_mw", -1.0), {}, "ext_grid 0, 1, column min_p_mw: is above max_p"),
+        (lambda net: net.ext_grid.insert(0, "max_p_mw", -1.0), {}, "ext_grid 0, 1, column min_p_mw: lies above"),
         (lambda net: net.load.insert(0, "Controllable ", "maybe"), {}, "load 0, 1, column controllable"),
         (lambda net: pp.create_poly_cost(net, 7, "gen", 1.0), {}, "poly_cost 2, column element"),
         (lambda net: pp.create_poly_cost(net, 0, "line", 1.0), {}, "poly_cost 2, column et"),

@@ -1,11 +1,10 @@
 """The controls that must change for a power flow to give the optimal state. All others are kept.
 
-Holders of one voltage or angle share their power by a fixed rule, whereas the optimum splits it freely. Where the two
-differ, converters get set powers, one at a time, until they agree. A DC grid without a holder gets one, and so
-does a rigid bipole.
+The units that hold one voltage or angle share their power by a fixed rule, whereas the optimum splits it freely. Where
+the two differ, converters get set powers, one at a time, until they agree. A DC grid without a holder gets one,
+and so does a rigid bipole.
 """
 
-import re
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -17,46 +16,39 @@ from pp_acdc.model.control_groups import Members
 from pp_acdc.model.controls import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE
 from pp_acdc.studies.opf.grid import Grid, State
 
-_MODAL = ("vsc", "dc_trafo")
 _SAME_SPLIT = 1e-6  # of the typical power
-# For each held quantity, how the name of a mode changes when it no longer holds that.
-_RELEASES = {
-    AC_ANGLE: ("grid_forming", "p_vac"),
-    AC_VOLTAGE: ("_vac$", "_q"),
-    DC_VOLTAGE: ("^(vdc|vm_.v)", "p"),
-}
 _OTHER_SPLIT = (
     "{} all hold the {} of {}. A power flow shares their power by its fixed rule, and not as the optimum does; give "
     "each its own bus"
 )
 
 
-class Controls:
+class Modes:
     def __init__(self, grid: Grid, state: State) -> None:
         self._grid, self._state = grid, state
         self.modes = {
-            table: pd.Series(grid.case.merged[table].mode, grid.index(table), name="mode", dtype=object, copy=True)
-            for table in grid.present(*_MODAL)
+            table: pd.Series(grid.tables[table].mode, grid.index(table), name="mode", dtype=object, copy=True)
+            for table, dispatch in grid.dispatch.items()
+            if dispatch.releases or dispatch.holds_dc_voltage
         }
         self.slack_weights: dict[str, dict[int, float]] = {}
         self.cautions: list[Finding] = []  # the splits that no set point can give
-        for quantity in _RELEASES:
+        for quantity in (AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE):
             for rivals in self._rivals(quantity):
                 self._settle(rivals, quantity)
 
-    def is_released(self, table: str) -> Array:
-        return self.modes[table].to_numpy() != self._grid.case.merged[table].mode
+    def is_released(self, table: str) -> Array | bool:
+        return table in self.modes and self.modes[table].to_numpy() != self._grid.tables[table].mode
 
     def hold_dc_grids(self, faults: Callable[[], list[Finding]]) -> None:
         """`faults` gives what a power flow would refuse with the present modes."""
         while self.modes and (holder := next(self._possible_holders(faults()), None)):
             table, row = holder
-            modes = self.modes[table]
-            if modes[row] == "grid_forming":
-                pair = [row, self._deputies(row)[0]]
+            modes, dispatch = self.modes[table], self._grid.dispatch[table]
+            if modes[row] == dispatch.forms_grid:
+                pair = [row, self._deputies(table, row)[0]]
                 modes.loc[pair] = modes[pair[::-1]].to_numpy()
-            mode = modes[row].replace(*_RELEASES[AC_ANGLE])
-            modes.loc[row] = "ratio" if mode == "p" else mode.replace("p_", "vdc_")
+            modes.loc[row] = dispatch.holds_dc_voltage[dispatch.releases.get(AC_ANGLE, {}).get(modes[row], modes[row])]
 
     def _rivals(self, quantity: str) -> Iterator[Members]:
         """The groups of several holders, of which the optimum has freed some."""
@@ -66,7 +58,7 @@ class Controls:
                 yield holders.where(np.flatnonzero(group == number))
 
     def _settle(self, rivals: Members, quantity: str) -> None:
-        if quantity == AC_VOLTAGE and "vsc" not in rivals.units.table:
+        if quantity == AC_VOLTAGE and self.modes.keys().isdisjoint(rivals.units.table):
             return  # how machines split their reactive power changes nothing else
         while not self._follow_their_rule(rivals) and (released := self._release_one(rivals, quantity)) is not None:
             rivals = rivals.where(np.delete(np.arange(len(rivals.units)), released))
@@ -79,7 +71,7 @@ class Controls:
     def _follow_their_rule(self, rivals: Members) -> bool:
         point = self._state.point
         drawn = point(rivals.actuator)
-        is_scheduled = (rivals.units.table == "gen") & (np.asarray(rivals.column) == "va_degree")
+        is_scheduled = self._has_set_power(rivals) & (rivals.column == "va_degree")
         offset = np.where(is_scheduled, drawn, point(rivals.offset))  # a slack gen's p_mw becomes its optimal power
         weight, by_own_rule = rivals.weights(np.zeros(len(drawn), dtype=int))
         shared = drawn - offset * by_own_rule
@@ -88,17 +80,20 @@ class Controls:
     def _release_one(self, rivals: Members, quantity: str) -> int | None:
         """Give one a set power, and return its position. Free ones go first, and of those the most loaded."""
         loading = np.nan_to_num(abs(self._state.point(rivals.actuator)) / rivals.rating)
-        holding, setting = _RELEASES[quantity]
         for position in np.lexsort((np.arange(len(loading)), loading, np.asarray(rivals.is_free)))[::-1]:
             table, row = rivals.units.table[position], rivals.units.index[position]
-            if table in self.modes and re.search(holding, mode := self.modes[table][row]):
-                self.modes[table].loc[row] = re.sub(holding, setting, mode)
+            releases = self._grid.dispatch[table].releases.get(quantity, {}) if table in self.modes else {}
+            if releases and (mode := releases.get(self.modes[table][row])):
+                self.modes[table].loc[row] = mode
                 return int(position)
         return None
 
+    def _has_set_power(self, members: Members) -> Array:
+        return np.isin(members.units.table, [table for table, _ in self._grid.chosen])
+
     def _reweighted(self, slacks: Members) -> Members:
         """An ext_grid has no set power, so its weight gives it its share. Beside one, a gen keeps to its `p_mw`."""
-        is_grid = slacks.units.table == "ext_grid"
+        is_grid = ~self._has_set_power(slacks)
         weight = abs(self._state.point(slacks.actuator)) * is_grid
         weight = weight / weight.sum() if weight.any() else 1.0 * ~is_grid
         for table, row, value in zip(slacks.units.table, slacks.units.index, weight, strict=True):
@@ -115,11 +110,13 @@ class Controls:
             is_needed = np.isin(grid.index("dc_bus").to_numpy()[ends], buses).any(axis=0)
             is_needed |= modes.index.isin([row for fault in faults if fault.table == table for row in fault.index])
             needed = modes[grid.free(table) & is_needed]
-            yield from ((table, row) for row, mode in needed.items() if mode.startswith("p"))
-            yield from ((table, row) for row in needed.index[needed == "grid_forming"] if len(self._deputies(row)))
+            yield from ((table, row) for row in needed.index[needed.isin(grid.dispatch[table].holds_dc_voltage)])
+            formers = needed.index[needed == grid.dispatch[table].forms_grid]
+            yield from ((table, row) for row in formers if len(self._deputies(table, row)))
 
-    def _deputies(self, row: int) -> pd.Index:
+    def _deputies(self, table: str, row: int) -> pd.Index:
         """The other converters on this one's bus that were given as grid formers, and can still be that."""
-        vsc, modes = self._grid.model.devices["vsc"], self.modes["vsc"]
-        is_beside = (vsc.sites == vsc.sites[modes.index.get_loc(row)]) & (modes.index != row) & self._grid.live("vsc")
-        return modes.index[is_beside & (vsc.table.mode == "grid_forming") & ~modes.str.startswith("vdc")]
+        given, modes, dispatch = self._grid.tables[table], self.modes[table], self._grid.dispatch[table]
+        is_beside = (given.bus == given.bus[modes.index.get_loc(row)]) & (modes.index != row) & self._grid.live(table)
+        holds_dc = modes.isin(dispatch.holds_dc_voltage.values())
+        return modes.index[is_beside & (given.mode == dispatch.forms_grid) & ~holds_dc]

@@ -1,0 +1,32 @@
+"""The limits that a net's devices declare, for the studies that only watch them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pp_acdc.convert.characteristics import with_capability_curves
+from pp_acdc.convert.native import merge_native
+from pp_acdc.convert.read import read_tables
+from pp_acdc.devices import DEVICES
+from pp_acdc.devices.base import Context
+from pp_acdc.errors import raise_if_any
+from pp_acdc.model.limits import Limit
+from pp_acdc.options import Options
+from pp_acdc.tables.table import Tables
+
+
+def tables_with_limits(net: Mapping[str, Any]) -> Tables:
+    """For `Device.limits`: the merged tables, with the columns and curves that a power flow does not read."""
+    reading = read_tables(net, for_studies=True)
+    tables = with_capability_curves(reading.tables, net, reading.findings)
+    raise_if_any(reading.findings)
+    return merge_native(tables)
+
+
+@np.errstate(all="ignore")
+def declared_limits(net: Mapping[str, Any], tables: Tables, phases: int) -> dict[str, list[Limit]]:
+    """For each of the `tables_with_limits` that has rows. They have their bounds, but no values: nothing is solved."""
+    context = Context(tables, Options(phases=phases), net["f_hz"], [])
+    kinds = [kind for kind in DEVICES if len(tables[kind.spec.name])]
+    return {kind.spec.name: list(kind(context).limits(tables[kind.spec.name])) for kind in kinds}

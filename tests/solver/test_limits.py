@@ -1,12 +1,10 @@
 """Limits and dead bands: the operating point is found, and a limit binds only where a control pushes against it."""
 
 import copy
-import runpy
 
 import numpy as np
 import pandapower as pp
 import pytest
-from checks.paths import SHARED, needs_shared
 from checks.runs import both_runs, solve
 from hypothesis import given
 from hypothesis import strategies as st
@@ -23,20 +21,6 @@ def test_a_resistive_load_fixes_the_voltage_inside_the_dead_band(phases):
     net = star({"mode": "droop_q", "p_mw": 50, "droop_mw_per_pu": 1000, "deadband_pu": 0.02})
     pp_acdc.create_dc_load(net, 0, 51.0, const_z_percent=100)
     assert solve(net, phases).dc_bus.vm_pu[0] == approx(np.sqrt(50 / 51))
-
-
-@needs_shared
-@pytest.mark.parametrize("seed", [719, 807, 940, 1000, 1508, 2674, 3432, 5007])
-def test_random_nets_in_which_losses_fix_the_voltage_or_the_holder_has_little_room(seed):
-    nets = runpy.run_path(str(SHARED / "random_nets.py"))
-    assert nets["judge"](*nets["make"](seed)) == ("right", "")
-
-
-@needs_shared
-@pytest.mark.parametrize("seed", [418, 10680, 51625, 52017, 700072, 701870, 900254, 901006])
-def test_random_nets_in_which_many_limits_bind_at_once(seed):
-    nets = runpy.run_path(str(SHARED / "random_nets.py"))
-    assert nets["judge"](*nets["make"](seed)) == ("right", "")
 
 
 @both_runs

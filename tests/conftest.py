@@ -1,13 +1,19 @@
+import copy
+import gc
 import os
 import pickle
+import sys
 from functools import cache
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers have the cores between them
+os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # pandapower compiles for longer than it solves our nets
 
 import pandapower as pp
 import pytest
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("checks")
-os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -19,10 +25,23 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    """Keep the garbage collector from searching all that was imported, again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
 @cache
-def _pickled_empty_network(*arguments, create=pp.create_empty_network, **keywords):
-    return pickle.dumps(create(*arguments, **keywords))
+def _pickled_empty_network(create=pp.create_empty_network, **keywords):
+    return pickle.dumps(copy.deepcopy(create(**keywords)))  # a copy is more compact
 
 
-# Making an empty net takes longer than most tests; unpickling one does not.
-pp.create_empty_network = lambda *arguments, **keywords: pickle.loads(_pickled_empty_network(*arguments, **keywords))
+def _empty_network(name="", f_hz=50.0, sn_mva=1, **keywords):
+    """Making an empty net takes longer than most tests; unpickling one does not."""
+    net = pickle.loads(_pickled_empty_network(**keywords))
+    net.update(name=name, f_hz=f_hz, sn_mva=sn_mva)
+    return net
+
+
+for module in ("pandapower", "pandapower.file_io", "pandapower.io_utils", "pandapower.convert_format"):
+    sys.modules[module].create_empty_network = _empty_network

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandapower as pp
+import pytest
 from checks.results import assert_balanced
 from checks.runs import both_runs, findings, solve
 from nets.small import cable
@@ -106,6 +107,7 @@ def test_loss_of_supply_crosses_a_transformer():
     net = two_levels(mode="vm_lv")
     pp_acdc.create_dc_source(net, pp_acdc.create_dc_bus(net, 1.0))
     net.dc_source.at[0, "in_service"] = False
-    result = solve(net)
+    with pytest.warns(pp_acdc.NetworkWarning, match="dc_load 0: unsupplied, so 0.5 MW of load are dropped"):
+        result = solve(net)
     assert result.dc_bus.vm_pu.isna().tolist() == [True, True, False]
     assert result.dc_load.p_mw[0] == result.dc_trafo.p_hv_mw[0] == 0

@@ -5,14 +5,12 @@ import pickle
 import sys
 from functools import cache
 
-os.environ.setdefault("MPLBACKEND", "Agg")
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers have the cores between them
-os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # pandapower compiles for longer than it solves our nets
-
 import pandapower as pp
 import pytest
 from hypothesis import HealthCheck, settings
 
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers of `-n`, which share the cores
 pytest.register_assert_rewrite("checks")
 settings.register_profile(
     "seeded",

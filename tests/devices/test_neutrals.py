@@ -4,8 +4,8 @@ import numpy as np
 import pandapower as pp
 import pytest
 from checks.runs import solve
+from nets.feeders import add_battery, add_four_wire_cable, four_wire
 from nets.small import feeder
-from nets.studies import add_battery, add_four_wire_cable, four_wire
 from pytest import approx
 
 import pp_acdc

@@ -6,8 +6,9 @@ import pandapower as pp
 import pytest
 from checks.results import assert_kirchhoff
 from checks.runs import findings, phasors, solve
+from nets.bipoles import lvdc, offshore_bipole
+from nets.feeders import add_battery, add_four_wire_cable, four_wire
 from nets.small import feeder
-from nets.studies import add_battery, add_four_wire_cable, four_wire, lvdc, offshore_hub
 from pytest import approx
 
 import pp_acdc
@@ -151,7 +152,7 @@ def test_either_pole_may_be_out(pole):
 @pytest.mark.parametrize("phases", [1, 3])
 @pytest.mark.parametrize("modes", [("grid_forming", "vdc_q"), ("vdc_q", "grid_forming")])
 def test_a_rigid_bipole_feeds_an_offshore_hub(modes, phases):
-    net = offshore_hub(modes, metallic_return=False)
+    net = offshore_bipole(modes, metallic_return=False, sn_mva=1050)
     result = solve(net, phases)
     current = result.dc_line.i_ka
     assert result.vsc.p_mw[[0, 1]].sum() == approx(1000) and current[0] == approx(current[1])
@@ -160,7 +161,7 @@ def test_a_rigid_bipole_feeds_an_offshore_hub(modes, phases):
 
 
 def test_the_warning_for_a_lost_return_names_the_return():
-    net = offshore_hub()
+    net = offshore_bipole(sn_mva=1050)
     net.dc_line.loc[1, "in_service"] = False
     with pytest.warns(NetworkWarning) as caught:
         solve(net, uncontrolled_dc="disconnect")

@@ -66,3 +66,37 @@ def random_grid(seed):
         else:
             pp_acdc.create_vsc(net, 1, pole, "p_q", r_dc_ohm=0.1, pl_dc_mw=0.01, loss_a_mw=0.01, x_ohm=2.0, **common)
     return net
+
+
+def offshore_bipole(mode="grid_forming", metallic_return=True, sn_mva=900, **dc_bus):
+    """1000 MW of wind behind vsc 0 (plus) and 1, the station "sea"; vsc 2 and 3 are "land". dc_line 1 is the return."""
+    net = pp.create_empty_network()
+    shore, hub = pp.create_buses(net, 2, [400, 66], name=["Shore", "Hub"], min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_ext_grid(net, shore)
+    pp.create_sgen(net, hub, 1000, name="Wind")
+    sea, land = (pp_acdc.create_dc_poles(net, 525, name, **dc_bus) for name in ("sea", "land"))
+    pp_acdc.create_dc_bipole_line(net, sea, land, 200, 0.01, 2.0, metallic_return=metallic_return)
+    pp_acdc.create_dc_ground(net, land.neutral)
+    pp_acdc.create_vsc_bipole(net, hub, sea, mode, name="sea", sn_mva=sn_mva, x_ohm=0.5)
+    pp_acdc.create_vsc_bipole(net, shore, land, "vdc_q", name="land", sn_mva=sn_mva, x_ohm=20)
+    return net
+
+
+def lvdc():
+    """A ±375 V feeder from a bipole station, and the poles at its far end."""
+    net = pp.create_empty_network()
+    pp.create_ext_grid(net, pp.create_bus(net, 0.4))
+    near, far = (pp_acdc.create_dc_poles(net, 0.375, min_vm_pu=0.9, max_vm_pu=1.1) for _ in range(2))
+    pp_acdc.create_dc_bipole_line(net, near, far, 0.1, std_type="Al 150 0.75 kV")
+    pp_acdc.create_dc_ground(net, near.neutral)
+    pp_acdc.create_vsc_bipole(net, 0, near, "vdc_q", x_ohm=0.1)
+    return net, far
+
+
+def charger():
+    """A ±375 V feeder with a 30 kW load from pole to pole, and 2 kW from each pole to the neutral."""
+    net, far = lvdc()
+    pp_acdc.create_dc_load(net, far.plus, 0.03, return_dc_bus=far.minus, name="Charger")
+    for pole in (far.plus, far.minus):
+        pp_acdc.create_dc_load(net, pole, 0.002, return_dc_bus=far.neutral)
+    return net

@@ -7,8 +7,8 @@ import pandapower as pp
 import pandas as pd
 
 import pp_acdc
+from nets.feeders import add_four_wire_cable
 from nets.small import EARTHING, LOSSES, STATION, add_line
-from nets.studies import add_four_wire_cable
 from pp_acdc.toolbox.edit import reindex
 
 SWITCHABLE = (

@@ -3,6 +3,7 @@
 import pandapower as pp
 
 import pp_acdc
+from nets.bipoles import offshore_bipole
 
 
 def limited(net, low=0.95, high=1.05):
@@ -33,15 +34,10 @@ def two_markets(*modes, **vsc):
     return net
 
 
-def offshore_bipole(mode="grid_forming", metallic_return=True):
-    """1000 MW of wind behind vsc 0 (plus) and 1 (minus), and vsc 2 and 3 onshore. dc_line 0 is the plus cable."""
-    net = pp.create_empty_network()
-    shore, hub = pp.create_buses(net, 2, [400.0, 66.0], min_vm_pu=0.9, max_vm_pu=1.1)
-    pp.create_poly_cost(net, pp.create_ext_grid(net, shore), "ext_grid", 50)
-    pp.create_sgen(net, hub, 1000, min_p_mw=0, max_p_mw=1000, min_q_mvar=0, max_q_mvar=0, controllable=True)
-    sea, land = (pp_acdc.create_dc_poles(net, 525, name, min_vm_pu=0.95, max_vm_pu=1.05) for name in ("sea", "land"))
-    pp_acdc.create_dc_bipole_line(net, sea, land, 200, 0.01, 2.0, metallic_return=metallic_return)
-    pp_acdc.create_dc_ground(net, land.neutral)
-    pp_acdc.create_vsc_bipole(net, hub, sea, mode, sn_mva=1500, x_ohm=0.5, r_ohm=0.01)
-    pp_acdc.create_vsc_bipole(net, shore, land, "vdc_q", sn_mva=1500, x_ohm=20, r_ohm=0.5)
+def offshore_market(mode="grid_forming", metallic_return=True):
+    """`offshore_bipole` with a price on shore, wind that can be curtailed, and bounds on the DC voltages."""
+    net = offshore_bipole(mode, metallic_return, sn_mva=1500, min_vm_pu=0.95, max_vm_pu=1.05)
+    pp.create_poly_cost(net, 0, "ext_grid", 50)
+    net.sgen[["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "controllable"]] = 0.0, 1000.0, 0.0, 0.0, True
+    net.vsc["r_ohm"] = 0.01, 0.01, 0.5, 0.5
     return net

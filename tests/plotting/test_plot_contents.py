@@ -7,8 +7,8 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from checks.runs import solve
-from matplotlib import pyplot
-from nets.outages import four_wire, offshore_bipole, single_cores
+from nets.bipoles import offshore_bipole
+from nets.feeders import four_wire_with_load, single_cores
 from nets.small import link
 
 import pp_acdc
@@ -16,12 +16,6 @@ from pp_acdc import plotting
 from pp_acdc.plotting.scene import Scene
 
 AWKWARD = r'$\no$ "A" & <b>'
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 def curves(net, **options):
@@ -44,7 +38,7 @@ def test_the_last_run_is_shown(first, last, curve):
 
 
 def test_phases_are_shown_against_the_neutral():
-    net = four_wire()
+    net = four_wire_with_load()
     bus = solve(net, 3).bus
     np.testing.assert_array_equal(curves(net)["AC, phase a"], bus.vm_an_pu)
     np.testing.assert_array_equal(Scene(net, 3, True).buses.vm, bus[["vm_an_pu", "vm_bn_pu", "vm_cn_pu"]].min(axis=1))
@@ -63,7 +57,7 @@ def test_a_dead_phase_is_no_undervoltage():
 
 
 def test_the_impedance_of_a_source_adds_no_distance():
-    net = four_wire()
+    net = four_wire_with_load()
     net.line["type"] = ["source", "cs"]
     solve(net, 3)
     assert plotting.plot_voltage_profile(net, over="distance").dataLim.x1 == pytest.approx(0.2)

@@ -14,12 +14,6 @@ from pp_acdc import networks, plotting
 from pp_acdc.plotting.scene import Scene
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 def drawn(ax, kind):
     """The places of the markers of one kind, as complex numbers."""
     parts = [

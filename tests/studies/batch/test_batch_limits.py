@@ -9,7 +9,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from checks.runs import both_runs, solve
-from nets.outages import offshore_bipole
+from nets.bipoles import offshore_bipole
 from nets.small import link
 
 import pp_acdc

@@ -8,7 +8,8 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from checks.runs import both_runs
-from nets.outages import charger, four_wire, offshore_bipole, single_cores
+from nets.bipoles import charger, offshore_bipole
+from nets.feeders import four_wire_with_load, single_cores
 from nets.small import add_line, link
 from pandapower.control import DiscreteTapControl
 from pytest import approx
@@ -101,7 +102,7 @@ def test_a_dead_phase_is_unsupplied_whatever_is_induced_in_it():
 
 
 def test_limits_bound_the_voltage_to_the_neutral():
-    net = four_wire()
+    net = four_wire_with_load()
     net.bus["min_vm_pu"] = 0.96
     result = pp_acdc.run_n_minus_1(net, "load", three_phase=True)
     pp_acdc.runpp_acdc_3ph(net)

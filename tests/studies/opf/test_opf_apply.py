@@ -6,7 +6,7 @@ import pytest
 from checks.studies import applied, assert_power_flow
 from nets.bipoles import bipole
 from nets.every_device import NETS
-from nets.opf import limited, offshore_bipole, single_bus, two_markets
+from nets.opf import limited, offshore_market, single_bus, two_markets
 from nets.small import add_line
 
 import pp_acdc
@@ -71,7 +71,7 @@ def test_of_unequal_poles_one_keeps_its_voltage_control_and_the_other_is_named()
 @pytest.mark.parametrize("phases", [1, 3])
 @pytest.mark.parametrize(("max_i_ka", "modes"), [(2.0, ["grid_forming"] * 2), (0.6, ["grid_forming", "p_vac"])])
 def test_grid_forming_poles_keep_what_they_can(max_i_ka, modes, phases):
-    net = offshore_bipole()
+    net = offshore_market()
     net.dc_line.loc[0, "max_i_ka"] = max_i_ka
     optimum = (pp_acdc.runopp_acdc if phases == 1 else pp_acdc.runopp_acdc_3ph)(net)
     assert_power_flow(net, optimum, phases, 1e-3)
@@ -80,7 +80,7 @@ def test_grid_forming_poles_keep_what_they_can(max_i_ka, modes, phases):
 
 @pytest.mark.parametrize("mode", ["grid_forming", ("grid_forming", "vdc_q")])
 def test_a_rigid_bipole_to_an_offshore_hub(mode):
-    net = offshore_bipole(mode, metallic_return=False)
+    net = offshore_market(mode, metallic_return=False)
     optimum = pp_acdc.runopp_acdc(net)
     assert net.res_sgen.p_mw[0] == pytest.approx(1000)
     assert_power_flow(net, optimum, tolerance=1e-3)
@@ -88,7 +88,7 @@ def test_a_rigid_bipole_to_an_offshore_hub(mode):
 
 @pytest.mark.parametrize(("cable", "former"), [(0, 1), (2, 0)])
 def test_the_pole_that_still_has_its_cable_forms_the_grid(cable, former):
-    net = offshore_bipole()
+    net = offshore_market()
     net.dc_line.at[cable, "in_service"] = False
     optimum = pp_acdc.runopp_acdc(net)
     assert_power_flow(net, optimum, tolerance=1e-3)

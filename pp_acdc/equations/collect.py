@@ -16,7 +16,7 @@ Quantity = Linear | Phasor
 
 
 class ParameterKind(IntEnum):
-    """What a set point is. Continuation scales the powers, and the test for voltage collapse the voltages."""
+    """What a set point is. Homotopy scales the powers, and the test for voltage collapse the voltages."""
 
     OTHER = 0
     POWER = 1

@@ -52,11 +52,11 @@ class AcNetwork:
         first, second = self._pairs(x)
         return first - 2 * np.pi * np.round(first / (2 * np.pi)) if self.is_polar else np.arctan2(second, first)
 
-    def changes(self, x: Array, step: Array) -> tuple[Array, Array]:
-        """By how much a step changes each node's angle and magnitude, to first order."""
+    def changes(self, x: Array, dx: Array) -> tuple[Array, Array]:
+        """By how much a correction dx changes each node's angle and magnitude, to first order."""
         if self.is_polar:
-            return self._pairs(step)
-        (real, imag), (d_real, d_imag), size = self._pairs(x), self._pairs(step), self.magnitudes(x)
+            return self._pairs(dx)
+        (real, imag), (d_real, d_imag), size = self._pairs(x), self._pairs(dx), self.magnitudes(x)
         return (real * d_imag - imag * d_real) / size**2, (real * d_real + imag * d_imag) / size
 
     def store(self, x: Array, angle: Array, size: Array) -> None:

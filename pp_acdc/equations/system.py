@@ -21,8 +21,24 @@ class Targets(NamedTuple):
     s: Array
     constant: Array
 
-    def steps(self, chosen: Array) -> "Targets":
-        return Targets(self.s[chosen], self.constant[chosen])
+    def take(self, steps: Array) -> "Targets":
+        return Targets(self.s[steps], self.constant[steps])
+
+
+class LowRankUpdate(NamedTuple):
+    """ΔJ of each step: how its Jacobian differs from a factored one, by `values` in some rows and columns."""
+
+    rows: Array  # (steps, r)
+    columns: Array  # (steps, c)
+    values: Array  # (steps, r, c)
+
+    def __or__(self, other: "LowRankUpdate") -> "LowRankUpdate":
+        """Both at once."""
+        (steps, rows, columns), (_, more_rows, more_columns) = self.values.shape, other.values.shape
+        values = np.zeros((steps, rows + more_rows, columns + more_columns))
+        values[:, :rows, :columns] = self.values
+        values[:, rows:, columns:] = other.values
+        return LowRankUpdate(np.hstack([self.rows, other.rows]), np.hstack([self.columns, other.columns]), values)
 
 
 class System:

@@ -13,7 +13,7 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.point import Point
-from pp_acdc.equations.system import System
+from pp_acdc.equations.system import LowRankUpdate, System
 from pp_acdc.errors import Finding
 from pp_acdc.model.ac_grid import AcGrid
 from pp_acdc.model.control_groups import ControlGroups
@@ -36,13 +36,14 @@ class Stage(IntEnum):
 
 
 class DiscreteControl(NamedTuple):
-    """Set points that follow from a solution, such as a tap that moves in steps. The solver repeats until they stay."""
+    """Set points that follow from a solution, such as a stepped tap. The outer loop solves again until they stay."""
 
     names: Names
     state: Array  # positions in s
     next_state: Callable[[Point], Array]
-    fallback: Array | None = None  # the state to try if there is no solution with the one wanted
-    explain: Callable[[float], str] | None = None  # why only this part of a change has a solution
+    fallback: Array | None = None  # the state to try if the next one has no solution
+    why_stopped: Callable[[float], str] | None = None  # if it can move gradually: why only this part of the way
+    jacobian_update: Callable[[Point, Array], LowRankUpdate] | None = None  # from a base case to the states in each s
 
 
 class Check(NamedTuple):
@@ -71,7 +72,6 @@ class Model:
         self.control_groups = {name: ControlGroups(equations, name) for name in (AC_VOLTAGE, AC_ANGLE, DC_VOLTAGE)}
         self._deferred: dict[Stage, list[Callable[[], None]]] = {stage: [] for stage in Stage}
         self.hints: list[tuple[Names, Array, str]] = []  # devices, their nodes, and what to say if those are weakest
-        self.latches: list[Any] = []  # the `ReactiveLimits` of the machines
         self.discrete_controls: list[DiscreteControl] = []
         self.checks: list[Check] = []
         self.warnings: list[Finding] = []  # those that are known before solving
@@ -89,13 +89,13 @@ class Model:
         else:
             control.law.add_to(self.equations, control.rows, at.value - control.target)
 
-    def defer(self, stage: Stage, step: Callable[[], None]) -> None:
-        self._deferred[stage].append(step)
+    def defer(self, stage: Stage, action: Callable[[], None]) -> None:
+        self._deferred[stage].append(action)
 
     def finish(self, findings: list[Finding]) -> None:
-        for steps in self._deferred.values():
-            for step in steps:
-                step()
+        for actions in self._deferred.values():
+            for action in actions:
+                action()
         self.ports.finish()
         self.zero_sequence.finish()
         self.warnings += self.zero_sequence.warnings()
@@ -121,12 +121,3 @@ class Model:
     def cautions(self, point: Point) -> list[Finding]:
         found = [finding for check in self.checks if not check.fatal for finding in check.findings(point)]
         return self.warnings + found
-
-    def is_settled(self, point: Point) -> Array:
-        """For each step, whether no rule asks for a change and no check refuses the solution."""
-        settled = np.ones(point.x.shape[:-1], dtype=bool)
-        for rule in self.discrete_controls:
-            settled &= (rule.next_state(point) == point.s[..., rule.state]).all(axis=-1)
-        for check in self.checks:
-            settled &= ~check.faulty(point).any(axis=-1) if check.fatal else True
-        return settled

@@ -16,11 +16,11 @@ from pp_acdc.solver.areas import unheld_areas
 from pp_acdc.solver.linear import LinearSolver
 from pp_acdc.solver.voltages import Voltages
 
-COLLAPSED = 0.02  # pu; a DC voltage below it is a false root, and an AC one needs the tests here
+_COLLAPSED = 0.02  # pu; a DC voltage below it is a false root, and an AC one needs the tests here
 _LOW = 0.5  # pu; the nose of a load behind a reactance
 _NO_VOLTAGE = 1e-6  # pu
 _REGULAR = 1e-9  # pu; keeps the rows of nodes without a branch from being empty
-_ADRIFT = 0.5  # pu from 1; losses alone can balance an area that nothing holds, at a voltage that means nothing
+_FAR_FROM_RATED = 0.5  # pu from 1; losses alone can balance an area that nothing holds, at a voltage that means nothing
 _NO_RESPONSE = 1e-6
 _HEALTHY = 0.8  # pu; above the nose of a resistive feeder, whose voltage says little by its response to reactive power
 _HIGHEST_DC_NOSE = 0.8  # pu; a DC voltage above it that falls with its set points lies in a dead band, fixed by losses
@@ -37,9 +37,16 @@ class Guards:
         if (beyond := self.out_of_step(linear, x)).any():
             names = self.series_branches.names[beyond]
             return f"Newton's method reached only a solution with over 90 degrees across {names}."
-        if self.model.equations.shortfalls and not s[SMOOTHING.position] and self._is_adrift(linear, x):
+        if self.model.equations.shortfalls and not s[SMOOTHING.position] and self._lacks_voltage_control(linear, x):
             return "Newton's method reached only an unstable solution, in which nothing holds the voltage."
         return ""
+
+    def is_clear_of_zero(self, x: Array) -> Array:
+        """What is left of `objection` for steps that were solved on the factors of an accepted solution.
+
+        That iteration is repelled by a solution beyond a nose or an angle limit, but not by the false root near 0.
+        """
+        return self.voltages.lowest(x) > _COLLAPSED
 
     def sensitivity(self, linear: LinearSolver, x: Array, s: Array) -> Array:
         """How each watched voltage follows a common rise of the voltage set points.
@@ -52,23 +59,31 @@ class Guards:
         )
 
     def _is_collapsed(self, linear: LinearSolver, x: Array, s: Array) -> bool:
-        """Below the nose, dV/dV_set < 0. In a linear circuit dV/dV_set = V / V_set > 0, however low V is.
+        """Whether a voltage V is on the lower branch of its PV curve. With its rise r = dV/dV_set, from `sensitivity`:
 
-        The false root V = 0 of a power balance has V · I = 0, and so dV/dV_set = −V.
+            upper branch    r > 0           linear circuit                      r = V, however low V is
+            lower branch    r < 0           false root of a power balance       r = −V, with V near 0
+
+        Near the nose, a shift of flows can make r < 0 at a healthy node. So only the suspects are asked: the weakest
+        voltage, which has the largest |r − V|, and in polar form every low one.
         """
-        voltages, sensitivity = self.voltages.values(x), self.sensitivity(linear, x, s)
-        is_ac = np.arange(len(voltages)) < len(self.voltages.nodes)
-        if (voltages[~is_ac] < COLLAPSED).any():
+        v, rise = self.voltages.values(x), self.sensitivity(linear, x, s)
+        is_dc = np.arange(len(v)) >= len(self.voltages.nodes)
+        if (v[is_dc] < _COLLAPSED).any():
             return True
-        # Near the nose, a shift of flows can make a healthy node's sensitivity negative, but never that of the weakest.
-        response = np.nan_to_num(abs(sensitivity - voltages)) * (is_ac | (voltages < _HIGHEST_DC_NOSE))
+
+        can_be_weakest = ~is_dc | (v < _HIGHEST_DC_NOSE)
         if self.model.ac.is_polar:
-            suspect = voltages < _LOW
+            is_suspect = v < _LOW
         else:  # current balances have no false root, and the direction of a voltage near 0 means nothing
-            suspect, response = np.zeros(len(voltages), dtype=bool), response * (voltages > _NO_VOLTAGE)
-        suspect[response.argmax()] |= response.any()
-        falling = np.flatnonzero(suspect & (sensitivity < -_NO_RESPONSE * voltages)).tolist()
-        return not all(voltages[row] > _HEALTHY and self._only_lacks_support(linear, x, row) for row in falling)
+            is_suspect = np.zeros(len(v), dtype=bool)
+            can_be_weakest &= v > _NO_VOLTAGE
+        weakness = np.nan_to_num(abs(rise - v)) * can_be_weakest
+        if weakness.any():
+            is_suspect[weakness.argmax()] = True
+
+        falling = np.flatnonzero(is_suspect & (rise < -_NO_RESPONSE * v)).tolist()
+        return any(v[row] <= _HEALTHY or not self._only_lacks_support(linear, x, row) for row in falling)
 
     def _only_lacks_support(self, linear: LinearSolver, x: Array, row: int) -> bool:
         """A converter at its limit gives up Q as P grows, so a stable AC voltage too can fall with the set points.
@@ -79,8 +94,8 @@ class Guards:
         if not is_limited or row >= len(self.voltages.nodes):
             return False
         nodes, site = self.voltages.nodes, self.model.ac.site
-        step = self._response(linear, x, nodes[site[nodes] == site[nodes[row]]], 1j)
-        return bool(self.voltages.changes(x, step)[row] > 0)
+        dx = self._response(linear, x, nodes[site[nodes] == site[nodes[row]]], 1j)
+        return bool(self.voltages.changes(x, dx)[row] > 0)
 
     def _response(self, linear: LinearSolver, x: Array, nodes: Array, power: Array | complex) -> Array:
         """How the unknowns move when these nodes are supplied with this much more."""
@@ -97,7 +112,7 @@ class Guards:
     def out_of_step(self, linear: LinearSolver, x: Array) -> Array:
         """The branches with over 90° across them, where the machines on either side have slipped.
 
-        Machines are in step if their synchronising power K = dP/dθ is positive: pᵀ K⁻¹ p > 0 for any change p of their
+        Machines are in dx if their synchronising power K = dP/dθ is positive: pᵀ K⁻¹ p > 0 for any change p of their
         powers. The p tried is what the machines see of a transfer across the branch. So a wide angle passes in a
         passive circuit, across a resistive line below its largest power, and across a weak line in a strong mesh.
         """
@@ -126,7 +141,7 @@ class Guards:
         factors = splu(passive_part.tocsc())
         return lambda power: power - matrix @ factors.solve(power * passive)
 
-    def _is_adrift(self, linear: LinearSolver, x: Array) -> bool:
+    def _lacks_voltage_control(self, linear: LinearSolver, x: Array) -> bool:
         """Where all regulating units are at a limit, more room must bring the voltage nearer to their set points."""
         for area in unheld_areas(self.model, lambda at: abs(x[at]) > BINDS):
             room = np.zeros(len(x))
@@ -137,6 +152,6 @@ class Guards:
                 off_rating = dc.potential(buses).at(x, x) - dc.level[buses]
             else:
                 off_rating = self.model.system.ac.magnitudes(x)[np.isin(self.model.ac.island, area.areas)].max() - 1
-            if room @ linear.solve(room) > 0 or (abs(off_rating) > _ADRIFT).any():
+            if room @ linear.solve(room) > 0 or (abs(off_rating) > _FAR_FROM_RATED).any():
                 return True
         return False

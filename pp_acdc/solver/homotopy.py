@@ -1,4 +1,4 @@
-"""The ways to a solution that Newton's method misses from its start. Each moves some set points in steps."""
+"""The ways to a solution that Newton's method misses from its start. Each moves some set points gradually."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,8 +13,8 @@ from pp_acdc.solver.newton import Failed, Newton
 from pp_acdc.solver.start import Starter
 
 ITERATIONS = 30
-_STEP_ITERATIONS = 12
-_SMALLEST_STEP = 1 / 2048
+NEARBY_ITERATIONS = 12  # from the solution of a like problem
+_SMALLEST_STRIDE = 1 / 2048
 _FIRST_SMOOTHINGS = (0.2, 2.0, 0.02, 0.06)
 _LAST_SMOOTHING = 1e-8
 _WIDEST_RELAXATION = 1e3  # times a device's size
@@ -55,7 +55,7 @@ class Homotopy:
         for smoothing in first_smoothings if self.model.equations.has_corners else ():
             x, factor = self.attempt(start, _with(s, SMOOTHING, smoothing)), 0.2
             while x is not None and factor < 0.97 and smoothing > _LAST_SMOOTHING:
-                sharper = self.attempt(x, _with(s, SMOOTHING, smoothing * factor), _STEP_ITERATIONS)
+                sharper = self.attempt(x, _with(s, SMOOTHING, smoothing * factor), NEARBY_ITERATIONS)
                 if sharper is None:
                     factor = np.sqrt(factor)
                     continue
@@ -105,17 +105,23 @@ class Homotopy:
             return Reached(solution, s, 1)
         return reached
 
+    def between(self, x: Array, s: Array, goal: Array) -> Reached:
+        """From `x`, which solves `s`, at once or else in a straight line."""
+        if (found := self.attempt(x, goal)) is not None:
+            return Reached(found, goal, 1)
+        return self.follow(x, 0, lambda part: s + part * (goal - s))
+
     def follow(self, x: Array, part: float, at: Callable[[float], Array]) -> Reached:
         """From `x`, which solves `at(part)`, toward `at(1)`."""
-        step, reached = 0.5, Reached(x, at(part), part)
-        while reached.part < 1 and step >= _SMALLEST_STEP * max(reached.part, 0.01):
-            trial = min(reached.part + step, 1)
+        stride, reached = 0.5, Reached(x, at(part), part)
+        while reached.part < 1 and stride >= _SMALLEST_STRIDE * max(reached.part, 0.01):
+            trial = min(reached.part + stride, 1)
             s = at(trial)
-            found = self.attempt(reached.x, s, _STEP_ITERATIONS)
-            if found is None and step < 0.01:
+            found = self.attempt(reached.x, s, NEARBY_ITERATIONS)
+            if found is None and stride < 0.01:
                 found = self.around_corners(reached.x, s, (0.02,))
             if found is None:
-                step = (trial - reached.part) / 2
+                stride = (trial - reached.part) / 2
             else:
                 reached = Reached(found, s, trial, self.newton.guards.sensitivity(self.newton.linear, found, s))
         return reached

@@ -86,3 +86,10 @@ def linear_solver(pattern: sparse.csc_array, choice: str) -> LinearSolver:
     if choice == "klu" and nbklu is None:
         raise NetworkError([Finding("option", ("linear_solver",), "", "'klu' needs the package nbklu")])
     return SuperLu(pattern) if choice == "superlu" or nbklu is None else Klu(pattern)
+
+
+def unit_responses(linear: LinearSolver, rows: Array, size: int) -> Array:
+    """These columns of the inverse, each as a row."""
+    units = np.zeros((len(rows), size))
+    units[np.arange(len(rows)), rows] = 1
+    return linear.solve(units, overwrite=True)

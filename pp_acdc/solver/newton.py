@@ -1,19 +1,24 @@
-"""Newton's method with step control."""
+"""Newton's method with damping."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.equations.system import Targets
 from pp_acdc.model import Model
-from pp_acdc.solver.guards import COLLAPSED, Guards
-from pp_acdc.solver.linear import Singular, linear_solver
+from pp_acdc.solver.guards import Guards
+from pp_acdc.solver.linear import LinearSolver, Singular, linear_solver
 from pp_acdc.solver.voltages import Voltages
 
-_SHORTEST_STEP = 0.01
+_LEAST_DAMPING = 0.01  # a correction that must be cut shorter leads nowhere
 _VOLTAGE_ERROR = 5e-10  # pu
 _MOST_POLISHES = 3
-_FAST = 0.1  # the factor by which each step on kept factors must shrink the mismatch
+_FAST = 0.1  # the factor by which each iteration on kept factors must shrink the mismatch
 TOO_SLOW = "too slow"
+
+# From the factors of the Jacobian, x and s to the reason why this solution is not the one sought, or "".
+Objection = Callable[[LinearSolver, Array, Array], str]
 
 
 class Failed(ArithmeticError):
@@ -29,7 +34,7 @@ class Newton:
         self.system, self.voltages = model.system, Voltages(model)
         self.linear = linear_solver(self.system.pattern, model.options.linear_solver)
         self.guards = Guards(model, self.voltages)
-        self.history: list[float] = []  # the largest mismatch at the start and after each step
+        self.history: list[float] = []  # the largest mismatch at the start and after each iteration
         self._last: Array | None = None  # the solution to which the factors belong
 
     def succeed(self, other: "Newton") -> None:
@@ -51,14 +56,12 @@ class Newton:
             if len(history) > 1 and not history[-1] < _FAST * history[-2]:
                 return None
             x = x - self.linear.solve(f)
-        if not self.voltages.lowest(x) > COLLAPSED:
-            return None
         self.history = history
         self._last = self._polished(x, f, targets)
         return self._last
 
-    def solve(self, x: Array, s: Array, max_iteration: int) -> Array:
-        """A solution that the guards accept."""
+    def solve(self, x: Array, s: Array, max_iteration: int, objection: Objection | None = None) -> Array:
+        """A solution against which there is no objection; by default, none of the guards'."""
         system, linear, targets, self._last = self.system, self.linear, self.system.targets(s), None
         f = best = system.mismatch(x, targets)
         if not self.history:
@@ -68,12 +71,12 @@ class Newton:
                 if (abs(f) <= system.tolerance).all():
                     if iteration == 0:
                         linear.factor_and_solve(system.jacobian(x, targets), f)
-                    if objection := self.guards.objection(linear, x, s):
-                        raise Failed(objection, f)
+                    if reason := (objection or self.guards.objection)(linear, x, s):
+                        raise Failed(reason, f)
                     self._last = self._polished(x, f, targets)
                     return self._last
                 if iteration < max_iteration:
-                    x, f = self._step(x, f, targets, best)
+                    x, f = self._iterate(x, f, targets, best)
                     self.history.append(float(abs(f).max()))
                     best = f if iteration == 0 or self.history[-1] < abs(best).max() else best
         except Singular:
@@ -91,13 +94,13 @@ class Newton:
             return wide
         return self.guards.out_of_step(self.linear, x)
 
-    def _step(self, x: Array, f: Array, targets: Targets, best: Array) -> tuple[Array, Array]:
+    def _iterate(self, x: Array, f: Array, targets: Targets, best: Array) -> tuple[Array, Array]:
         system = self.system
-        step = self.linear.factor_and_solve(system.jacobian(x, targets), -f)
-        length = self.voltages.step_length(x, step)
-        if not length >= _SHORTEST_STEP:
+        dx = self.linear.factor_and_solve(system.jacobian(x, targets), -f)
+        damping = self.voltages.damping(x, dx)
+        if not damping >= _LEAST_DAMPING:
             raise Failed("", best)
-        before, x = abs(f).max(), x + length * step
+        before, x = abs(f).max(), x + damping * dx
         f = system.mismatch(x, targets)
         # So close that the same factors will finish the job: a new Jacobian would be wasted.
         if 1 < (abs(f) / system.tolerance).max() < 0.1 * before / abs(f).max():

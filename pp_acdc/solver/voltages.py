@@ -7,8 +7,8 @@ from pp_acdc.model import Model
 from pp_acdc.names import Names
 from pp_acdc.tables.conductors import NEUTRAL, PHASES
 
-_MAX_VOLTAGE_STEP = 0.5  # of the present magnitude
-_MAX_ANGLE_STEP = 2.0  # rad
+_MAX_VOLTAGE_CHANGE = 0.5  # of the present magnitude
+_MAX_ANGLE_CHANGE = 2.0  # rad
 
 
 class Voltages:
@@ -29,13 +29,13 @@ class Voltages:
         of_phases = self.ac.magnitudes(x) if self.ac.is_polar else abs(self._across(x))
         return np.concatenate([of_phases, times(self._ports, x)], axis=-1)
 
-    def changes(self, x: Array, step: Array) -> Array:
-        """By a step, to first order."""
+    def changes(self, x: Array, dx: Array) -> Array:
+        """By a correction dx, to first order."""
         if self.ac.is_polar:
-            of_phases = self.ac.changes(x, step)[1]
+            of_phases = self.ac.changes(x, dx)[1]
         else:
-            of_phases = (self._across(step) * np.exp(-1j * np.angle(self._across(x)))).real
-        return np.concatenate([of_phases, times(self._ports, step)], axis=-1)
+            of_phases = (self._across(dx) * np.exp(-1j * np.angle(self._across(x)))).real
+        return np.concatenate([of_phases, times(self._ports, dx)], axis=-1)
 
     def _across(self, x: Array) -> Array:
         """In rectangular form, which is linear in x. In polar form every node is a supplied phase, with no neutral."""
@@ -47,15 +47,15 @@ class Voltages:
         of_ports = times(self._ports, x).min(axis=-1, initial=1)
         return np.minimum(of_ports, self.ac.magnitudes(x).min(axis=-1, initial=1)) if self.ac.is_polar else of_ports
 
-    def step_length(self, x: Array, step: Array) -> float:
-        """How much of a Newton step to take."""
+    def damping(self, x: Array, dx: Array) -> float:
+        """The part of Newton's correction to take."""
         size = self.ac.magnitudes(x)
         if self.ac.is_polar:
-            turn, change = self.ac.changes(x, step)
+            turn, change = self.ac.changes(x, dx)
         else:
-            turn, change, size = np.zeros(0), self.ac.magnitudes(step), np.maximum(size, 1)
-        relative = np.append(change / size, (self._ports @ step) / (self._ports @ x))
-        longest = [1, abs(relative).max(initial=0) / _MAX_VOLTAGE_STEP, abs(turn).max(initial=0) / _MAX_ANGLE_STEP]
+            turn, change, size = np.zeros(0), self.ac.magnitudes(dx), np.maximum(size, 1)
+        relative = np.append(change / size, (self._ports @ dx) / (self._ports @ x))
+        longest = [1, abs(relative).max(initial=0) / _MAX_VOLTAGE_CHANGE, abs(turn).max(initial=0) / _MAX_ANGLE_CHANGE]
         return float(1 / np.max(longest))
 
     def describe(self, row: int) -> str:

@@ -149,7 +149,7 @@ def _power_flow(net: pandapowerNet, options: Options) -> Solution:
         model, solver = case.model, case.solver
         guess = guess_from_results(net, model) if options.init == "results" else None
         started = perf_counter()
-        point = solver.solve_again(case.s) if guess is None else solver.solve(case.s, guess)
+        point = (solver.solve_again(case.s) if guess is None else solver.solve(case.s, guess))[-1]
         seconds, history, dropped = perf_counter() - started, solver.newton.history, Unsupplied.of(model, case.merged)
         write_results(net, model, point, case.reading.indices)
         note_fused_buses(net, model)

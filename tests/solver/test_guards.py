@@ -60,6 +60,9 @@ def test_an_unstable_solution_is_rejected(table, vm_pu, va_degree):
     x[2:4] = np.radians(va_degree), vm_pu
     with pytest.raises(Failed, match="90 degrees" if table == "gen" else "collapsed"):
         case.solver.newton.solve(x, case.s, 10)
+    assert case.solver.newton.solve(x, case.s, 10, objection=lambda *_: "")[2:4] == approx(
+        [np.radians(va_degree), vm_pu]
+    )
 
 
 def test_a_collapse_beside_a_thyristor_link_is_not_blamed_on_its_dc_voltage():

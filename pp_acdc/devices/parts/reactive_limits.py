@@ -1,7 +1,7 @@
 """The reactive limits of machines, by pandapower's rule: one that exceeds a limit is fixed there, and stays there.
 
-Each machine has a latch, a set point that picks the bounds of its limit equation. A released one is at a limit only
-while that binds.
+Each machine has a PV/PQ state, which picks the bounds of its limit equation: none while it holds its voltage (PV), or
+both at one limit (PQ). A released machine has its true bounds, and so is at a limit only while that binds.
 """
 
 import numpy as np
@@ -10,11 +10,13 @@ from pp_acdc.arrays import Array
 from pp_acdc.equations.dual import Value, value_of
 from pp_acdc.equations.linear import LIMIT_RELAXATION, SMOOTHING, Linear
 from pp_acdc.equations.point import Point
+from pp_acdc.equations.system import LowRankUpdate
 from pp_acdc.model import Check, DiscreteControl, Model
 from pp_acdc.model.limit_equations import FAR, finite, shortfall, within
 from pp_acdc.names import Names
 
-AT_LOWER, FREE, AT_UPPER, RELEASED = -1, 0, 1, 2
+AT_LOWER, PV, AT_UPPER, RELEASED = -1, 0, 1, 2
+_HIGHEST_RANK = 150  # of one step's update; beyond that a new factorisation is cheaper
 
 
 class ReactiveLimits:
@@ -29,56 +31,68 @@ class ReactiveLimits:
         names, self.size, self.each_phase = names[limited], size[limited], each_phase
         self.q, self.nu, self.margin = q[limited], self.shortfall[limited], 10 * options.tolerance_mva
         self.lower, self.upper = finite(lower[limited], upper[limited], self.size)
-        self.latch = equations.discrete_state(np.full(len(names), float(FREE)))
+        self.state = equations.discrete_state(np.full(len(names), float(PV)))
         equations.block(
-            "reactive limit", self._terms, [self.q, self.nu, self.latch, SMOOTHING, LIMIT_RELAXATION], [self.nu]
+            "reactive limit", self._terms, [self.q, self.nu, self.state, SMOOTHING, LIMIT_RELAXATION], [self.nu]
         )
 
         # A converter's limit may have pushed a machine to its own, so then pandapower's rule has no say.
         converters = "vsc" in model.devices and len(model.devices["vsc"].running) > 0
         self.releases = options.release_q_lims or (options.enforce_vsc_limits and converters)
         model.discrete_controls.append(
-            DiscreteControl(names, self.latch.position, self._wanted, np.full(len(names), float(RELEASED)))
+            DiscreteControl(
+                names=names,
+                state=self.state.position,
+                next_state=self._next_state,
+                fallback=np.full(len(names), float(RELEASED)),
+                jacobian_update=self._jacobian_update,
+            )
         )
-        model.latches.append(self)
         message = "enforce_q_lims leaves it at a reactive limit that no longer binds; release_q_lims=True frees it"
         model.checks.append(Check(names, "", message, self._held_needlessly))
 
-    def _terms(self, q: Value, nu: Value, latch: Value, smoothing: Value, relaxation: Value) -> list[Value]:
-        latch, far = value_of(latch), FAR * self.size
-        lower = np.where(latch == FREE, -far, np.where(latch == AT_UPPER, self.upper, self.lower))
-        upper = np.where(latch == FREE, far, np.where(latch == AT_LOWER, self.lower, self.upper))
+    def _terms(self, q: Value, nu: Value, state: Value, smoothing: Value, relaxation: Value) -> list[Value]:
+        state, far = value_of(state), FAR * self.size
+        lower = np.where(state == PV, -far, np.where(state == AT_UPPER, self.upper, self.lower))
+        upper = np.where(state == PV, far, np.where(state == AT_LOWER, self.lower, self.upper))
         return [q - within(q, nu, lower, upper, self.size, smoothing, relaxation)]
 
-    def jacobian_change(self, anchor: Point, s: Array, most: int) -> tuple[Array, Array, Array]:
-        """The rows, columns and values by which the Jacobian of each step differs from that at `anchor`.
+    def _jacobian_update(self, base: Point, s: Array) -> LowRankUpdate:
+        """ΔJ from the base case to the states of each step. A machine's row in the Jacobian, by (Q, ν), is
 
-        A free machine has the equation −ν = 0, and a fixed one Q − limit = 0.
+            PV:  −ν = 0  →  (0, −1)            PQ:  Q − limit = 0  →  (1, 0)
+
+        So a switch from PV to PQ adds (1, 1) to it, and the switch back subtracts that. A released machine counts as
+        PQ if it is released in the base case too, and its limit binds there.
         """
-        latch = self.latch.at(s, s)
-        was_fixed = (abs(anchor(self.latch)) == 1) | (
-            (anchor(self.latch) == RELEASED) & (abs(self._total(anchor, self.nu)) > self.margin)
-        )
-        difference = 1.0 * ((abs(latch) == 1) | (was_fixed & (latch == anchor(self.latch)))) - was_fixed
-        q, nu = self.q.position.ravel(), self.nu.position.ravel()
-        difference = np.tile(difference, 3) if self.each_phase else difference
-        chosen = np.argsort(difference == 0, axis=1, kind="stable")[
-            :, : min(np.count_nonzero(difference, axis=1).max(), most)
-        ]
-        values = np.take_along_axis(difference, chosen, axis=1)[:, :, None] * np.tile(np.eye(chosen.shape[1]), 2)
-        return nu[chosen], np.hstack([q[chosen], nu[chosen]]), values
+        state, base_state = self.state.at(s, s), base(self.state)
+        binds = (base_state == RELEASED) & (abs(self._total(base, self.nu)) > self.margin)
+        was_pq = _is_pq(base_state) | binds
+        is_pq = _is_pq(state) | (binds & (state == RELEASED))
+        switch = np.tile(1.0 * is_pq - was_pq, 3 if self.each_phase else 1)  # (steps, rows): +1, −1 or 0
+
+        # Every step gets equally many rows: first those that switch, then others with values of 0.
+        rank = min(np.count_nonzero(switch, axis=1).max(), _HIGHEST_RANK)
+        chosen = np.argsort(switch == 0, axis=1, kind="stable")[:, :rank]
+        q, nu = self.q.position.ravel()[chosen], self.nu.position.ravel()[chosen]
+        values = np.take_along_axis(switch, chosen, axis=1)[:, :, None] * np.tile(np.eye(rank), 2)
+        return LowRankUpdate(rows=nu, columns=np.hstack([q, nu]), values=values)
 
     def _total(self, point: Point, quantity: Linear) -> Array:
         return point(quantity).mean(axis=-2) if self.each_phase else point(quantity)
 
     def _held_needlessly(self, point: Point) -> Array:
-        latch = point(self.latch)
-        return (abs(latch) == 1) & (latch * self._total(point, self.nu) < -self.margin) & (self.lower < self.upper)
+        state = point(self.state)
+        return _is_pq(state) & (state * self._total(point, self.nu) < -self.margin) & (self.lower < self.upper)
 
-    def _wanted(self, point: Point) -> Array:
-        latch, q = point(self.latch), self._total(point, self.q)
+    def _next_state(self, point: Point) -> Array:
+        state, q = point(self.state), self._total(point, self.q)
         beyond = 1.0 * (q > self.upper + self.margin) - (q < self.lower - self.margin)
-        wanted = np.where(latch == FREE, beyond, latch)
+        next_state = np.where(state == PV, beyond, state)
         if not self.releases:
-            return wanted
-        return np.where(self._held_needlessly(point), FREE if self.each_phase else RELEASED, wanted)
+            return next_state
+        return np.where(self._held_needlessly(point), PV if self.each_phase else RELEASED, next_state)
+
+
+def _is_pq(state: Array) -> Array:
+    return (state == AT_LOWER) | (state == AT_UPPER)

@@ -24,7 +24,7 @@ def draw_negative_power(model: Model, names: Names, nodes: Array, ports: Array, 
         s = (p + 1j * q) * applied
         return [-s / (sequence_of(e, NEGATIVE) + (value_of(s) == 0))]  # no power is no current, even at E⁻ = 0
 
-    def wanted(point: Point) -> Array:
+    def next_state(point: Point) -> Array:
         is_set = (point(p) != 0) | (point(q) != 0)
         balanced = is_set & (abs(sequence_of(point.phasor(nodes), NEGATIVE)[..., 0, :]) < _BALANCED)
         if balanced.ndim == 1 and balanced.any():
@@ -34,11 +34,11 @@ def draw_negative_power(model: Model, names: Names, nodes: Array, ports: Array, 
             )
         return np.ones(is_set.shape)
 
-    def explain(reached: float) -> str:
+    def why_stopped(reached: float) -> str:
         return (
             f"No solution was found: the negative-sequence power set point (p_neg_mw, q_neg_mvar) of {names} is "
             f"infeasible. The unbalance of the grid allows at most about {100 * reached:.3g} % of it."
         )
 
     model.equations.block("negative power", terms, [model.ac.phasor(nodes), current, p, q, applied], [current])
-    model.discrete_controls.append(DiscreteControl(names, applied.position, wanted, explain=explain))
+    model.discrete_controls.append(DiscreteControl(names, applied.position, next_state, why_stopped=why_stopped))

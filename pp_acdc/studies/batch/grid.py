@@ -15,7 +15,7 @@ from pp_acdc.errors import NetworkError, raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.options import Options
 from pp_acdc.results.unsupplied import Unsupplied
-from pp_acdc.solver.steps import Stepper, block_size
+from pp_acdc.solver.base_case import BatchSolver, block_size
 from pp_acdc.studies.batch.grouping import group_steps
 from pp_acdc.studies.batch.inputs import SWITCHING, Inputs, Variation, varied
 from pp_acdc.studies.batch.outputs import Record, ResultColumns
@@ -24,7 +24,7 @@ from pp_acdc.studies.edits import edited
 from pp_acdc.studies.prepare import Case, compile_case
 
 _KEPT_SETTINGS = 64
-_STEPS_PER_ANCHOR = 48  # fewer would not repay an anchor's factorisations
+_STEPS_PER_BASE_CASE = 48  # fewer would not repay its factorisations
 
 
 class Solved(NamedTuple):
@@ -37,10 +37,10 @@ class Grid:
     def __init__(self, net: pandapowerNet, options: Options) -> None:
         self.net, self.options, self.case = net, options, compile_case(net, options)
         self._elements = {result_name(element, options.phases): element for element in ELEMENTS}
-        self._kept: dict[bytes, tuple[Case, Stepper] | str] = {}
+        self._kept: dict[bytes, tuple[Case, BatchSolver] | str] = {}
 
     def groups(self, inputs: Inputs, steps: Array, most: int | None = None) -> list[Array]:
-        size = max(_STEPS_PER_ANCHOR, block_size(self.case.solver) * (2 if self.case.model.ac.is_polar else 8))
+        size = max(_STEPS_PER_BASE_CASE, block_size(self.case.solver) * (2 if self.case.model.ac.is_polar else 8))
         return group_steps(inputs, steps, min(size, most or size))
 
     def samples(self, inputs: Inputs) -> Iterator[ResultColumns]:
@@ -68,7 +68,7 @@ class Grid:
             if isinstance(ready, str):
                 yield Solved(group, ready, self.case.model)
                 continue
-            (case, stepper), model = ready, ready[0].model
+            (case, solver), model = ready, ready[0].model
             tables = merge_native(varied(case.tables, inputs.take(group).setpoints))
             s = model.equations.setpoints(tables, (len(group),))
             raise_if_any(model.broken_assumptions(tables))
@@ -78,18 +78,18 @@ class Grid:
                 yield from self.solve(inputs, [rest] if len(rest) else [], record)
                 continue
             record.warn([*case.ignored, *Unsupplied.of(model, tables).findings(model)], group.min())
-            for steps, point in stepper.solve(s):
+            for steps, point in solver.solve(s):
                 if not isinstance(point, str):
                     record.warn(model.cautions(point), group[steps].min())
                 outcome = point if isinstance(point, str) else self._columns(case, point, wanted)
                 yield Solved(group[steps], outcome, model)
 
-    def _in_setting(self, settings: list[Variation], step: int) -> tuple[Case, Stepper] | str:
+    def _in_setting(self, settings: list[Variation], step: int) -> tuple[Case, BatchSolver] | str:
         key = b"".join(setting.values[step].tobytes() for setting in settings)
         ready = self._kept.pop(key, None)
         if ready is None:
             case = self._build(settings, step)
-            ready = case if isinstance(case, str) else (case, Stepper(case.solver))
+            ready = case if isinstance(case, str) else (case, BatchSolver(case.solver))
             if len(self._kept) >= _KEPT_SETTINGS:
                 del self._kept[next(iter(self._kept))]
         self._kept[key] = ready

@@ -1,7 +1,8 @@
 """Outages of AC branches in a balanced run, solved on the intact net's model and on its factors.
 
 Losing a branch takes its power S_k = E_k conj(Σ y_kj E_j) out of the balances of its two ends. If that cuts off a part
-of the grid, only the balance of the near end changes: the part runs on as a shadow, whose results are then blanked.
+of the grid, only the balance of the near end changes: the island stays in the equations as if it were still fed, and is
+marked as de-energised afterwards.
 """
 
 from collections import defaultdict
@@ -12,63 +13,72 @@ import numpy as np
 
 from pp_acdc.arrays import Array, lookup, marked
 from pp_acdc.equations.point import Point
+from pp_acdc.equations.system import LowRankUpdate
 from pp_acdc.model import Model
 from pp_acdc.names import Names
-from pp_acdc.solver.chord import Change
+from pp_acdc.solver.base_case import BaseCase, block_size
 from pp_acdc.solver.solve import Solver
-from pp_acdc.solver.steps import Anchor, block_size
-from pp_acdc.studies.n_minus_1.cuts import Cuts
+from pp_acdc.studies.n_minus_1.bridges import Bridges
 from pp_acdc.studies.n_minus_1.outages import Outage
 
 _TABLES = ("line", "trafo", "impedance")
 
 
-class Losses(NamedTuple):
-    """Outages of equally many branches."""
+class LostBranches(NamedTuple):
+    """A contingency with equally many branches in each outage. In polar form, node k has θ at 2 k and V at 2 k + 1."""
 
     nodes: Array  # (outages, branches, end)
     y: Array  # (outages, branches, end, end); 0 in the row of an end that is cut off
 
-    def change(self, x: Array, steps: Array) -> Change:
-        """dS_k = dE_k conj(I_k) + E_k Σ conj(y_kj dE_j),  with dE = j E dθ + E / V dV."""
-        nodes, y = self.nodes[steps], self.y[steps]
-        size = x[2 * nodes + 1]
-        e = size * np.exp(1j * x[2 * nodes])
-        de = np.stack([1j * e, e / size], axis=-1)
-        own = de * (y @ e[..., None]).conj()
-        slopes = e[..., None, None] * (y[..., None] * de[:, :, None]).conj() + np.eye(2)[..., None] * own[..., None, :]
-        count, branches = nodes.shape[:2]
-        blocks = -np.stack([slopes.real, slopes.imag], axis=3).reshape(count, branches, 4, 4)
-        values = np.einsum("sbij,bc->sbicj", blocks, np.eye(branches)).reshape(count, 4 * branches, 4 * branches)
-        places = (2 * nodes[..., None] + [0, 1]).reshape(count, -1)
-        return Change(places, places, values)
+    def take(self, steps: Array) -> "LostBranches":
+        return LostBranches(self.nodes[steps], self.y[steps])
 
-    def adjust(self, f: Array, x: Array, steps: Array) -> None:
-        each, nodes = np.arange(len(steps))[:, None, None], self.nodes[steps]
+    def add_mismatch(self, f: Array, x: Array) -> None:
+        """ΔF_k = −S_k = −E_k conj(I_k),  with I_k = Σ y_kj E_j."""
+        each, nodes = np.arange(len(x))[:, None, None], self.nodes
         e = x[each, 2 * nodes + 1] * np.exp(1j * x[each, 2 * nodes])
-        power = e * (self.y[steps] @ e[..., None])[..., 0].conj()
+        power = e * (self.y @ e[..., None])[..., 0].conj()
         np.subtract.at(f, (each, 2 * nodes), power.real)
         np.subtract.at(f, (each, 2 * nodes + 1), power.imag)
 
+    def jacobian_update(self, x: Array) -> LowRankUpdate:
+        """ΔJ = −∂S/∂u, a 4 × 4 block for each branch. For its ends k and j, and u either θ or V:
+
+        ∂S_k/∂u_j = E_k conj(y_kj ∂E_j/∂u) + δ_kj conj(I_k) ∂E_k/∂u        ∂E/∂θ = j E        ∂E/∂V = E / V
+        """
+        vm = x[2 * self.nodes + 1]
+        e = vm * np.exp(1j * x[2 * self.nodes])
+        current = np.einsum("...kj,...j->...k", self.y, e)
+        de = np.stack([1j * e, e / vm], axis=-1)
+        ds = np.einsum("...k,...kj,...ju->...kju", e, self.y.conj(), de.conj())
+        ds += np.einsum("kj,...k,...ku->...kju", np.eye(2), current.conj(), de)
+
+        # A block's rows are P and Q of each end, and its columns θ and V. An outage's blocks lie along the diagonal.
+        outages, branches = self.nodes.shape[:2]
+        blocks = -np.stack([ds.real, ds.imag], axis=3).reshape(outages, branches, 4, 4)
+        values = np.einsum("obrc,bd->obrdc", blocks, np.eye(branches)).reshape(outages, 4 * branches, 4 * branches)
+        places = (2 * self.nodes[..., None] + [0, 1]).reshape(outages, -1)
+        return LowRankUpdate(rows=places, columns=places, values=values)
+
 
 class BranchOutages:
-    def __init__(self, solver: Solver, s: Array) -> None:
-        """`solver` has just solved the intact net for the set points `s`."""
+    def __init__(self, solver: Solver, s: Array, intact: list[Point]) -> None:
+        """`intact` is the solver's solution for the set points `s`."""
         self.model, self.s, self.block = solver.model, s, block_size(solver)
-        self.anchor = Anchor(solver, solver.passes)
+        self.base = BaseCase(solver, intact)
         self.branches = {name: device.branch for name, device in self.model.devices.items() if name in _TABLES}
         names = Names.join(self.model.devices[name].table.names for name in self.branches)
         self._number = {name: k for k, name in enumerate(zip(names.table, names.index.tolist(), strict=True))}
         self._nodes = np.hstack([np.zeros((2, 0), dtype=int), *(part.nodes[:, 0] for part in self.branches.values())])
         self._y = np.dstack([np.zeros((2, 2, 0)), *(part.y[:, 0, :, 0] for part in self.branches.values())])
-        self.cuts = Cuts(self.model.ac.size, self.model.ac.all_series_branches().ends, _vital_nodes(self.model))
-        self._far_end = self.cuts.far_end(self._nodes)
+        self.bridges = Bridges(self.model.ac.size, self.model.ac.all_series_branches().ends, _source_nodes(self.model))
+        self._far_end = self.bridges.far_end(self._nodes)
         self._far = np.where(self._far_end < 0, -1, np.choose(np.maximum(self._far_end, 0), self._nodes))
         self._conducts = (self._nodes >= 0).all(axis=0) & (self._y[0, 1] != 0)
 
     def solve(self, outages: dict[int, Outage]) -> Iterator[tuple[Array, Point]]:
         """The numbers of some outages, with their operating points. The others need a model of their own."""
-        alone = (self._conducts & ((self._far < 0) | ~self.cuts.has_vital(self._far))).tolist()
+        alone = (self._conducts & ((self._far < 0) | ~self.bridges.cuts_off_source(self._far))).tolist()
         by_count = defaultdict(list)
         for number, outage in outages.items():
             lost = [self._number.get(element, -1) for element in dict.fromkeys(outage.elements)]
@@ -77,22 +87,22 @@ class BranchOutages:
         for alike in map(np.array, by_count.values()):
             for part in np.array_split(alike, -(-len(alike) // self.block)):
                 solved, point = self._solve(part[:, 1:])
-                if solved.any():
+                if len(solved):
                     yield part[solved, 0], point
 
     def _leave_one_grid(self, lost: list[int]) -> bool:
-        return self._conducts[lost].all() and not self.cuts.splits(self._nodes[:, lost])
+        return self._conducts[lost].all() and not self.bridges.splits(self._nodes[:, lost])
 
     def _solve(self, lost: Array) -> tuple[Array, Point]:
         """`lost` is (outages, branches)."""
         is_near = self._far_end[lost][..., None] != np.arange(2)
-        losses = Losses(self._nodes.T[lost], np.moveaxis(self._y, -1, 0)[lost] * is_near[..., None])
-        x, s, solved = self.anchor.solve(np.broadcast_to(self.s, (len(lost), len(self.s))), losses)
-        x, lost = x[solved], lost[solved]
+        contingency = LostBranches(self._nodes.T[lost], np.moveaxis(self._y, -1, 0)[lost] * is_near[..., None])
+        solved, found = self.base.solve(np.broadcast_to(self.s, (len(lost), len(self.s))), contingency)
+        x, lost = found.x, lost[solved]
         if len(splitting := np.flatnonzero(self._far[lost[:, 0]] >= 0)):
-            outage, node = np.nonzero(self.cuts.cut_off(self._far[lost[splitting, 0]]))
+            outage, node = np.nonzero(self.bridges.cut_off(self._far[lost[splitting, 0]]))
             x[splitting[outage], 2 * node + 1] = np.nan
-        point, first = Point(self.model.system, x, s[solved]), 0
+        point, first = Point(self.model.system, x, found.s), 0
         for branch in self.branches.values():
             outage, k = np.nonzero((lost >= first) & (lost < first + branch.y.shape[-1]))
             branch.currents(point)[outage, :, :, lost[outage, k] - first] = 0
@@ -100,8 +110,8 @@ class BranchOutages:
         return solved, point
 
 
-def _vital_nodes(model: Model) -> Array:
-    """Those whose loss changes more than the flows: slacks, and the terminals of converters and other links."""
+def _source_nodes(model: Model) -> Array:
+    """Those that may feed an island, or whose loss changes more than the flows: slacks, and the terminals of links."""
     ac = model.ac
     nodes = [np.zeros(0, dtype=int)]
     for device in model.devices.values():

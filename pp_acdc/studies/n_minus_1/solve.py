@@ -35,9 +35,9 @@ def solve_outages(job: Job, outages: dict[int, Outage], tally: Tally) -> Iterato
     left = dict(outages)
     with np.errstate(all="ignore"), open_case(job.net, job.options) as case:
         if case.options.phases == 1 and case.model.ac.size and not has_controllers(job.net, job.options):
-            case.solver.solve(case.s)
+            intact = case.solver.solve(case.s)
             with_buses = job.served.at_buses(job.served.served_mw)  # a part that is cut off loses all that it has
-            for numbers, point in BranchOutages(case.solver, case.s).solve(outages):
+            for numbers, point in BranchOutages(case.solver, case.s, intact).solve(outages):
                 tally.add(job.monitor, numbers, job.monitor.read(case.model, point), with_buses)
                 for number in numbers.tolist():
                     del left[number]
@@ -61,7 +61,7 @@ def _alone(job: Job, intact: Case, number: int, outage: Outage, tally: Tally) ->
         case, point, _, of_controllers = solve_net(copy.deepcopy(net), options, job.after_outage)
     else:
         case = build_case(net, options, intact)
-        point, of_controllers = case.solver.solve(case.s), ()
+        point, of_controllers = case.solver.solve(case.s)[-1], ()
 
     served, readings = job.served, job.monitor.read(case.model, point)
     lost = served.lost_mw(case)

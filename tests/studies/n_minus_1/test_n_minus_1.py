@@ -18,8 +18,8 @@ from pandapower.control import DiscreteTapControl
 
 import pp_acdc
 from pp_acdc.studies import tasks
-from pp_acdc.studies.n_minus_1.branches import Losses
-from pp_acdc.studies.n_minus_1.cuts import Cuts
+from pp_acdc.studies.n_minus_1.branches import LostBranches
+from pp_acdc.studies.n_minus_1.bridges import Bridges
 
 
 def rows_of(result, *columns):
@@ -129,28 +129,30 @@ def test_outages_on_the_intact_model_equal_single_runs(options):
 
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.integers(0, 8), st.integers(0, 8)), min_size=1, max_size=12), st.sets(st.integers(0, 8)))
-def test_cuts_are_those_of_a_search(edges, vital):
+def test_cuts_are_those_of_a_search(edges, sources):
     ends, graph = np.array(edges).T, nx.MultiGraph(edges)
-    cuts = Cuts(9, ends, np.isin(range(9), list(vital)))
-    for edge, side in zip(edges, cuts.far_end(ends), strict=True):
+    bridges = Bridges(9, ends, np.isin(range(9), list(sources)))
+    for edge, side in zip(edges, bridges.far_end(ends), strict=True):
         graph.remove_edge(*edge)
-        assert (side >= 0) == cuts.splits(np.array([edge]).T) == (not nx.has_path(graph, *edge))
+        assert (side >= 0) == bridges.splits(np.array([edge]).T) == (not nx.has_path(graph, *edge))
         if side >= 0:
             far, part = np.array([edge[side]]), nx.node_connected_component(graph, edge[side])
-            assert set(np.flatnonzero(cuts.cut_off(far))) == part and cuts.has_vital(far) == bool(part & vital)
+            assert set(np.flatnonzero(bridges.cut_off(far))) == part and bridges.cuts_off_source(far) == bool(
+                part & sources
+            )
         graph.add_edge(*edge)
 
 
 def test_the_change_of_the_jacobian_matches_differences():
-    random, step = np.random.default_rng(0), np.array([0])
-    losses = Losses(np.array([[[0, 2], [2, 1]]]), random.normal(size=(1, 2, 2, 4)).view(complex))
+    random = np.random.default_rng(0)
+    lost = LostBranches(np.array([[[0, 2], [2, 1]]]), random.normal(size=(1, 2, 2, 4)).view(complex))
     x = random.uniform(0.8, 1.2, 6)
 
     def change_of_mismatch(x):
-        losses.adjust(f := np.zeros((1, 6)), x[None], step)
+        lost.add_mismatch(f := np.zeros((1, 6)), x[None])
         return f[0]
 
-    change, slopes = losses.change(x, step), np.zeros((6, 6))
+    change, slopes = lost.jacobian_update(x), np.zeros((6, 6))
     np.add.at(slopes, (change.rows[0, :, None], change.columns[0]), change.values[0])
     differences = [(change_of_mismatch(x + dx) - change_of_mismatch(x - dx)) / 2e-6 for dx in 1e-6 * np.eye(6)]
     np.testing.assert_allclose(slopes, np.transpose(differences), atol=1e-8)

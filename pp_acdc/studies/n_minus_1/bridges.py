@@ -1,4 +1,4 @@
-"""Which outages split the AC grid, and what they cut off."""
+"""The bridges of the AC grid: the branches whose outage splits it, and the island that each de-energises."""
 
 import numpy as np
 from scipy import sparse
@@ -7,17 +7,17 @@ from scipy.sparse.csgraph import depth_first_order
 from pp_acdc.arrays import Array, components, groups_of
 
 
-class Cuts:
+class Bridges:
     """A depth-first tree of the grid (Tarjan). The nodes below one node are consecutive in the order of the search.
 
-    A branch splits the grid if it is the only one that leaves those below its far end.
+    A branch is a bridge if it is the only one that leaves those below its far end.
     """
 
-    def __init__(self, size: int, ends: Array, vital: Array) -> None:
-        """`ends` are the (2, branches) nodes. Each island is searched from one of its `vital` nodes."""
+    def __init__(self, size: int, ends: Array, is_source: Array) -> None:
+        """`ends` are the (2, branches) nodes. Each island is searched from one of the nodes with a source."""
         self._size, self._ends, self._island = size, ends, components(size, *ends)
-        by_vitality = np.argsort(~vital, kind="stable")
-        roots = by_vitality[groups_of(self._island[by_vitality])[0]]
+        sources_first = np.argsort(~is_source, kind="stable")
+        roots = sources_first[groups_of(self._island[sources_first])[0]]
         start, end = np.hstack([ends, [np.full(len(roots), size), roots]])  # one more node joins the islands
         graph = sparse.csr_array((np.ones(len(start)), (start, end)), shape=(size + 1, size + 1))
         order, parent = depth_first_order(graph, size, directed=False)
@@ -32,7 +32,7 @@ class Cuts:
             below[above] += below[node]
         self._stop = place + below
         self._is_cut_off = self._sum_below((later - earlier)[order]) == 1
-        self._has_vital = self._sum_below(np.append(vital, False)[order]) > 0
+        self._cuts_off_source = self._sum_below(np.append(is_source, False)[order]) > 0
         self._parent = parent
 
     def far_end(self, ends: Array) -> Array:
@@ -40,9 +40,9 @@ class Cuts:
         is_far = (self._parent[ends] == ends[::-1]) & self._is_cut_off[ends]
         return np.where(is_far.any(axis=0), is_far.argmax(axis=0), -1)
 
-    def has_vital(self, far: Array) -> Array:
-        """Whether a vital node is cut off with each of these."""
-        return self._has_vital[far]
+    def cuts_off_source(self, far: Array) -> Array:
+        """Whether a source is cut off with each of these."""
+        return self._cuts_off_source[far]
 
     def cut_off(self, far: Array) -> Array:
         """(len(far), nodes): the nodes that go with each of these."""

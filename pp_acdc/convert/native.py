@@ -6,25 +6,11 @@ import numpy as np
 
 from pp_acdc.arrays import Array, join_rows
 from pp_acdc.convert.catalogue import OUR_SPECS
-from pp_acdc.convert.native_specs import MULTIPOLE
+from pp_acdc.convert.native_specs import MULTIPOLE, NATIVE
 from pp_acdc.errors import Finding
 from pp_acdc.names import Names
 from pp_acdc.tables.columns import read_column
 from pp_acdc.tables.table import Table, Tables
-
-# Our table -> pandapower's, and the columns that it names otherwise.
-NATIVE: dict[str, tuple[str, dict[str, str]]] = {
-    "dc_bus": ("bus_dc", {}),
-    "dc_line": ("line_dc", {"from_dc_bus": "from_bus_dc", "to_dc_bus": "to_bus_dc"}),
-    "dc_load": ("load_dc", {"dc_bus": "bus_dc", "p_mw": "p_dc_mw"}),
-    "dc_source": ("source_dc", {"dc_bus": "bus_dc"}),
-    "vsc": ("native_vsc", {"dc_bus": "bus_dc"}),
-}
-# Every table of the net that belongs to the DC part.
-DC_TABLES = (
-    *(name for name, spec in OUR_SPECS.items() if spec.name == "dc_bus" or spec.terminals[-1].target == "dc_bus"),
-    *(native for name, (native, _) in NATIVE.items() if name != "vsc"),
-)
 
 
 def check_native(tables: Tables) -> list[Finding]:

@@ -1,6 +1,6 @@
 """pandapower's own DC tables, as far as a power flow reads them."""
 
-from pp_acdc.devices.vsc.table import VSC
+from pp_acdc.devices.vsc.table import VSC, is_our_vsc
 from pp_acdc.tables.spec import (
     AFTER_OUTAGE,
     BUS,
@@ -17,6 +17,15 @@ from pp_acdc.tables.spec import (
     reference,
     setpoint,
 )
+
+# Our table -> pandapower's, and the columns that it names otherwise.
+NATIVE: dict[str, tuple[str, dict[str, str]]] = {
+    "dc_bus": ("bus_dc", {}),
+    "dc_line": ("line_dc", {"from_dc_bus": "from_bus_dc", "to_dc_bus": "to_bus_dc"}),
+    "dc_load": ("load_dc", {"dc_bus": "bus_dc", "p_mw": "p_dc_mw"}),
+    "dc_source": ("source_dc", {"dc_bus": "bus_dc"}),
+    "vsc": ("native_vsc", {"dc_bus": "bus_dc"}),
+}
 
 # Refused while in service. The last two are the names that pandapower used before 3.4.
 MULTIPOLE = ("vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc")
@@ -38,7 +47,7 @@ NATIVE_SPECS = [
     ], study_columns=[MAX_LOADING, *AFTER_OUTAGE]),
     Spec("load_dc", role="load", columns=[_AT_BUS_DC, setpoint("p_dc_mw"), SCALING, IN_SERVICE]),
     Spec("source_dc", role="generation", columns=[_AT_BUS_DC, setpoint("vm_pu", 1.0, domain="positive"), IN_SERVICE]),
-    Spec("native_vsc", role="link", source="vsc", columns=[
+    Spec("native_vsc", role="link", source="vsc", owns=lambda cells, length: ~is_our_vsc(cells, length), columns=[
         BUS, _AT_BUS_DC, *(number(name, 0.0) for name in ("r_ohm", "x_ohm", "r_dc_ohm", "pl_dc_mw")),
         choice("control_mode_ac", ("vm_pu", "q_mvar", "slack")), setpoint("control_value_ac"),
         choice("control_mode_dc", ("vm_pu", "p_mw")), setpoint("control_value_dc"), flag("controllable", True),

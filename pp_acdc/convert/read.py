@@ -2,14 +2,14 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.convert.catalogue import FORMAT_KEY, FORMAT_VERSION, SPECS
+from pp_acdc.convert.catalogue import FORMAT_KEY, FORMAT_VERSION, SPECS, SPECS_OF
 from pp_acdc.errors import Finding, raise_if_any, require_net
 from pp_acdc.names import Names
 from pp_acdc.tables.cells import is_blank, parse_number
@@ -18,9 +18,6 @@ from pp_acdc.tables.fingerprints import fingerprint, fingerprints_of
 from pp_acdc.tables.spec import Spec
 from pp_acdc.tables.table import Table, Tables
 
-_SOURCES = list(dict.fromkeys(spec.source for spec in SPECS.values()))
-SPECS_OF = {source: [spec for spec in SPECS.values() if spec.source == source] for source in _SOURCES}
-_SETPOINTS = {source: {c.name for s in specs for c in s.columns if c.setpoint} for source, specs in SPECS_OF.items()}
 _HAS_ACCESSOR = hasattr(pd.DataFrame, "_get_column_array")
 _NO_ROWS = pd.Index([], dtype=np.int64)
 
@@ -44,7 +41,7 @@ def read_tables(net: Mapping[str, Any], previous: Reading | None = None, for_stu
     """
     require_net(net)
     findings = _format_findings(net)
-    frames = {source: frame for source in _SOURCES if (frame := _frame(net, source, findings)) is not None}
+    frames = {source: frame for source in SPECS_OF if (frame := _frame(net, source, findings)) is not None}
     cells = {source: _cells(source, frame, findings, for_studies) for source, frame in frames.items()}
     frames = {source: _without_blank_labels(frame, cells[source]) for source, frame in frames.items()}
     earlier = previous.fingerprints if previous else {}
@@ -53,14 +50,15 @@ def read_tables(net: Mapping[str, Any], previous: Reading | None = None, for_stu
     if previous is not None and previous.index_fingerprints == index_fingerprints:
         indices = previous.indices
     else:  # references may now point to other rows
-        previous, indices = None, {source: _index(source, frames.get(source), findings) for source in _SOURCES}
+        previous, indices = None, {source: _index(source, frames.get(source), findings) for source in SPECS_OF}
     raise_if_any(findings)  # rows cannot be named without a sound index
 
-    tables, same_structure = dict(_EMPTY), previous is not None
+    tables = {name: _empty(spec) for name, spec in SPECS.items()}
+    same_structure = previous is not None
     for spec in (spec for source in frames for spec in SPECS_OF[source]):
         new, old = fingerprints[spec.source], previous.fingerprints[spec.source] if previous else {}
         changed = {name for name in new.keys() | old.keys() if new.get(name) is not old.get(name)}
-        if previous is not None and changed <= _SETPOINTS[spec.source]:
+        if previous is not None and changed <= _setpoints(spec.source):
             kept = previous.tables[spec.name]
             tables[spec.name] = _read(spec, cells[spec.source], indices, findings, kept, changed) if changed else kept
         else:
@@ -68,13 +66,14 @@ def read_tables(net: Mapping[str, Any], previous: Reading | None = None, for_stu
     return Reading(tables, indices, index_fingerprints, fingerprints, findings, same_structure)
 
 
-def is_our_vsc(cells: Mapping[str, Any], length: int) -> Array:
-    """`net.vsc` is shared: a row is pandapower's if it has no `mode` but one of pandapower's control modes."""
+@cache
+def _empty(spec: Spec) -> Table:
+    return _read(spec, {}, {spec.source: _NO_ROWS}, [])
 
-    def filled(name: str) -> Array:
-        return np.array([not is_blank(cell) for cell in cells.get(name, [None] * length)], dtype=bool)
 
-    return filled("mode") | ~filled("control_mode_ac")
+@cache
+def _setpoints(source: str) -> set[str]:
+    return {column.name for spec in SPECS_OF[source] for column in spec.columns if column.setpoint}
 
 
 def _read(
@@ -87,8 +86,8 @@ def _read(
 ) -> Table:
     """The whole table, or `kept` with its `changed` columns read anew."""
     index = indices[spec.source].to_numpy()
-    if spec.source == "vsc":
-        rows = is_our_vsc(cells, len(index)) == (spec.name == "vsc")
+    if spec.owns:
+        rows = spec.owns(cells, len(index))
         index, cells = index[rows], {name: values[rows] for name, values in cells.items()}
     columns = [column for column in spec.by_name.values() if kept is None or column.name in changed]
     read = {column.name: read_column(cells.get(column.name), len(index), column, indices) for column in columns}
@@ -170,6 +169,3 @@ def _format_findings(net: Mapping[str, Any]) -> list[Finding]:
     if _whole_number(version) in range(1, FORMAT_VERSION + 1):
         return []
     return [Finding("net", (), FORMAT_KEY, f"format {version} needs a later pp_acdc; this one reads {FORMAT_VERSION}")]
-
-
-_EMPTY = {name: _read(spec, {}, dict.fromkeys(_SOURCES, _NO_ROWS), []) for name, spec in SPECS.items()}

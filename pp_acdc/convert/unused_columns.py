@@ -3,14 +3,15 @@
 import re
 from collections.abc import Mapping
 from difflib import get_close_matches
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.read import SPECS, cells_at
+from pp_acdc.convert.catalogue import OUR_SPECS, SPECS
+from pp_acdc.convert.read import cells_at
 from pp_acdc.errors import Finding
 from pp_acdc.tables.columns import column_name, parse_cells
 from pp_acdc.tables.conductors import PHASES
@@ -29,7 +30,6 @@ _ACTING = re.compile(
     r"|const_.*|tap2?_.*|leakage_.*|[rx]n_ohm|mag0_.*|si0_hv_partial|g_us_per_km|c_nf_per_km|(step|tap)_dependency_table"
     r"|(.*_)?phases|[pq]_exponent|band_.*_pu|cutoff_pu|outside_band|._matrix_.*"
 )
-_OURS = re.compile(r"dc_.*|lcc|vsc")
 # Columns that describe a row, or that pandapower's other calculations read.
 _DESCRIPTIVE = re.compile(
     r"(min|max)_(vm_pu|loading_percent(_nminus1)?)|type|element|et|tap2?_(min|max)|efficiency_n_percent|sn_[abc]_mva"
@@ -87,19 +87,19 @@ def _unanswered(table: Table, name: str, unused: _Unused) -> Array | bool:
 
 @lru_cache(maxsize=256)
 def _unused(name: str, headers: tuple[Any, ...]) -> list[_Unused]:
-    spec, found = SPECS[name], []
+    spec, declared, found = SPECS[name], _declarations(), []
     for place, header in enumerate(map(column_name, headers)):
         if header in spec.by_name or header in _PLACEHOLDERS.get(name, ()) or _DESCRIPTIVE.fullmatch(header):
             continue
         today = header
         for old, new in _RENAMED:
             today = re.sub(old, new, today)
-        elsewhere = _declarations().get(header)
+        elsewhere = declared.get(header)
         if today in spec.by_name:
             column = flag(header, False) if header.endswith("shifter") else number(header, 0.0)
             found.append(_Unused(place, column, today, f"no run reads this column; give the value in {today}"))
         elif elsewhere:
-            if _OURS.fullmatch(spec.source) or _ACTING.fullmatch(header):
+            if spec.source in OUR_SPECS or _ACTING.fullmatch(header):
                 kind = "pandapower's kind of converter" if name == "native_vsc" else f"net.{spec.source}"
                 kind = "a converter with a mode" if name == "vsc" else kind
                 found.append(_Unused(place, elsewhere, "", f"it has no effect in {kind}"))
@@ -117,7 +117,6 @@ def _misspelt(header: str, names: list[str]) -> str:
     return ""
 
 
-@cache
 def _declarations() -> dict[str, Column]:
     """Each column name with its first declaration; one with a default goes before a required one."""
     columns = [column for spec in SPECS.values() for column in spec.columns if column.kind != "reference"]

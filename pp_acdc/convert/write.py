@@ -9,8 +9,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.native import NATIVE
-from pp_acdc.devices import DEVICES
+from pp_acdc.convert.catalogue import ELEMENTS, SPECS
+from pp_acdc.convert.native_specs import NATIVE
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
 from pp_acdc.names import Names
@@ -19,11 +19,6 @@ from pp_acdc.results.last_run import LAST_RUN_KEY, was_three_phase
 from pp_acdc.solver.start import Guess
 from pp_acdc.tables.conductors import CONDUCTORS
 from pp_acdc.tables.spec import BUS_TABLES
-
-# Each table of the net that has results -> the merged table that holds its rows.
-ELEMENTS = {kind.spec.name: kind.spec.name for kind in DEVICES} | {
-    NATIVE[name][0]: name for name in NATIVE if name != "vsc"
-}
 
 
 def result_name(element: str, phases: int) -> str:
@@ -40,9 +35,10 @@ def result_columns(
 ) -> ResultColumns:
     """The results for the rows of `net[element]`, whose index is `index`: all columns, or at least those `wanted`."""
     device, columns = model.devices[ELEMENTS[element]], ResultColumns()
+    is_native_port = element != device.spec.name and device.spec.role in ("load", "generation")  # it has one result
     for group in device.results(point):
-        columns |= {"p_dc_mw": group["p_mw"]} if element in ("load_dc", "source_dc") and "p_mw" in group else group
-        if element in ("load_dc", "source_dc") or (wanted and all(name in columns for name in wanted)):
+        columns |= {"p_dc_mw": group["p_mw"]} if is_native_port else group
+        if is_native_port or (wanted and all(name in columns for name in wanted)):
             break
     names = device.table.names
     if ELEMENTS[element] not in NATIVE or (len(names) == len(index) and (names.index == index.to_numpy()).all()):
@@ -104,17 +100,15 @@ def guess_from_results(net: Mapping[str, Any], model: Model) -> Guess:
                 values[rows] = pd.to_numeric(old[column], errors="coerce").reindex(names.index[rows])
         return values
 
-    # A node is a bus, or else the inside of a device, which has results only in some.
+    # A node is a bus, or lies inside a device. A branch may have several, which its results do not tell apart.
     ac, e = model.ac, np.full(model.ac.size, np.nan, dtype=complex)
+    is_internal = np.isin(ac.names.table, [name for name in model.devices if SPECS[name].role not in ("bus", "branch")])
     for conductor in np.unique(ac.conductor):
-        for infix, rows in (("", ac.names.table == "bus"), ("_internal", ac.names.table == "xward")):
-            rows, label = (
-                rows & (ac.conductor == conductor),
-                infix if model.phases == 1 else f"_{CONDUCTORS[conductor]}{infix}",
-            )
-            e[rows] = read(ac.names[rows], f"vm{label}_pu") * np.exp(
-                1j * np.deg2rad(read(ac.names[rows], f"va{label}_degree"))
-            )
+        for infix, nodes in (("", ac.names.table == "bus"), ("_internal", is_internal)):
+            rows = nodes & (ac.conductor == conductor)
+            label = infix if model.phases == 1 else f"_{CONDUCTORS[conductor]}{infix}"
+            vm, va = (read(ac.names[rows], column) for column in (f"vm{label}_pu", f"va{label}_degree"))
+            e[rows] = vm * np.exp(1j * np.deg2rad(va))
     return Guess(e, [read(names, column) for _, names, column in model.equations.warm_starts])
 
 

@@ -16,7 +16,7 @@ _SOLID = 1e-13  # pu; lets solid earthings of one neutral share its current
 
 
 class Earthing(Device):
-    spec = Spec("earthing", role="load", doc="the earthing of a neutral", hidden_from_runpp=True, columns=[
+    spec = Spec("earthing", role="load", doc="the earthing of a neutral", columns=[
         BUS,
         number("r_ohm", 0.0, "resistance from the neutral to earth", "non-negative"),
         number("x_ohm", 0.0, "reactance in series with it"),

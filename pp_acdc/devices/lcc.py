@@ -61,7 +61,7 @@ _TOO_WEAK = "The AC grid is too weak for {}, which draws reactive power with its
 
 
 class Lcc(Device):
-    spec = Spec("lcc", role="link", doc="a line-commutated converter", hidden_from_runpp=True, columns=[
+    spec = Spec("lcc", role="link", doc="a line-commutated converter", columns=[
         BUS,
         DC_BUS,
         choice("role", ("rectifier", "inverter"), None, "the direction of its power"),

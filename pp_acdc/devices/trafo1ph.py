@@ -45,7 +45,7 @@ _COIL_DOC = "the conductors at the start and the end of the {} coil, such as `ag
 
 
 class Trafo1ph(Device):
-    spec = Spec("trafo1ph", role="branch", doc="one transformer core", hidden_from_runpp=True, columns=[
+    spec = Spec("trafo1ph", role="branch", doc="one transformer core", columns=[
         reference("hv_bus", "bus", "bus of the first coil"),
         reference("lv_bus", "bus", "bus of the second coil"),
         Column("hv_phases", "text", None, _COIL_DOC.format("first")),

@@ -7,8 +7,9 @@ import numpy as np
 import pandapower as pp
 from pandapower import pandapowerNet
 
-from pp_acdc.convert.native import DC_TABLES, merge_native
-from pp_acdc.convert.read import SPECS, read_tables
+from pp_acdc.convert.catalogue import DC_TABLES, SPECS
+from pp_acdc.convert.native import merge_native
+from pp_acdc.convert.read import read_tables
 from pp_acdc.convert.write import clear_results
 from pp_acdc.errors import Finding, NetworkError, raise_if_any, warn_of
 from pp_acdc.exchange.pandapower_dc import remove_our_tables
@@ -80,7 +81,7 @@ def _replace_with_loads(plain: pandapowerNet, tables: Tables, spec: Spec) -> Non
     for terminal in (terminal for terminal in spec.terminals if terminal.target == "bus"):
         p, q = (power_at(result, spec, terminal, quantity).to_numpy() for quantity in ("p{}_mw", "q{}_mvar"))
         draws = (p != 0) | (q != 0)
-        if name not in DC_TABLES:
+        if not spec.is_dc:
             message = "pandapower has no such element, so the net has no AC equivalent; replace it with one that it has"
             raise_if_any(table.findings(draws | (spec.role == "branch"), "", message))
         for row in np.flatnonzero(draws):

@@ -9,9 +9,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array, lookup
-from pp_acdc.convert.catalogue import FORMAT_KEY, OUR_SPECS
-from pp_acdc.convert.native import DC_TABLES, NATIVE, check_native, translate
-from pp_acdc.convert.native_specs import MULTIPOLE
+from pp_acdc.convert.catalogue import DC_TABLES, FORMAT_KEY, OUR_SPECS
+from pp_acdc.convert.native import check_native, translate
+from pp_acdc.convert.native_specs import MULTIPOLE, NATIVE
 from pp_acdc.convert.read import SPECS, read_tables
 from pp_acdc.convert.write import clear_results, with_results
 from pp_acdc.create.rows import add_rows, append_rows

@@ -44,7 +44,7 @@ class Column:
         return np.inf if is_rating or self.name.startswith("max_") else np.nan
 
 
-@dataclass
+@dataclass(eq=False)
 class Spec:
     """A table. One with a `doc` is ours, and gets `create_*` functions; pandapower documents the others."""
 
@@ -53,7 +53,7 @@ class Spec:
     role: Role = ""
     doc: str = ""
     source: str = ""  # the table in the net, where it differs from `name`
-    hidden_from_runpp: bool = False  # `pp.runpp` would solve the net without these rows, so it must be stopped
+    owns: Callable[[Any, int], Any] | None = None  # where two share a table: from its cells and length to its own rows
     study_columns: Sequence[Column] = ()  # limits and the like that no power flow needs; it takes them as blank
     by_name: dict[str, Column] = field(init=False)  # of both kinds
 
@@ -65,6 +65,16 @@ class Spec:
     def terminals(self) -> list[Column]:
         """The columns that name its buses, without the returns."""
         return [column for column in self.columns if column.target and "return" not in column.name]
+
+    @property
+    def is_dc(self) -> bool:
+        """Whether it is a DC bus, or stands at one."""
+        return any(name in BUS_TABLES[1:] for name in (self.name, *(column.target for column in self.terminals)))
+
+    @property
+    def hidden_from_runpp(self) -> bool:
+        """Whether `pp.runpp` would solve the AC grid without these rows, so that it must be stopped."""
+        return bool(self.doc) and self.owns is None and any(column.target == "bus" for column in self.terminals)
 
 
 def number(name: str, default: float | None = None, doc: str = "", domain: Domain = "") -> Column:

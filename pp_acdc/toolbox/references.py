@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
 from pp_acdc.convert.native_specs import MULTIPOLE
-from pp_acdc.convert.read import SPECS, is_our_vsc
+from pp_acdc.convert.read import SPECS
 from pp_acdc.convert.write import with_results
 from pp_acdc.devices.switch import SWITCHED
 from pp_acdc.errors import Finding, NetworkError, require_net
@@ -44,7 +44,7 @@ def references(net: pandapowerNet, target: str) -> Iterator[Reference]:
     for spec in (spec for spec in SPECS.values() if len(index_of(net, spec.source))):
         for column in (column for column in spec.columns if column.target == target):
             frame = net[spec.source]
-            own = is_our_vsc(frame, len(frame)) == (spec.name == "vsc") if spec.source == "vsc" else True
+            own = spec.owns(frame, len(frame)) if spec.owns else True
             yield from pointing(spec.source, column.name, own)
     for table, columns in UNDECLARED.items():
         for name in (name for name, into in columns.items() if into == target):

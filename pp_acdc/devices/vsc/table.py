@@ -1,8 +1,13 @@
 """The columns of `net.vsc`, and the rules between them."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
+from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding
+from pp_acdc.tables.cells import is_blank
 from pp_acdc.tables.spec import (
     AFTER_OUTAGE,
     BLANK,
@@ -39,7 +44,17 @@ VDC_MODES, DROOP_MODES = (tuple(mode for mode in VSC_MODES if mode.startswith(fi
 VAC_MODES = ("p_vac", "vdc_vac", "droop_vac", "grid_forming")
 Q_DROOP_MODES = ("p_qdroop", "vdc_qdroop", "droop_qdroop")
 
-VSC = Spec("vsc", role="link", doc="a voltage-source converter between an AC and a DC bus", columns=[
+
+def is_our_vsc(cells: Mapping[str, Any], length: int) -> Array:
+    """`net.vsc` is shared: a row is pandapower's if it has no `mode` but one of pandapower's control modes."""
+
+    def filled(name: str) -> Array:
+        return np.array([not is_blank(cell) for cell in cells.get(name, [None] * length)], dtype=bool)
+
+    return filled("mode") | ~filled("control_mode_ac")
+
+
+VSC = Spec("vsc", role="link", owns=is_our_vsc, doc="a voltage-source converter between an AC and a DC bus", columns=[
     BUS,
     DC_BUS,
     choice("mode", VSC_MODES, None, "what it holds"),

@@ -1,6 +1,6 @@
 """What an optimal power flow cannot take, and what it leaves without effect."""
 
-from pp_acdc.convert.native import NATIVE
+from pp_acdc.convert.native_specs import NATIVE
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.studies.opf.grid import Grid
 from pp_acdc.tables.side_tables import read_side_table

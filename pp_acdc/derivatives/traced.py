@@ -210,6 +210,7 @@ _UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
     np.sqrt: lambda x: _power(x, 0.5),
     np.hypot: lambda a, b: abs(a + 1j * b),
     np.exp: lambda x: _smooth(x, *[np.exp(x.value)] * 3),
+    np.log: lambda x: _smooth(x, np.log(x.value), 1 / x.value, -1 / x.value**2),
     np.sin: lambda x: _smooth(x, np.sin(x.value), np.cos(x.value), -np.sin(x.value)),
     np.cos: lambda x: _smooth(x, np.cos(x.value), -np.sin(x.value), -np.cos(x.value)),
     np.tan: lambda x: np.sin(x) / np.cos(x),

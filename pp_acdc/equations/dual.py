@@ -105,6 +105,10 @@ def exp(x: Value) -> Value:
     return Dual(value, x.slope * value)
 
 
+def log(x: Value) -> Value:
+    return Dual(log(x.value), x.slope / x.value) if isinstance(x, Dual) else np.log(x)
+
+
 def sin(x: Value) -> Value:
     return Dual(sin(x.value), x.slope * cos(x.value)) if isinstance(x, Dual) else np.sin(x)
 
@@ -119,9 +123,6 @@ def sqrt(x: Value) -> Value:
         return np.sqrt(np.maximum(x, 0))
     value = sqrt(x.value)
     return Dual(value, x.slope * _reciprocal_or_zero(2 * value))
-
-
-root = sqrt
 
 
 def arccos(x: Value) -> Value:

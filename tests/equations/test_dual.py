@@ -3,13 +3,17 @@
 import numpy as np
 import pytest
 
-from pp_acdc.equations import dual
+from pp_acdc.derivatives.tape import Derivatives
+from pp_acdc.derivatives.traced import Traced
+from pp_acdc.equations import choice, dual
 from pp_acdc.equations.dual import Dual
 
 FORMULAS = {
     "arithmetic": lambda a, b: (1 - a) * b / (a + 2) - 3 / b,
     "powers": lambda a, b: a**3 * b**-1.5 + a ** np.array([0.0, 1.0, 2.0, 0.8]),
     "sqrt": lambda a, b: dual.sqrt(a * b) + dual.sqrt(-a),
+    "exponentials": lambda a, b: dual.log(a + b) * dual.exp(a * b),
+    "limits": lambda a, b: choice.clip(a * b, 0.3, 0.5, 0.0) + choice.larger(a, b, 0.0) * choice.smaller(a, b, 0.0),
     "trigonometry": lambda a, b: dual.sin(a * b) * dual.cos(b) + dual.arccos(a * b) + dual.arccos(a + 1),
     "where": lambda a, b: (
         dual.where(dual.value_of(a) > 0.5, a * a * b, 2.0) + dual.maximum(a, b) * dual.minimum(a, 0.4)
@@ -37,6 +41,16 @@ def test_first_and_second_derivatives(formula):
 
     nested = [Dual(Dual(x, unit[:, None]), Dual(unit, 0 * unit[:, None])) for x, unit in zip(POINT, UNIT, strict=True)]
     assert formula(*nested).slope.slope == pytest.approx(differences(lambda point: slope(formula, point)), abs=1e-6)
+
+
+@pytest.mark.parametrize("formula", FORMULAS.values(), ids=FORMULAS)
+def test_the_same_functions_can_be_traced(formula):
+    with np.errstate(all="ignore"):
+        z = Traced.unknowns(POINT.ravel()).reshape(POINT.shape)
+        y = formula(z[0], z[1])
+        jacobian = Derivatives(y.step).jacobian.toarray()
+    by_each = jacobian.reshape(*y.shape, 2, -1).sum(axis=-1)
+    assert np.moveaxis(by_each, -1, 0) == pytest.approx(differences(lambda point: formula(*point)), abs=1e-7)
 
 
 def test_slopes_are_finite_at_the_edge_of_the_domain():

@@ -17,6 +17,7 @@ from pp_acdc.model.wiring import EARTHED, DcPorts
 from pp_acdc.names import Names
 
 IDEAL = 1e-14  # pu; a resistance below this drops less than rounding does
+_IN_LOOP = 1e-8  # a smaller weight in a unit vector is rounding
 _SMALL = 1e-7  # pu; below this, the current cannot be had from the difference of two potentials
 
 
@@ -30,6 +31,14 @@ class Terminals(NamedTuple):
     to_ka: Array  # P / u to the current drawn from the bus
     ends: Array  # (2, ports) buses; -1 for the ideal return
     span: Array
+
+
+class _Fixed(NamedTuple):
+    """Devices that fix the voltage of one port, or the ratio of two, with no resistance in between."""
+
+    names: Names
+    sides: list[tuple[Array, Array]]  # the `ends` and the `span` of each port
+    shares: bool  # it may do so beside other such holders of the same port
 
 
 class DcGrid:
@@ -54,7 +63,7 @@ class DcGrid:
         equations.warm_start(self._potential, self.bus.names, "vm_pu")
 
         self.port_voltages: list[tuple[Names, Linear]] = []
-        self._rigid: list[tuple[Names, list[tuple[Array, Array]], bool]] = []
+        self._fixed: list[_Fixed] = []
         self._leakage = np.zeros(len(self.bus))
         self._flow_potential = self._ideal_flows()
 
@@ -108,12 +117,8 @@ class DcGrid:
         return self.potential(buses) * g
 
     def fix(self, names: Names, *sides: Terminals, rows: Array, shares: bool = True) -> None:
-        """Note that these rows fix the voltage of one port, or the ratio of two, with no resistance in between.
-
-        Those that `shares` may do so beside other such holders of the same port.
-        """
         if rows.any():
-            self._rigid.append((names[rows], [(side.ends[:, rows], side.span[rows]) for side in sides], shares))
+            self._fixed.append(_Fixed(names[rows], [(side.ends[:, rows], side.span[rows]) for side in sides], shares))
 
     def finish(self, findings: list[Finding]) -> None:
         self._pin_floating_grids()
@@ -121,7 +126,7 @@ class DcGrid:
             start, end = lookup(self.bus.level_pu, np.maximum(ends, -1), 0)
             message = "its ends differ in level_pu, and it short-circuits a live positive and negative pole"
             findings += names.findings(self._joins_poles[ends[0]] & (start != end), "", message)
-        if any(not shares or (sides[0][0][1] >= 0).any() for _, sides, shares in self._rigid):
+        if any(not shares or (sides[0][0][1] >= 0).any() for _, sides, shares in self._fixed):
             findings += self._loops()
 
     def _ideal_flows(self) -> Array:
@@ -156,22 +161,31 @@ class DcGrid:
         self.equations.in_per_unit(pin)
 
     def _loops(self) -> list[Finding]:
-        """Fixed voltages that depend on each other leave the current around their loop undefined."""
-        ideal_set, blocks = self.supply.ideal_set, []
-        for names, sides, _ in self._rigid:
-            block = np.zeros((len(names), len(ideal_set)))
-            for sign, (ends, span) in zip((1, -1), sides, strict=False):
-                np.add.at(block, (np.arange(len(names)), ideal_set[ends]), np.array([[sign], [-sign]]) / span)
-            blocks.append(block)
-        rows = np.delete(np.concatenate(blocks), ideal_set[-1], axis=1)
-        names, counts = Names.join(part[0] for part in self._rigid), [len(part[0]) for part in self._rigid]
-        is_ratio, shares = np.repeat([(len(sides) > 1, shares) for _, sides, shares in self._rigid], counts, axis=0).T
-        alike = np.column_stack([rows.round(12), np.where(shares, -1, np.arange(len(rows)))])
-        _, first, same = np.unique(alike, axis=0, return_index=True, return_inverse=True)
-        leader = first[same.ravel()]
-        distinct = np.unique(leader)
-        looped = np.isin(leader, distinct[abs(null_space(rows[distinct].T)).sum(axis=1) > 1e-8])
+        """Each fixed voltage is a linear equation a · U = c in the potentials U. If Σ w_k a_k = 0 for some weights w,
+        the devices with w_k ≠ 0 form a loop, and a current that circles around it changes nothing: it is undefined.
+        """
+        names = Names.join(fixed.names for fixed in self._fixed)
+        counts = [len(fixed.names) for fixed in self._fixed]
+        is_ratio = np.repeat([len(fixed.sides) > 1 for fixed in self._fixed], counts)
+        shares = np.repeat([fixed.shares for fixed in self._fixed], counts)
+        a = np.concatenate([self._coefficients(fixed) for fixed in self._fixed])
+
+        # Those that share one port count once, since their control group splits the current.
+        identity = np.column_stack([a.round(12), np.where(shares, -1, np.arange(len(a)))])
+        _, distinct, group = np.unique(identity, axis=0, return_index=True, return_inverse=True)
+        w = null_space(a[distinct].T)
+        looped = (abs(w).sum(axis=1) > _IN_LOOP)[group.ravel()]
+
         message = "its lv voltage is already fixed, by a parallel transformer or by holders on both sides"
-        return names.findings(looped & is_ratio, "r_ohm", f"{message}; give it a resistance") or names.findings(
-            looped, "", f"{names[looped]} form a loop of voltage holders, around which the current is undefined"
-        )
+        if (looped & is_ratio).any():
+            return names.findings(looped & is_ratio, "r_ohm", f"{message}; give it a resistance")
+        message = f"{names[looped]} form a loop of voltage holders, around which the current is undefined"
+        return names.findings(looped, "", message)
+
+    def _coefficients(self, fixed: _Fixed) -> Array:
+        """(devices, potentials) of u = (U − U_return) / span, or of u₁ − u₂. The earth's potential is no unknown."""
+        point = self.supply.ideal_set  # of each bus, and last of the earth
+        a = np.zeros((len(fixed.names), len(point)))
+        for sign, (ends, span) in zip((1, -1), fixed.sides, strict=False):
+            np.add.at(a, (np.arange(len(a)), point[ends]), np.array([[sign], [-sign]]) / span)
+        return np.delete(a, point[-1], axis=1)

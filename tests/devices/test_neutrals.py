@@ -147,3 +147,13 @@ def test_impedances_that_contradict_a_lines_matrices_get_a_warning(edit):
         pp.change_std_type(net, net.line.index[1], "NA2XS2Y 1x240 RM/25 12/20 kV")
     with pytest.warns(NetworkWarning, match="line .*matri"):
         solve(net, 3)
+
+
+@pytest.mark.parametrize("p_mw", [0, 0.01])
+def test_a_grid_former_without_negative_sequence_current_holds_a_balanced_island(p_mw):
+    net = feeder()
+    net.line["in_service"] = False
+    pp.create_load(net, 2, p_mw)
+    add_battery(net, 2, "grid_forming", sn_mva=0.05, neg_seq_mode="current")
+    result = solve(net, 3)
+    assert result.bus.unbalance_percent[2] == approx(0, abs=1e-5) and result.vsc.p_mw[0] == approx(-p_mw)

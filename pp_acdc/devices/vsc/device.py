@@ -38,6 +38,7 @@ from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns, with_neutral
 from pp_acdc.tables.table import Table
 
+_NEARLY_OPEN = 1e8  # pu on its own size; with I⁻ = 0 exactly, a balanced island's E⁻ would be undefined
 _OVERLOADED = (
     "No solution within the limits: the zero- and negative-sequence currents of {}, or the least power that its bounds "
     "allow, already exceed its rated current."
@@ -94,6 +95,9 @@ class Vsc(Device):
         z = (r + 1j * x) / vsc.at("bus", self.tables["bus"].vn_kv) ** 2
         negative = np.where(vsc.is_free & self.options.balancing, "free", vsc.neg_seq_mode)
         z = np.where(np.array([vsc.zero_seq_mode, negative]) == "voltage", z, np.inf)
+        z[1] = np.where(
+            (negative == "current") & (vsc.mode == "grid_forming"), _NEARLY_OPEN / self.capability.size, z[1]
+        )
         ports = model.ports.add(vsc.names, self.nodes, self.star, z, vsc.sn_mva)
         model.equations.release(Linear.unknown(2 * ports[1, negative == "free", None] + [0, 1]))
         if np.isfinite(vsc.sn_mva).any():

@@ -35,7 +35,6 @@ class Limit:
     upper_after_outage: Array | None = None  # where that differs
     rated: Array | float = 1.0  # the value that is aimed at; negative for a negative pole
     size: float | None = None  # a typical value, to scale by; None for a power or a magnitude
-    has_corners: bool = False  # the value reads SMOOTHING
     is_monitored: bool = True  # N-1 reports it without being asked
     is_optimised: Array | bool = True  # the optimal power flow keeps it
     cautions: Sequence[Finding] = ()  # cells of it that cannot act

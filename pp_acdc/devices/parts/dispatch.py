@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.physics.capability import CURVES, on_curves
+from pp_acdc.devices.physics.capability import CURVES, rows_on
 from pp_acdc.equations.dual import Value
-from pp_acdc.equations.linear import SMOOTHING
 from pp_acdc.equations.point import Point
 from pp_acdc.model.limits import ACTIVE_POWER, REACTIVE_POWER, Limit, Measure
 from pp_acdc.tables.spec import optional
@@ -43,11 +42,15 @@ def _capability_curve(table: Table, power: Measure, side: int, rows: Array | boo
     """Q − q_min(P) ≥ 0 on side 0, and Q − q_max(P) ≤ 0 on side 1."""
 
     def beyond(point: Point) -> Value:
-        return power(point).imag - on_curves(table[CURVES[side]], power(point).real, point(SMOOTHING)[..., None])
+        s = power(point)
+        parts = [(own, s.imag[..., own] - curve.as_bounds(s.real[..., own], 2 * side - 1)) for curve, own in curves]
+        excess = np.full((*s.shape[:-2], max(part.shape[-2] for _, part in parts), len(table)), np.nan, like=s.real)
+        for own, part in parts:
+            excess[..., : part.shape[-2], own] = part
+        return excess
 
+    curves = list(rows_on(table[CURVES[side]]))
     bounds = np.full((2, len(table)), np.nan)
     bounds[side, table.has(CURVES[side]) & rows] = 0
     columns = ("id_q_capability_characteristic",) * 2
-    return Limit(
-        quantity="capability curve", value=beyond, columns=columns, lower=bounds[0], upper=bounds[1], has_corners=True
-    )
+    return Limit(quantity="capability curve", value=beyond, columns=columns, lower=bounds[0], upper=bounds[1])

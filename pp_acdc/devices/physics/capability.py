@@ -1,6 +1,6 @@
 """Capability curves: the reactive limits of a `gen` or `sgen`, as functions of its active power."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.derivatives.traced import Traced, plain
-from pp_acdc.equations.choice import clip
+from pp_acdc.derivatives.traced import plain
 from pp_acdc.equations.dual import Value
 from pp_acdc.errors import Finding
 from pp_acdc.options import Options
@@ -21,7 +20,8 @@ _STYLE = choice("curve_style", ("straightLineYValues", "constantYValue"), "strai
 _POINTS = [number("id_q_capability_curve"), number("p_mw"), number("q_min_mvar", BLANK), number("q_max_mvar", BLANK)]
 _CURVE = "id_q_capability_characteristic"
 CURVES = ("q_min_curve", "q_max_curve")  # columns of a `Curve` or None for each row, which `with_curves` adds
-_DIFFERENCE = 1e-6  # MW; the step by which a slope is taken
+_STEP = 1e-6  # MW, by which a slope is taken
+_FAR = 1e6  # MW
 
 
 class Curve(NamedTuple):
@@ -38,26 +38,32 @@ class Curve(NamedTuple):
         x, y = points[:, np.argsort(points[0], kind="stable")]
         return Curve(x, y, partial(_held, x, y) if is_stepwise else None)
 
-    def at(self, p: Value, smoothing: Array | float = 0.0) -> Value:
-        """y₀ + Σ slope_k · (clip(P, x_k, x_k+1) − x_k), whose corners the optimiser can round. `p` is (1, rows)."""
-        if self.function is not None:
-            at, step = plain(p), _DIFFERENCE
-            slope = (self.function(at + step) - self.function(at - step)) / (2 * step) if not len(self.x) else 0
-            return self.function(at) + slope * (p - at)
-        if not isinstance(p, Traced):
-            return np.interp(p, self.x, self.y)
-        start, end, rise = self.x[:-1, None], self.x[1:, None], np.diff(self.y)[:, None]
-        passed = (clip(p, start, end, smoothing * np.ptp(self.x)) - start) / np.maximum(end - start, _DIFFERENCE)
-        return self.y[0] + (rise * passed).sum(axis=-2, keepdims=True)
+    def at(self, p: Array) -> Array:
+        return np.interp(p, self.x, self.y) if self.function is None else self.function(p)
+
+    def as_bounds(self, p: Value, side: int) -> Value:
+        """(lines, rows) bounds on Q at the (1, rows) `p`, of which the tightest is the curve. `side` is 1 for q_max.
+
+        Each segment gives its own line, so that an optimum at a corner meets two smooth bounds and no kink.
+        """
+        value, x, y = plain(p), self.x, self.y
+        if self.function is not None or len(x) < 2:
+            slope = 0 if len(x) else (self.at(value + _STEP) - self.at(value - _STEP)) / (2 * _STEP)
+            return self.at(value) + slope * (p - value)
+        if side * y[0] > side * y[1]:  # the flat part beyond an end is a segment too, where it cuts the corner off
+            x, y = np.append(x[0] - _FAR, x), np.append(y[0], y)
+        if side * y[-1] > side * y[-2]:
+            x, y = np.append(x, x[-1] + _FAR), np.append(y, y[-1])
+        slope, within = np.diff(y) / np.maximum(np.diff(x), _STEP), np.clip(p, x[0], x[-1])
+        lines = y[:-1, None] + slope[:, None] * (within - x[:-1, None])
+        own = (np.searchsorted(x, value) - 1).clip(0, len(slope) - 1)
+        return side * np.maximum(side * lines, side * (y[own] + slope[own] * (within - x[own])))
 
 
-def on_curves(curves: Array, p: Value, smoothing: Array | float = 0.0) -> Value:
-    """The value of each row's curve at its (1, rows) `p`; NaN for a row without one."""
-    q = np.full(p.shape, np.nan, like=p)
+def rows_on(curves: Array) -> Iterator[tuple[Curve, Array]]:
+    """Each distinct curve in a column, with its rows."""
     for curve in {id(curve): curve for curve in curves if curve is not None}.values():
-        rows = np.flatnonzero([own is curve for own in curves])
-        q[..., rows] = curve.at(p[..., rows], smoothing)
-    return q
+        yield curve, np.flatnonzero([own is curve for own in curves])
 
 
 def with_curves(name: str, table: Table, net: Mapping[str, Any], findings: list[Finding]) -> Table:
@@ -90,7 +96,11 @@ def with_curves(name: str, table: Table, net: Mapping[str, Any], findings: list[
 def at_set_power(table: Table, options: Options, scales_q: bool, findings: list[Finding]) -> Table:
     """For a power flow: `min_q_mvar` and `max_q_mvar` from the curves. `scales_q` if they bound Q before scaling."""
     p = np.fmin(np.fmax(table.p_mw, table.min_p_mw), table.max_p_mw) if options.enforce_p_lims else table.p_mw
-    limits = np.array([on_curves(table[curve], (p * table.scaling)[..., None, :])[..., 0, :] for curve in CURVES])
+    p = p * table.scaling
+    limits = np.full((2, *p.shape), np.nan)
+    for limit, column in zip(limits, CURVES, strict=True):
+        for curve, rows in rows_on(table[column]):
+            limit[..., rows] = curve.at(p[..., rows])
     findings += table.findings(limits[0] > limits[1], _CURVE, "at this p_mw the curve's q_min exceeds its q_max")
     if scales_q:
         limits = limits / np.where(table.scaling == 0, 1, table.scaling)

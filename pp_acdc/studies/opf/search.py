@@ -44,9 +44,7 @@ def find_optimum(grid: Grid, objective: Objective, limits: Constraints, settings
         solution = attempt(solution.z)
         if abs(solution.z - grid.centre).max() > distance / 2:
             raise unbounded(grid, solution.z)
-    if not solution.outcome.solved and (
-        grid.model.equations.has_corners or any(own.has_corners for _, own in grid.limits)
-    ):
+    if not solution.outcome.solved and grid.model.equations.has_corners:
         z = grid.start
         for smoothing in _SMOOTHINGS:
             z = (solution := attempt(z, z is not grid.start, smoothing)).z

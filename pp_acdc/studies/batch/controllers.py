@@ -7,7 +7,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.errors import Finding, NetworkError, NotConverged
-from pp_acdc.studies.batch.inputs import Inputs
+from pp_acdc.studies.batch.inputs import Profiles
 from pp_acdc.studies.batch.outputs import Record
 from pp_acdc.studies.control.loop import undone_on_failure
 from pp_acdc.studies.edits import apply_edits
@@ -16,7 +16,7 @@ from pp_acdc.studies.prepare import Case
 
 
 def run_controllers(
-    net: pandapowerNet, case: Case, inputs: Inputs, options: dict[str, Any], record: Record
+    net: pandapowerNet, case: Case, inputs: Profiles, options: dict[str, Any], record: Record
 ) -> Iterator[int]:
     """Fill the record, and yield 1 for each step. What the controllers set stays for the next, unless a step fails."""
     for step in range(len(inputs.steps)):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.studies.batch.inputs import Inputs, Variation
+from pp_acdc.studies.batch.inputs import Profiles, Variation
 
 
-def group_steps(inputs: Inputs, steps: Array, size: int) -> list[Array]:
+def group_steps(inputs: Profiles, steps: Array, size: int) -> list[Array]:
     """Groups of at most `size` of these steps. Those that follow each other in the list are alike too."""
     features = _features(inputs.setpoints, steps)
     equal = _with_equal_settings(inputs.settings, steps)

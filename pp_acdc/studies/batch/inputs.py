@@ -34,7 +34,9 @@ class Variation(NamedTuple):
         return Edit(source, self.column, case.reading.indices[source].get_indexer(labels), values)
 
 
-class Inputs(NamedTuple):
+class Profiles(NamedTuple):
+    """The inputs of a batch. A step is one row of their frames, and one power flow."""
+
     steps: pd.Index
     setpoints: list[Variation]
     settings: list[Variation]
@@ -43,12 +45,12 @@ class Inputs(NamedTuple):
     def variations(self) -> list[Variation]:
         return self.setpoints + self.settings
 
-    def take(self, chosen: Array | slice) -> "Inputs":
+    def take(self, chosen: Array | slice) -> "Profiles":
         parts = ([v._replace(values=v.values[chosen]) for v in part] for part in (self.setpoints, self.settings))
-        return Inputs(self.steps[chosen], *parts)
+        return Profiles(self.steps[chosen], *parts)
 
 
-def read_inputs(inputs: Mapping[Any, Any], case: Case) -> Inputs:
+def read_inputs(inputs: Mapping[Any, Any], case: Case) -> Profiles:
     given = list(inputs.items()) if isinstance(inputs, Mapping) else []
     # SimBench's keys are (table, column), and it has a frame without columns for each table without rows.
     named = [(".".join(map(str, key)) if isinstance(key, tuple) else str(key), frame) for key, frame in given]
@@ -74,7 +76,7 @@ def read_inputs(inputs: Mapping[Any, Any], case: Case) -> Inputs:
         findings += [Finding("input", (key,), "", problem)] if problem else []
     raise_if_any(list(dict.fromkeys(findings)))
     is_setpoint = [SPECS[v.table].by_name[v.column].setpoint for v in variations]
-    return Inputs(steps, *([v for v, s in zip(variations, is_setpoint, strict=True) if s == kind] for kind in (1, 0)))
+    return Profiles(steps, *([v for v, s in zip(variations, is_setpoint, strict=True) if s == kind] for kind in (1, 0)))
 
 
 def varied(tables: Tables, variations: list[Variation]) -> Tables:
@@ -88,12 +90,13 @@ def varied(tables: Tables, variations: list[Variation]) -> Tables:
     return tables
 
 
-def outages_as_scaling(inputs: Inputs, tables: Tables) -> Inputs:
-    """A load that is switched off is one scaled to zero, which needs no new model."""
+def outages_as_scaling(inputs: Profiles, tables: Tables) -> Profiles:
+    """A load that is switched off is one scaled to zero, which needs no new model. Not so if it holds a voltage."""
     setpoints, settings = list(inputs.setpoints), []
     for setting in inputs.settings:
-        table = tables[setting.table]
-        if setting.table in ("gen",) or "scaling" not in table.columns or not table.in_service[setting.rows].all():
+        table, spec = tables[setting.table], SPECS[setting.table]
+        only_draws = spec.role in ("load", "generation") and "scaling" in spec.by_name and "vm_pu" not in spec.by_name
+        if not only_draws or not table.in_service[setting.rows].all():
             settings.append(setting)
             continue
         own = [v for v in setpoints if (v.table, v.column) == (setting.table, "scaling")]
@@ -101,7 +104,7 @@ def outages_as_scaling(inputs: Inputs, tables: Tables) -> Inputs:
         scaling[:, setting.rows] *= setting.values
         setpoints = [v for v in setpoints if (v.table, v.column) != (setting.table, "scaling")]
         setpoints.append(Variation(setting.table, "scaling", np.arange(len(table)), scaling))
-    return Inputs(inputs.steps, setpoints, settings)
+    return Profiles(inputs.steps, setpoints, settings)
 
 
 def _add(

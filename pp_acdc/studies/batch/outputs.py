@@ -16,10 +16,9 @@ from pp_acdc.studies.batch.inputs import POSITIONS
 from pp_acdc.studies.memory import require_memory
 from pp_acdc.studies.prepare import Case
 from pp_acdc.studies.wording import no_such_table
+from pp_acdc.tables.spec import BUS_TABLES
 
-ResultColumns = Callable[
-    [str], Mapping[str, Any]
-]  # "res_bus" or "trafo" -> its columns, for one step or a row for each
+Results = Callable[[str], Mapping[str, Any]]  # "res_bus" or "trafo" -> its columns, for one step or a row for each
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +64,7 @@ class Record:
         self.errors = np.full(steps, "", dtype=object)
         self.warnings: dict[Finding, tuple[Finding, int]] = {}  # of each kind the first, with its step
 
-    def write(self, steps: Array, outcome: ResultColumns | str, kept: Array | slice = slice(None)) -> None:
+    def write(self, steps: Array, outcome: Results | str, kept: Array | slice = slice(None)) -> None:
         """`outcome` is the results of these steps, or the reason why there are none. Only the `kept` ones count."""
         self.errors[steps[kept]] = outcome if isinstance(outcome, str) else ""
         for output, values in zip(self.outputs, self.values, strict=True):
@@ -99,16 +98,14 @@ def _without_figures(finding: Finding) -> Finding:
     return replace(finding, message=re.sub(r"[\d.e+-]+ ?(MW|Mvar|MVA|kA|pu|%)", "", finding.message))
 
 
-def read_outputs(
-    asked: Iterable[str] | None, case: Case, samples: Iterator[ResultColumns], controlled: bool
-) -> list[Output]:
+def read_outputs(asked: Iterable[str] | None, case: Case, samples: Iterator[Results], controlled: bool) -> list[Output]:
     """`samples` are results that tell what columns there are. All but the first are costly, so drawn only at need."""
     phases, indices = case.options.phases, case.reading.indices
     tables = {result_name(element, phases): element for element in ELEMENTS}
     settings = [f"{name}.{c}" for name, spec in SPECS.items() for c in POSITIONS if c in spec.by_name]
     if asked is None:
         ac = ["vm_pu"] if phases == 1 else ["vm_a_pu", "vm_b_pu", "vm_c_pu"]
-        columns = {"bus": ac, "dc_bus": ["vm_pu"], "bus_dc": ["vm_pu"]}
+        columns = {table: ac if table == "bus" else ["vm_pu"] for table in BUS_TABLES}
         asked = [f"{result_name(e, phases)}.{c}" for e in columns if len(indices[e]) for c in columns[e]]
         asked += [key for key in settings if controlled and key.endswith("tap_pos") and len(indices[key.split(".")[0]])]
     findings, wanted, drawn = [], {}, [next(samples)]

@@ -13,9 +13,9 @@ from pandapower import pandapowerNet
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, warn_of
 from pp_acdc.options import given_options, read_options
+from pp_acdc.studies.batch.cases import Cases
 from pp_acdc.studies.batch.controllers import idle_controllers, run_controllers
-from pp_acdc.studies.batch.grid import Grid
-from pp_acdc.studies.batch.inputs import Inputs, outages_as_scaling, read_inputs
+from pp_acdc.studies.batch.inputs import Profiles, outages_as_scaling, read_inputs
 from pp_acdc.studies.batch.outputs import BatchResult, Output, Record, read_outputs
 from pp_acdc.studies.batch.taps import run_tap_control, tap_changers
 from pp_acdc.studies.batch.unread import unread_inputs
@@ -52,14 +52,14 @@ def run_batch(
     executor = read_sharing(executor, chunk_size)
     controlled = has_controllers(net, read)
     with np.errstate(all="ignore"):
-        grid = Grid(net, read)
-        given = read_inputs(inputs, grid.case)
-        record = Record(read_outputs(outputs, grid.case, grid.samples(given), controlled), len(given.steps))
-        warn_of(unread_inputs(given, grid.case) + (idle_controllers(net, executor) if controlled else []))
+        cases = Cases(net, read)
+        given = read_inputs(inputs, cases.own)
+        record = Record(read_outputs(outputs, cases.own, cases.samples(given), controlled), len(given.steps))
+        warn_of(unread_inputs(given, cases.own) + (idle_controllers(net, executor) if controlled else []))
         if controlled:
-            work = _with_controllers(grid, given, options, record)
+            work = _with_controllers(cases, given, options, record)
         else:
-            work = _in_chunks(grid, outages_as_scaling(given, grid.case.tables), executor, chunk_size, record)
+            work = _in_chunks(cases, outages_as_scaling(given, cases.own.tables), executor, chunk_size, record)
         with progress_bar(len(given.steps), "step", progress) as bar:
             for finished in work:
                 bar.update(finished)
@@ -70,26 +70,26 @@ def run_batch(
     return record.result(given.steps)
 
 
-def _with_controllers(grid: Grid, inputs: Inputs, options: dict[str, Any], record: Record) -> Iterator[int]:
-    net = copy.deepcopy(grid.net)
+def _with_controllers(cases: Cases, inputs: Profiles, options: dict[str, Any], record: Record) -> Iterator[int]:
+    net = copy.deepcopy(cases.net)
     checks_levels = given_options(net, options).get("check_each_level", True)
-    if (changers := tap_changers(net, grid.case, inputs)) and checks_levels:
-        return run_tap_control(grid, outages_as_scaling(inputs, grid.case.tables), changers, record)
-    return run_controllers(net, grid.case, inputs, options, record)
+    if (changers := tap_changers(net, cases.own, inputs)) and checks_levels:
+        return run_tap_control(cases, outages_as_scaling(inputs, cases.own.tables), changers, record)
+    return run_controllers(net, cases.own, inputs, options, record)
 
 
 def _in_chunks(
-    grid: Grid, inputs: Inputs, executor: Executor | None, chunk_size: int | None, record: Record
+    cases: Cases, inputs: Profiles, executor: Executor | None, chunk_size: int | None, record: Record
 ) -> Iterator[int]:
-    groups = grid.groups(inputs, np.arange(len(inputs.steps)), chunk_size)
+    groups = cases.groups(inputs, np.arange(len(inputs.steps)), chunk_size)
     if executor is None:
-        for steps, outcome, _ in grid.solve(inputs, groups, record):
+        for steps, outcome, _ in cases.solve(inputs, groups, record):
             record.write(steps, outcome)
             yield len(steps)
         return
     chunks = _chunks(groups, chunk_size or int(np.clip(len(inputs.steps) // 8, 16, 4000)))
     parts = [(inputs.take(np.concatenate(chunk)), [len(group) for group in chunk]) for chunk in chunks]
-    for number, part in run_tasks(partial(_solve_chunk, grid.net, grid.options, record.outputs), parts, executor):
+    for number, part in run_tasks(partial(_solve_chunk, cases.net, cases.options, record.outputs), parts, executor):
         record.merge(np.concatenate(chunks[number]), part)
         yield len(part.errors)
 
@@ -102,10 +102,10 @@ def _chunks(groups: list[Array], size: int) -> list[list[Array]]:
     return list(chunks.values())
 
 
-def _solve_chunk(net: pandapowerNet, options: Any, outputs: list[Output], part: tuple[Inputs, list[int]]) -> Record:
+def _solve_chunk(net: pandapowerNet, options: Any, outputs: list[Output], part: tuple[Profiles, list[int]]) -> Record:
     inputs, sizes = part
     record, groups = Record(outputs, len(inputs.steps)), np.split(np.arange(len(inputs.steps)), np.cumsum(sizes)[:-1])
     with np.errstate(all="ignore"):
-        for steps, outcome, _ in Grid(net, options).solve(inputs, groups, record):
+        for steps, outcome, _ in Cases(net, options).solve(inputs, groups, record):
             record.write(steps, outcome)
     return record

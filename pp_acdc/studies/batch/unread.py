@@ -1,11 +1,11 @@
-"""Inputs of a batch that can have no effect, because their element is off or its mode does not read them."""
+"""Profiles of a batch that can have no effect, because their element is off or its mode does not read them."""
 
 import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.devices.vsc.table import DROOP_MODES, Q_DROOP_MODES, VAC_MODES, VDC_MODES, VSC_MODES
 from pp_acdc.errors import Finding
-from pp_acdc.studies.batch.inputs import Inputs
+from pp_acdc.studies.batch.inputs import Profiles
 from pp_acdc.studies.prepare import Case
 from pp_acdc.tables.table import Table
 
@@ -25,7 +25,7 @@ _READ_IN = {
 }
 
 
-def unread_inputs(inputs: Inputs, case: Case) -> list[Finding]:
+def unread_inputs(inputs: Profiles, case: Case) -> list[Finding]:
     """An input that only repeats the net's own value asks for nothing, and is not named."""
     findings = []
     for name, column, rows, values in inputs.variations:

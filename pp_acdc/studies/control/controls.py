@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,22 @@ _RECENT_ROUNDS = 6  # enough to see a tap go back and forth
 Position = tuple[float, ...]  # of each tap or shunt that a controller moves
 
 
+class Band(NamedTuple):
+    """The voltages with which a controller is content, and its end stops. Each is one number, or one for each row."""
+
+    lower: Any
+    upper: Any
+    min_position: Any
+    max_position: Any
+
+    def side(self, voltage: Array) -> Array:
+        """−1 below the band and +1 above it; 0 within it, and without supply."""
+        return (voltage > self.upper) * 1 - (voltage < self.lower)
+
+    def is_at_end(self, position: Array) -> Array:
+        return (position <= self.min_position) | (position >= self.max_position)
+
+
 class Control:
     """A controller of any kind."""
 
@@ -47,11 +63,11 @@ class Control:
             self.controller.level_reset(self.net)
 
     def act(self) -> bool:
-        """Take one step, unless it is content with the results in the net. Returns whether it took one."""
+        """Move once, unless it is content with the results in the net. Returns whether it moved."""
         with self._blamed():
             if self.controller.is_converged(self.net):
                 return False
-            return self._step()
+            return self._move()
 
     def finish(self) -> list[Finding]:
         """Returns what the user is to be warned of."""
@@ -63,7 +79,7 @@ class Control:
     def why_unsettled(self, history: Sequence[Position]) -> str:
         return f"{self} is not content yet; loosen its tolerance, or raise max_iter"
 
-    def _step(self) -> bool:
+    def _move(self) -> bool:
         self.controller.control_step(self.net)
         return True
 
@@ -99,7 +115,7 @@ class VoltageControl(Control):
         """What it measures for each row; NaN where that has no supply, or the row is out of service."""
         raise NotImplementedError
 
-    def band(self) -> tuple[Any, Any]:
+    def band(self) -> Band:
         raise NotImplementedError
 
     def end_stops(self) -> tuple[Any, Any]:
@@ -119,24 +135,22 @@ class VoltageControl(Control):
             return f"{self} is outside its band, but does not move; it may be waiting for another"
         return f"{self} is still moving; raise max_iter"
 
-    def _step(self) -> bool:
+    def _move(self) -> bool:
         blind, before = np.isnan(self.voltages()), self._cells(self.column)
         if blind.all():
             return False
         raise_if_any(self.defects)
         self.history.append(tuple(before))
-        super()._step()
+        super()._move()
         if blind.any():  # pandapower moves these too, or blanks them
             self.net[self.table].loc[np.array(self.rows)[blind], self.column] = before[blind]
         return True
 
     def _cautions(self) -> list[Finding]:
-        position, (lowest, highest) = self._cells(self.column), self.end_stops()
-        at_end = (position <= lowest) | (position >= highest)
-        if not at_end.any():
-            return []
-        voltages, (lower, upper) = self.voltages(), self.band()
-        stuck = at_end & ((voltages < lower) | (voltages > upper))
+        band = self.band()
+        stuck = band.is_at_end(self._cells(self.column))
+        if stuck.any():
+            stuck &= band.side(self.voltages()) != 0
         return [self.at_end_stop(row) for row, is_stuck in zip(self.rows, stuck, strict=True) if is_stuck]
 
     def _require_rows(self, table: str, rows: Sequence[Any]) -> None:
@@ -164,17 +178,17 @@ class TapControl(VoltageControl):
                 raise_if_any(self.defects)  # pandapower cannot even set it up
             self.controller.initialize_control(self.net)
             self.controller.nothing_to_do(self.net)  # which fills its `controlled`
-            if not np.isfinite(np.hstack(self.band()).astype(float)).all():
+            if not np.isfinite(np.hstack(self.band()[:2]).astype(float)).all():
                 raise NetworkError([Finding("controller", (self.index,), "", f"{self} needs numbers for its band")])
 
     def voltages(self) -> Array:
         return np.where(self.controller.controlled, self._bus_voltages(self._buses()), np.nan)
 
-    def band(self) -> tuple[Any, Any]:
+    def band(self) -> Band:
         control = self.controller
         if isinstance(control, DiscreteTapControl):
-            return control.vm_lower_pu, control.vm_upper_pu
-        return control.vm_set_pu / (1 + control.tol), control.vm_set_pu / (1 - control.tol)
+            return Band(control.vm_lower_pu, control.vm_upper_pu, *self.end_stops())
+        return Band(control.vm_set_pu / (1 + control.tol), control.vm_set_pu / (1 - control.tol), *self.end_stops())
 
     def end_stops(self) -> tuple[Any, Any]:
         return super().end_stops() if getattr(self.controller, "check_tap_bounds", True) else (-np.inf, np.inf)
@@ -226,11 +240,10 @@ class ShuntControl(VoltageControl):
     def voltages(self) -> Array:
         return np.where(self._cells("in_service", bool), self._bus_voltages([self.controller.controlled_bus]), np.nan)
 
-    def band(self) -> tuple[Any, Any]:
-        return self.controller.vm_set_pu - self.controller.tol, self.controller.vm_set_pu + self.controller.tol
-
-    def end_stops(self) -> tuple[Any, Any]:
-        return getattr(self.controller, "step_min", -np.inf), getattr(self.controller, "step_max", np.inf)
+    def band(self) -> Band:
+        control = self.controller
+        end_stops = getattr(control, "step_min", -np.inf), getattr(control, "step_max", np.inf)
+        return Band(control.vm_set_pu - control.tol, control.vm_set_pu + control.tol, *end_stops)
 
 
 class RegulatorControl(VoltageControl):
@@ -243,8 +256,9 @@ class RegulatorControl(VoltageControl):
     def voltages(self) -> Array:
         return np.array([self.controller.measure(self.net)])
 
-    def band(self) -> tuple[Any, Any]:
-        return self.controller.set_v - self.controller.band_v / 2, self.controller.set_v + self.controller.band_v / 2
+    def band(self) -> Band:
+        control = self.controller
+        return Band(control.set_v - control.band_v / 2, control.set_v + control.band_v / 2, *self.end_stops())
 
     def _cautions(self) -> list[Finding]:
         if self.controller.bus is not None and self.controller.is_energised(self.net) and np.isnan(self.voltages()[0]):

@@ -1,4 +1,4 @@
-"""The outer loop: controllers act on a power flow's results, until all are content. Its rules are pandapower's."""
+"""The loop of `net.controller`: they act on the tables and results, as in pandapower, until all are content."""
 
 import copy
 from collections.abc import Callable, Iterable, Iterator

@@ -1,4 +1,4 @@
-"""The net of a batch in each of its settings, and the solving of groups of steps on them."""
+"""The compiled cases of a batch, one for each setting of its switches and taps, and the solving of steps on them."""
 
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -17,47 +17,48 @@ from pp_acdc.options import Options
 from pp_acdc.results.unsupplied import Unsupplied
 from pp_acdc.solver.base_case import BatchSolver, block_size
 from pp_acdc.studies.batch.grouping import group_steps
-from pp_acdc.studies.batch.inputs import SWITCHING, Inputs, Variation, varied
-from pp_acdc.studies.batch.outputs import Record, ResultColumns
+from pp_acdc.studies.batch.inputs import SWITCHING, Profiles, Variation, varied
+from pp_acdc.studies.batch.outputs import Record, Results
 from pp_acdc.studies.control.measured import bus_voltage_columns
 from pp_acdc.studies.edits import edited
 from pp_acdc.studies.prepare import Case, compile_case
 
-_KEPT_SETTINGS = 64
+_KEPT_SETTINGS = 64  # tap controllers come back to the same few
 _STEPS_PER_BASE_CASE = 48  # fewer would not repay its factorisations
 
 
 class Solved(NamedTuple):
     steps: Array
-    outcome: ResultColumns | str  # their results, or the reason why they have none
+    outcome: Results | str  # their results, or the reason why they have none
     model: Model
 
 
-class Grid:
+class Cases:
     def __init__(self, net: pandapowerNet, options: Options) -> None:
-        self.net, self.options, self.case = net, options, compile_case(net, options)
+        self.net, self.options = net, options
+        self.own = compile_case(net, options)  # with the net's own settings
         self._elements = {result_name(element, options.phases): element for element in ELEMENTS}
-        self._kept: dict[bytes, tuple[Case, BatchSolver] | str] = {}
+        self._by_setting: dict[bytes, tuple[Case, BatchSolver] | str] = {}  # the last used comes last
 
-    def groups(self, inputs: Inputs, steps: Array, most: int | None = None) -> list[Array]:
-        size = max(_STEPS_PER_BASE_CASE, block_size(self.case.solver) * (2 if self.case.model.ac.is_polar else 8))
+    def groups(self, inputs: Profiles, steps: Array, most: int | None = None) -> list[Array]:
+        size = max(_STEPS_PER_BASE_CASE, block_size(self.own.solver) * (2 if self.own.model.ac.is_polar else 8))
         return group_steps(inputs, steps, min(size, most or size))
 
-    def samples(self, inputs: Inputs) -> Iterator[ResultColumns]:
+    def samples(self, inputs: Profiles) -> Iterator[Results]:
         """Results at the start values, which tell what columns there are. What a step switches on may bring more."""
-        yield self._sample(self.case)
+        yield self._sample(self.own)
         switching = [setting for setting in inputs.settings if setting.column in SWITCHING]
         ever_on = [setting._replace(values=setting.values.any(axis=0, keepdims=True)) for setting in switching]
-        if not any((on.values > self.case.tables[on.table][on.column][on.rows]).any() for on in ever_on):
+        if not any((on.values > self.own.tables[on.table][on.column][on.rows]).any() for on in ever_on):
             return
         all_on = self._build(ever_on, 0)
         states: Iterable[Case | str] = [all_on]
         if isinstance(all_on, str):  # not all may be on at once
-            groups = group_steps(Inputs(inputs.steps, [], switching), np.arange(len(inputs.steps)), len(inputs.steps))
+            groups = group_steps(Profiles(inputs.steps, [], switching), np.arange(len(inputs.steps)), len(inputs.steps))
             states = (self._build(switching, group[0]) for group in groups)
         yield from (self._sample(case) for case in states if not isinstance(case, str))
 
-    def solve(self, inputs: Inputs, groups: list[Array], record: Record) -> Iterator[Solved]:
+    def solve(self, inputs: Profiles, groups: list[Array], record: Record) -> Iterator[Solved]:
         """Some steps at a time, until all the groups are done."""
         phases = self.options.phases
         wanted = {result_name("bus", phases): bus_voltage_columns(phases)} if self.options.run_control else {}
@@ -66,7 +67,7 @@ class Grid:
         for group in groups:
             ready = self._in_setting(inputs.settings, group[0])
             if isinstance(ready, str):
-                yield Solved(group, ready, self.case.model)
+                yield Solved(group, ready, self.own.model)
                 continue
             (case, solver), model = ready, ready[0].model
             tables = merge_native(varied(case.tables, inputs.take(group).setpoints))
@@ -86,27 +87,27 @@ class Grid:
 
     def _in_setting(self, settings: list[Variation], step: int) -> tuple[Case, BatchSolver] | str:
         key = b"".join(setting.values[step].tobytes() for setting in settings)
-        ready = self._kept.pop(key, None)
+        ready = self._by_setting.pop(key, None)
         if ready is None:
             case = self._build(settings, step)
             ready = case if isinstance(case, str) else (case, BatchSolver(case.solver))
-            if len(self._kept) >= _KEPT_SETTINGS:
-                del self._kept[next(iter(self._kept))]
-        self._kept[key] = ready
+            if len(self._by_setting) >= _KEPT_SETTINGS:
+                del self._by_setting[next(iter(self._by_setting))]
+        self._by_setting[key] = ready
         return ready
 
     def _build(self, settings: list[Variation], step: int) -> Case | str:
         """The net with a step's settings, or what is wrong with it. Its set points are judged step by step."""
-        edits = [setting.edit(self.case, setting.values[step]) for setting in settings]
+        edits = [setting.edit(self.own, setting.values[step]) for setting in settings]
         try:
-            return compile_case(edited(self.net, edits), self.options, self.case) if edits else self.case
+            return compile_case(edited(self.net, edits), self.options, self.own) if edits else self.own
         except NetworkError as error:
             return str(error)
 
-    def _sample(self, case: Case) -> ResultColumns:
+    def _sample(self, case: Case) -> Results:
         return self._columns(case, Point(case.model.system, case.solver.starter.start(case.s, "flat"), case.s), {})
 
-    def _columns(self, case: Case, point: Point, wanted: dict[str, set[str]]) -> ResultColumns:
+    def _columns(self, case: Case, point: Point, wanted: dict[str, set[str]]) -> Results:
         @cache
         def columns(table: str) -> dict[str, np.ndarray]:
             if table not in self._elements:

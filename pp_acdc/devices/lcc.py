@@ -69,10 +69,11 @@ class Lcc(Device):
         number("vn_valve_kv", None, "valve-side line voltage of one bridge, at 1 pu and tap 1", "positive"),
         number("x_ohm", None, "commutation reactance of one bridge", "non-negative"),
         number("bridges", 1, "six-pulse bridges in series", "positive"),
-        setpoint("i_ka", BLANK, "DC current; mode `i`", "non-negative"),
-        setpoint("p_mw", BLANK, "active power from AC to DC, negative for an inverter; mode `p`"),
+        setpoint("i_ka", BLANK, "DC current; mode `i`", "non-negative").in_modes("i"),
+        setpoint("p_mw", BLANK, "active power from AC to DC, negative for an inverter; mode `p`").in_modes("p"),
         choice("p_side", ("ac", "dc"), "ac", "terminal at which `p_mw` is measured"),
-        setpoint("vm_dc_pu", 1.0, "DC voltage; mode `vdc`, or the tap changer in mode `angle`", "positive"),
+        setpoint("vm_dc_pu", 1.0, "DC voltage; mode `vdc`, or the tap changer in mode `angle`", "positive")
+        .in_modes("vdc", "angle"),
         setpoint("angle_degree", BLANK, "α or γ; mode `angle`, or the tap changer. Blank is α = 15 or γ = 18")
         .or_else(lambda lcc: np.where(lcc.role == "rectifier", 15, 18)),
         number("r_comp_ohm", 0.0, "`vm_dc_pu` applies to U + `r_comp_ohm` · I"),

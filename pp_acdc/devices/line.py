@@ -8,8 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.devices.base import Device
-from pp_acdc.devices.parts.branch import ANGLE_COLUMNS, MultiPort, PiSection, branch_limits, impedance_findings
+from pp_acdc.devices.parts.branch import (
+    ANGLE_COLUMNS,
+    MultiPort,
+    PassiveBranch,
+    PiSection,
+    branch_limits,
+    impedance_findings,
+)
 from pp_acdc.devices.parts.conductor_matrices import LINE_MATRICES, contradicted_columns, padded_matrices
 from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.equations.dual import Value
@@ -41,7 +47,7 @@ _ZERO_SEQUENCE = ("r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km")
 _ENDS = ("_from", "_to")
 
 
-class Line(Device):
+class Line(PassiveBranch):
     spec = Spec("line", role="branch", columns=[
         *ENDS, *positive("length_km"), number("r_ohm_per_km"), number("x_ohm_per_km"), number("c_nf_per_km"),
         number("g_us_per_km", 0.0), number("g0_us_per_km", 0.0), *CIRCUITS, MAX_LOADING,

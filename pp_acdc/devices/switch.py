@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array, lookup, scatter
-from pp_acdc.devices.base import Device
-from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings
+from pp_acdc.devices.parts.branch import MultiPort, PassiveBranch, PiSection, impedance_findings
 from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
@@ -28,7 +27,7 @@ SWITCHED = {
 }
 
 
-class Switch(Device):
+class Switch(PassiveBranch):
     spec = Spec("switch", role="branch", columns=[
         BUS, number("element"), choice("et", ("b", *SWITCHED)), flag("closed", None), number("z_ohm", 0.0),
         *optional("in_ka"), text("open_phases"),

@@ -13,8 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array, lookup
-from pp_acdc.devices.base import Device
-from pp_acdc.devices.parts.branch import MultiPort, branch_limits
+from pp_acdc.devices.parts.branch import MultiPort, PassiveBranch, branch_limits
 from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.devices.parts.transformer import LEAST_MAGNETISING, check_short_circuit_voltages
 from pp_acdc.devices.physics.windings import no_load_admittance, short_circuit_impedance
@@ -44,7 +43,7 @@ COILS = ("hv", "lv", "tv")
 _COIL_DOC = "the conductors at the start and the end of the {} coil, such as `ag`, `an` or `ab`"
 
 
-class Trafo1ph(Device):
+class Trafo1ph(PassiveBranch):
     spec = Spec("trafo1ph", role="branch", doc="one transformer core", columns=[
         reference("hv_bus", "bus", "bus of the first coil"),
         reference("lv_bus", "bus", "bus of the second coil"),

@@ -9,8 +9,14 @@ from functools import partial
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.base import Device
-from pp_acdc.devices.parts.branch import MultiPort, PiSection, branch_limits, impedance_findings, in_phases
+from pp_acdc.devices.parts.branch import (
+    MultiPort,
+    PassiveBranch,
+    PiSection,
+    branch_limits,
+    impedance_findings,
+    in_phases,
+)
 from pp_acdc.devices.parts.transformer import (
     COMMON_COLUMNS,
     LEAST_MAGNETISING,
@@ -46,7 +52,7 @@ _STAR = 3
 _ARMS = ([0, _STAR], [_STAR, 1], [_STAR, 2])
 
 
-class Trafo3w(Device):
+class Trafo3w(PassiveBranch):
     spec = Spec("trafo3w", role="branch", columns=[
         *(reference(f"{side}_bus", "bus") for side in THREE_SIDES),
         *positive(*(name for side in THREE_SIDES for name in (f"sn_{side}_mva", f"vn_{side}_kv"))),

@@ -73,6 +73,7 @@ class Model:
         self._deferred: dict[Stage, list[Callable[[], None]]] = {stage: [] for stage in Stage}
         self.hints: list[tuple[Names, Array, str]] = []  # devices, their nodes, and what to say if those are weakest
         self.discrete_controls: list[DiscreteControl] = []
+        self.has_converter_limits = False  # that the power flow enforces on their AC side
         self.checks: list[Check] = []
         self.warnings: list[Finding] = []  # those that are known before solving
         self.assumptions: list[Callable[[Tables], list[Finding]]] = []  # on set points that shaped the equations

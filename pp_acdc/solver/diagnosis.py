@@ -30,8 +30,8 @@ class Diagnosis:
             return (
                 f"No solution was found, not even with all set powers at zero. {self._idle_cause()} {self.mismatches()}"
             )
-        cause = self._shifted_neutral(raised) or "overload"
-        return f"No solution was found. The likely cause is {cause}: {self._nose(raised)} {self.mismatches()}"
+        cause = self._shifted_neutral(raised) or "The likely cause is overload"
+        return f"No solution was found. {cause}: {self._nose(raised)} {self.mismatches()}"
 
     def _shifted_neutral(self, raised: Reached) -> str:
         """The cause, if the weakest voltage has lost more through its neutral than through its phase."""
@@ -43,7 +43,9 @@ class Diagnosis:
         if shift <= _MOSTLY * abs(1 - point.vm(phase)[0]):
             return ""
         bus = self.model.ac.names[neutral]
-        return f"the neutral of {bus}, which shifts to {shift:.2f} pu (is it open, or poorly earthed?)"
+        return (
+            f"The likely cause is the neutral of {bus}, which shifts to {shift:.2f} pu (is it open, or poorly earthed?)"
+        )
 
     def mismatches(self) -> str:
         size = np.nan_to_num(abs(self.failure.mismatch), nan=np.inf)

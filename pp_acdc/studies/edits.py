@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
+from pp_acdc.tables.columns import column_name
 
 
 class Edit(NamedTuple):
@@ -19,8 +20,7 @@ class Edit(NamedTuple):
 
 
 def headers_of(frame: pd.DataFrame, column: str) -> list[Any]:
-    """The headers that mean this column: they may differ in case, and by spaces around them."""
-    return [header for header in frame.columns.tolist() if str(header).strip("\ufeff \xa0\t").lower() == column]
+    return [header for header in frame.columns.tolist() if column_name(header) == column]
 
 
 def apply_edits(net: pandapowerNet, edits: Iterable[Edit]) -> None:

@@ -22,6 +22,7 @@ class Column:
     doc: str = ""
     domain: Domain = ""
     setpoint: bool = False  # may change between the steps of a batch, and changes no matrix
+    read_in: tuple[str, ...] = ()  # the values of the row's `mode` that read this set point, unless all do
     choices: tuple[str, ...] = ()
     target: str = ""  # the table that a reference points into
     if_missing: Any = None  # what a missing column means, where that is not the default
@@ -34,6 +35,9 @@ class Column:
 
     def or_else(self, fallback: Callable[[Any], Any]) -> "Column":
         return replace(self, fallback=fallback)
+
+    def in_modes(self, *modes: str) -> "Column":
+        return replace(self, read_in=modes)
 
     @property
     def unbounded(self) -> float:

@@ -185,7 +185,13 @@ class MultiPort:
         return columns
 
 
-class SequenceBranch(Device):
+class PassiveBranch(Device):
+    """A device that is a constant admittance between AC buses, and nothing else."""
+
+    branch: MultiPort
+
+
+class SequenceBranch(PassiveBranch):
     """A branch with two ends that is described by its sequence impedances."""
 
     ends: ClassVar[tuple[str, str]]  # as in the names of its bus columns

@@ -36,9 +36,7 @@ class ReactiveLimits:
             "reactive limit", self._terms, [self.q, self.nu, self.state, SMOOTHING, LIMIT_RELAXATION], [self.nu]
         )
 
-        # A converter's limit may have pushed a machine to its own, so then pandapower's rule has no say.
-        converters = "vsc" in model.devices and len(model.devices["vsc"].running) > 0
-        self.releases = options.release_q_lims or (options.enforce_vsc_limits and converters)
+        self.model = model
         model.discrete_controls.append(
             DiscreteControl(
                 names=names,
@@ -89,7 +87,8 @@ class ReactiveLimits:
         state, q = point(self.state), self._total(point, self.q)
         beyond = 1.0 * (q > self.upper + self.margin) - (q < self.lower - self.margin)
         next_state = np.where(state == PV, beyond, state)
-        if not self.releases:
+        # A converter's limit may have pushed a machine to its own, so then pandapower's rule has no say.
+        if not (self.model.options.release_q_lims or self.model.has_converter_limits):
             return next_state
         return np.where(self._held_needlessly(point), PV if self.each_phase else RELEASED, next_state)
 

@@ -75,6 +75,7 @@ class Vsc(Device):
         self.station = Station(vsc, vsc.at("bus", self.tables["bus"].vn_kv), self.terminals.vn_kv, self.f_hz)
         bounds = {limit.columns[1]: limit.bounds[:, self.running] for limit in self.limits(self.table)}
         self.capability = Capability(eq, vsc, self.station, bounds, self.options.enforce_vsc_limits)
+        model.has_converter_limits |= self.options.enforce_vsc_limits and len(self.running) > 0
         self.p, self.q = (eq.unknowns(vsc.names, f"{power} power control of") for power in ("active", "reactive"))
         self.p_dc = eq.unknowns(vsc.names, "power balance of")
         self.sequence_ports = self._sequence_ports(model) if model.phases == 3 else np.zeros((0, len(vsc)), dtype=int)

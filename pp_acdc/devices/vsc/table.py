@@ -43,6 +43,10 @@ VSC_MODES = (
 VDC_MODES, DROOP_MODES = (tuple(mode for mode in VSC_MODES if mode.startswith(first)) for first in ("vdc", "droop"))
 VAC_MODES = ("p_vac", "vdc_vac", "droop_vac", "grid_forming")
 Q_DROOP_MODES = ("p_qdroop", "vdc_qdroop", "droop_qdroop")
+_P_MODES = tuple(mode for mode in VSC_MODES if mode.startswith(("p_", "droop_")))
+_Q_MODES = tuple(mode for mode in VSC_MODES if mode not in VAC_MODES)
+_VM_MODES = VAC_MODES + Q_DROOP_MODES
+_VM_DC_MODES = VDC_MODES + DROOP_MODES
 
 
 def is_our_vsc(cells: Mapping[str, Any], length: int) -> Array:
@@ -58,11 +62,11 @@ VSC = Spec("vsc", role="link", owns=is_our_vsc, doc="a voltage-source converter 
     BUS,
     DC_BUS,
     choice("mode", VSC_MODES, None, "what it holds"),
-    setpoint("p_mw", 0.0, "active power from AC to DC; positive rectifies"),
-    setpoint("q_mvar", 0.0, "reactive power drawn from the AC bus"),
-    setpoint("vm_pu", 1.0, "AC bus voltage, or the centre of the Q(V) line", "positive"),
-    setpoint("vm_dc_pu", 1.0, "DC bus voltage, or the centre of the droop line", "positive"),
-    setpoint("va_degree", 0.0, "AC bus angle when grid-forming"),
+    setpoint("p_mw", 0.0, "active power from AC to DC; positive rectifies").in_modes(*_P_MODES),
+    setpoint("q_mvar", 0.0, "reactive power drawn from the AC bus").in_modes(*_Q_MODES),
+    setpoint("vm_pu", 1.0, "AC bus voltage, or the centre of the Q(V) line", "positive").in_modes(*_VM_MODES),
+    setpoint("vm_dc_pu", 1.0, "DC bus voltage, or the centre of the droop line", "positive").in_modes(*_VM_DC_MODES),
+    setpoint("va_degree", 0.0, "AC bus angle when grid-forming").in_modes("grid_forming"),
     choice("p_side", ("ac", "dc", "bridge"), "ac", "place at which `p_mw` and the droop power are measured"),
     number("droop_mw_per_pu", BLANK, "fall of the AC-to-DC power per pu of DC voltage; droop modes need it"),
     flag("reverse_droop", False, "the power rises with the DC voltage instead, as in PowerModelsACDC files"),

@@ -3,26 +3,11 @@
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.vsc.table import DROOP_MODES, Q_DROOP_MODES, VAC_MODES, VDC_MODES, VSC_MODES
+from pp_acdc.convert.catalogue import SPECS
 from pp_acdc.errors import Finding
 from pp_acdc.studies.batch.inputs import Profiles
 from pp_acdc.studies.prepare import Case
 from pp_acdc.tables.table import Table
-
-# (table, set point) -> the modes that read it
-_READ_IN = {
-    ("vsc", "p_mw"): tuple(mode for mode in VSC_MODES if mode.startswith(("p_", "droop_"))),
-    ("vsc", "q_mvar"): tuple(mode for mode in VSC_MODES if mode not in VAC_MODES),
-    ("vsc", "vm_pu"): VAC_MODES + Q_DROOP_MODES,
-    ("vsc", "vm_dc_pu"): VDC_MODES + DROOP_MODES,
-    ("vsc", "va_degree"): ("grid_forming",),
-    ("lcc", "i_ka"): ("i",),
-    ("lcc", "p_mw"): ("p",),
-    ("lcc", "vm_dc_pu"): ("vdc", "angle"),
-    ("dc_trafo", "ratio"): ("ratio",),
-    ("dc_trafo", "p_mw"): ("p",),
-    ("dc_trafo", "vm_pu"): ("vm_lv", "vm_hv"),
-}
 
 
 def unread_inputs(inputs: Profiles, case: Case) -> list[Finding]:
@@ -46,13 +31,13 @@ def unread_inputs(inputs: Profiles, case: Case) -> list[Finding]:
 
 def _reasons(name: str, column: str, table: Table, case: Case) -> dict[str, Array]:
     everywhere, reasons = np.ones(len(table), dtype=bool), {}
-    if modes := _READ_IN.get((name, column)):
+    if modes := SPECS[name].by_name[column].read_in:
         reasons[f"only the modes {', '.join(modes)} read it"] = ~np.isin(table.mode, modes)
     if column in ("p_neg_mw", "q_neg_mvar"):
         unread = (table.neg_seq_mode != "power") | (case.options.phases == 1)
         reasons["only neg_seq_mode power reads it, in a three-phase run"] = unread
     if column == "va_degree" and not case.options.calculate_voltage_angles:
         reasons["calculate_voltage_angles is False"] = everywhere
-    if name == "gen" and column in ("p_mw", "scaling") and not case.options.distributed_slack:
+    if "slack" in table.columns and column in ("p_mw", "scaling") and not case.options.distributed_slack:
         reasons["a slack supplies whatever power is missing"] = table.slack
     return reasons

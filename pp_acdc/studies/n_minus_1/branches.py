@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, lookup, marked
+from pp_acdc.devices.base import Device
+from pp_acdc.devices.parts.branch import PassiveBranch
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.system import LowRankUpdate
 from pp_acdc.model import Model
@@ -20,8 +22,6 @@ from pp_acdc.solver.base_case import BaseCase, block_size
 from pp_acdc.solver.solve import Solver
 from pp_acdc.studies.n_minus_1.bridges import Bridges
 from pp_acdc.studies.n_minus_1.outages import Outage
-
-_TABLES = ("line", "trafo", "impedance")
 
 
 class LostBranches(NamedTuple):
@@ -66,7 +66,7 @@ class BranchOutages:
         """`intact` is the solver's solution for the set points `s`."""
         self.model, self.s, self.block = solver.model, s, block_size(solver)
         self.base = BaseCase(solver, intact)
-        self.branches = {name: device.branch for name, device in self.model.devices.items() if name in _TABLES}
+        self.branches = {name: device.branch for name, device in self.model.devices.items() if _is_two_port(device)}
         names = Names.join(self.model.devices[name].table.names for name in self.branches)
         self._number = {name: k for k, name in enumerate(zip(names.table, names.index.tolist(), strict=True))}
         self._nodes = np.hstack([np.zeros((2, 0), dtype=int), *(part.nodes[:, 0] for part in self.branches.values())])
@@ -110,14 +110,18 @@ class BranchOutages:
         return solved, point
 
 
+def _is_two_port(device: Device) -> bool:
+    """Whether the outage of a row removes one admittance between two buses."""
+    return isinstance(device, PassiveBranch) and len(device.branch.nodes) == 2 and "in_service" in device.spec.by_name
+
+
 def _source_nodes(model: Model) -> Array:
     """Those that may feed an island, or whose loss changes more than the flows: slacks, and the terminals of links."""
     ac = model.ac
     nodes = [np.zeros(0, dtype=int)]
     for device in model.devices.values():
-        is_passive = hasattr(device, "branch") and device.spec.role == "branch"
         shares_slack = model.options.distributed_slack and "slack_weight" in device.spec.by_name
-        if shares_slack or (device.spec.role in ("link", "branch") and not is_passive):
+        if shares_slack or (device.spec.role in ("link", "branch") and not isinstance(device, PassiveBranch)):
             buses = [device.table[column.name] for column in device.spec.terminals if column.target == "bus"]
             nodes += [lookup(model.devices["bus"].nodes[0], rows[device.running], -1) for rows in buses]
     return marked(np.concatenate(nodes), ac.size) | ac.slack_nodes()

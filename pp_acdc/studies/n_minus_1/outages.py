@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pp_acdc.convert.catalogue import SPECS
 from pp_acdc.convert.read import SPECS_OF, Reading
 from pp_acdc.errors import Finding, NetworkError, raise_if_any, warn_of
 from pp_acdc.studies.edits import headers_of
@@ -18,7 +19,6 @@ Elements = Mapping[str, Iterable[int | str] | int | str | None]  # table -> indi
 
 INTACT = "none"  # stands where the name of an outage would
 MOST_OUTAGES = 1_000_000  # every pair among 1,400 lines; a list of more takes gigabytes before any is solved
-_BY_DEFAULT = ("vsc", "lcc", "dc_line", "line_dc")
 
 
 class Outage(NamedTuple):
@@ -38,7 +38,7 @@ def read_outages(net: Mapping[str, Any], reading: Reading, outages: Any, groups:
     """Single outages first, then groups. Elements that are off already are left out, with a warning if named."""
     by_default = outages is None and groups is None
     if outages is None:
-        outages = [name for name in _BY_DEFAULT if name in SPECS_OF] if by_default else []
+        outages = _converters_and_dc_lines() if by_default else []
     rows = _Rows(net, reading)
     findings, found = rows.findings, list[Outage]()
     for key, chosen in _by_table(outages, "outages", findings).items():
@@ -65,6 +65,13 @@ def read_outages(net: Mapping[str, Any], reading: Reading, outages: Any, groups:
         )
         warn_of([Finding("outages", (), "", message)])
     return found
+
+
+def _converters_and_dc_lines() -> list[str]:
+    on_ac = {name: {column.target == "bus" for column in spec.terminals} for name, spec in SPECS.items()}
+    converters = [spec for name, spec in SPECS.items() if spec.role == "link" and on_ac[name] == {True, False}]
+    lines = [spec for name, spec in SPECS.items() if "length_km" in spec.by_name and on_ac[name] == {False}]
+    return [spec.source for spec in converters + lines]
 
 
 def _listed(given: Any) -> list[Any]:

@@ -68,8 +68,17 @@ class Device:
         if self.options.optimising and self.dispatch:
             self.table = self.table.with_columns(free=self.table.controllable)
 
+    @staticmethod
+    def at_present_steps(table: Table, net: Mapping[str, Any], findings: list[Finding], /) -> Table:
+        """Its table, with the values that a characteristic table has for each row's step; or else `table` itself."""
+        return table
+
     def check(self) -> list[Finding]:
         """Rules that span several columns. Those on one cell follow from its declaration."""
+        return []
+
+    def ignored(self, table: Table, net: Mapping[str, Any]) -> list[Finding]:
+        """Input that looks as if it should act, and does not."""
         return []
 
     def connect(self, wiring: Wiring) -> None:

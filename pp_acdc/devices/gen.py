@@ -1,6 +1,7 @@
 """A generator: it supplies a set active power and holds the voltage of its bus."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device, Dispatch, Draw, Setting
 from pp_acdc.devices.parts.dispatch import LIMIT_COLUMNS, POWER_FACTOR, power_limits
 from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, Machines, Slacks, clipped
+from pp_acdc.devices.physics.capability import idle_curves
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
@@ -31,6 +33,9 @@ class Gen(Device):
     def check(self) -> list[Finding]:
         crossed = (self.table.min_q_mvar > self.table.max_q_mvar) & self.options.enforce_q_lims
         return self.table.findings(crossed, "min_q_mvar", "exceeds max_q_mvar")
+
+    def ignored(self, table: Table, net: Mapping[str, Any]) -> list[Finding]:
+        return idle_curves(self.spec.name, table, net) if self.options.enforce_q_lims else []
 
     def connect(self, wiring: Wiring) -> None:
         self.sites = wiring.ac.site_of(self.table)

@@ -1,6 +1,7 @@
 """pandapower's elements with a set power."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pp_acdc.devices.parts.demand import Demand
 from pp_acdc.devices.parts.dispatch import LIMIT_COLUMNS, POWER_FACTOR, power_limits
 from pp_acdc.devices.parts.load_law import FEEDER_COLUMNS, ZIP_COLUMNS
 from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, clipped
+from pp_acdc.devices.physics.capability import idle_curves
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
@@ -67,6 +69,9 @@ class Sgen(Dispatchable):
     spec = Spec(
         "sgen", [*_POWER, *_ZIP_FOR_BOTH, text("type"), *CAPABILITY_COLUMNS], "generation", study_columns=_FOR_DISPATCH
     )
+
+    def ignored(self, table: Table, net: Mapping[str, Any]) -> list[Finding]:
+        return idle_curves(self.spec.name, table, net) if self.options.enforce_q_lims else []
 
     def active(self, table: Table) -> Array:
         return clipped(table, "p_mw", self.options.enforce_p_lims) * table.scaling

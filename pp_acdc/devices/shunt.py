@@ -1,6 +1,7 @@
 """A fixed admittance, given by the power that it draws at its rated voltage: y = conj(S) / V_rated²."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns, per_phase, with_total
 from pp_acdc.tables.conductors import NEUTRAL
+from pp_acdc.tables.side_tables import at_steps
 from pp_acdc.tables.spec import BLANK, BUS, IN_SERVICE, Spec, flag, number, optional, text
+from pp_acdc.tables.table import Table
 
 
 class Admittances:
@@ -46,6 +49,16 @@ class Shunt(Device):
         BUS, number("p_mw", 0.0), number("q_mvar"), number("vn_kv", BLANK, domain="positive"), number("step", 1),
         flag("step_dependency_table", False), *optional("id_characteristic_table"), text("phases"), IN_SERVICE,
     ])  # fmt: skip
+
+    @staticmethod
+    def at_present_steps(shunt: Table, net: Mapping[str, Any], findings: list[Finding]) -> Table:
+        """An entry has the power of all the steps that are switched in."""
+        used, columns = shunt.step_dependency_table, [number("q_mvar", BLANK), number("p_mw", 0.0)]
+        if not (used & shunt.in_service).any():
+            return shunt
+        entry = at_steps(shunt, used, "step", net, "shunt_characteristic_table", columns, findings)
+        powers = {name: np.where(used, entry[name], shunt[name]) for name in entry}
+        return shunt.with_columns(step=np.where(used, 1.0, shunt.step), **powers)
 
     def check(self) -> list[Finding]:
         found: list[Finding] = []

@@ -1,7 +1,8 @@
 """A switch: between two buses, where it may have an impedance, or at the end of a line or transformer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,13 @@ class Switch(PassiveBranch):
             found += switch.findings(elsewhere, "bus", f"the switch is open, but this bus is no end of its {name}")
         self._open_phases = parse_each(switch, "open_phases", parse_conductors, found)
         return found + self.only_in_three_phases(some_open, "open_phases")
+
+    def ignored(self, switch: Table, net: Mapping[str, Any]) -> list[Finding]:
+        if not switch.z_ohm.any():
+            return []
+        message = "only a bus-bus switch has an impedance, and only one above 0; this switch is ideal"
+        idle = (switch.z_ohm < 0) | ((switch.z_ohm > 0) & (switch.et != "b"))
+        return switch.findings(idle & switch.closed, "z_ohm", message)
 
     def connect(self, wiring: Wiring) -> None:
         ac, switch = wiring.ac, self.table

@@ -1,7 +1,8 @@
 """A two-winding transformer. `devices.physics.windings` and `devices.physics.zero_sequence` have its circuits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from pp_acdc.devices.parts.transformer import (
     LEAST_MAGNETISING,
     as_section,
     check_transformer,
+    idle_clock,
     tap_changer,
     trace_limbs,
     winding_loading,
+    with_tap_table,
 )
+from pp_acdc.devices.physics.taps import idle_taps
 from pp_acdc.devices.physics.windings import TWO_SIDES, two_winding
 from pp_acdc.devices.physics.zero_sequence import ZeroSequence, two_winding_zero, vector_groups
 from pp_acdc.equations.dual import Value
@@ -48,6 +52,10 @@ class Trafo(SequenceBranch):
         IN_SERVICE,
     ], study_columns=[*AFTER_OUTAGE, *ANGLE_COLUMNS])  # fmt: skip
     ends, impedance_column = TWO_SIDES, "vk_percent"
+    at_present_steps = staticmethod(with_tap_table)
+
+    def ignored(self, trafo: Table, net: Mapping[str, Any]) -> list[Finding]:
+        return idle_taps(trafo, TWO_SIDES) + idle_clock(trafo, ["shift_degree"], self.options)
 
     def check(self) -> list[Finding]:
         found = check_transformer(self.table, [""], ["shift_degree"], self.options)

@@ -3,8 +3,9 @@
 The zero sequence has a circuit of its own between the three terminals, and does not reach the star point.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +23,12 @@ from pp_acdc.devices.parts.transformer import (
     LEAST_MAGNETISING,
     as_section,
     check_transformer,
+    idle_clock,
     trace_limbs,
     winding_loading,
+    with_tap_table,
 )
+from pp_acdc.devices.physics.taps import idle_taps
 from pp_acdc.devices.physics.windings import THREE_SIDES, loss_sides, no_load_admittance, three_winding
 from pp_acdc.devices.physics.zero_sequence import three_winding_zero, vector_groups
 from pp_acdc.equations.dual import Value
@@ -50,6 +54,7 @@ from pp_acdc.tables.table import Table
 _ENDS = [f"_{side}" for side in THREE_SIDES]
 _STAR = 3
 _ARMS = ([0, _STAR], [_STAR, 1], [_STAR, 2])
+_SHIFTS = ["shift_mv_degree", "shift_lv_degree"]
 
 
 class Trafo3w(PassiveBranch):
@@ -61,9 +66,13 @@ class Trafo3w(PassiveBranch):
         number("shift_mv_degree", 0.0), number("shift_lv_degree", 0.0), *COMMON_COLUMNS,
         flag("tap_at_star_point", False), choice("loss_side", (*THREE_SIDES, "star"), ""), IN_SERVICE,
     ], study_columns=AFTER_OUTAGE)  # fmt: skip
+    at_present_steps = staticmethod(with_tap_table)
+
+    def ignored(self, trafo: Table, net: Mapping[str, Any]) -> list[Finding]:
+        return idle_taps(trafo, THREE_SIDES) + idle_clock(trafo, _SHIFTS, self.options)
 
     def check(self) -> list[Finding]:
-        found = check_transformer(self.table, _ENDS, ["shift_mv_degree", "shift_lv_degree"], self.options)
+        found = check_transformer(self.table, _ENDS, _SHIFTS, self.options)
         return found + self.needs_zero_sequence(True, "vector_group")
 
     def connect(self, wiring: Wiring) -> None:

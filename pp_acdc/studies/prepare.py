@@ -11,10 +11,10 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
 from pp_acdc.convert.build import build_model
-from pp_acdc.convert.characteristics import apply_characteristics, uses_characteristics
-from pp_acdc.convert.ignored import ignored_input
+from pp_acdc.convert.characteristics import apply_characteristics
 from pp_acdc.convert.native import check_native, merge_native
 from pp_acdc.convert.read import Reading, read_tables
+from pp_acdc.convert.unused_columns import unused_columns
 from pp_acdc.devices.base import Context
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.model import Model
@@ -101,13 +101,15 @@ def compile_case(net: Mapping[str, Any], options: Options, previous: Case | None
         model = build_model(Context(merged, _resolve_angles(tables, options), net["f_hz"], findings))
         solver = Solver(model)
     s = model.equations.setpoints(merged)
-    return Case(reading, f_hz, options, tables, merged, model, s, solver, ignored_input(net, tables, options))
+    ignored = [finding for name, device in model.devices.items() for finding in device.ignored(merged[name], net)]
+    return Case(reading, f_hz, options, tables, merged, model, s, solver, unused_columns(net, tables) + ignored)
 
 
 def _fits(previous: Case, reading: Reading, options: Options, f_hz: Any, merged: Tables) -> bool:
     if (previous.options, previous.f_hz) != (options, f_hz) or not reading.same_structure:
         return False
-    return not uses_characteristics(reading.tables, options) and not previous.model.broken_assumptions(merged)
+    uses_characteristics = any(previous.tables[name] is not table for name, table in previous.reading.tables.items())
+    return not uses_characteristics and not previous.model.broken_assumptions(merged)
 
 
 def _resolve_angles(tables: Tables, options: Options) -> Options:

@@ -3,13 +3,17 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from pp_acdc.arrays import Array, lookup
 from pp_acdc.errors import Finding
 from pp_acdc.names import Names
 from pp_acdc.tables.columns import find_columns, read_column
-from pp_acdc.tables.spec import Column
+from pp_acdc.tables.spec import Column, number
 from pp_acdc.tables.table import Table
+
+_KEY = [number("id_characteristic"), number("step")]
 
 
 def read_side_table(net: Mapping[str, Any], name: str, columns: Sequence[Column], findings: list[Finding]) -> Table:
@@ -25,3 +29,35 @@ def read_side_table(net: Mapping[str, Any], name: str, columns: Sequence[Column]
         for message, rows in problems.items():
             findings += [finding for finding in names.findings(rows, column.name, message) if finding not in findings]
     return Table(names, clean)
+
+
+def at_steps(
+    table: Table,
+    used: Array,
+    step: str,
+    net: Mapping[str, Any],
+    name: str,
+    columns: list[Column],
+    findings: list[Finding],
+) -> dict[str, Array]:
+    """The entry of the characteristic table `net[name]` at each row's own step; NaN for a row that uses none.
+
+    The first of the `columns` must be filled.
+    """
+    known = pd.DataFrame(read_side_table(net, name, [*_KEY, *columns], findings).columns).drop_duplicates()
+    keys = pd.MultiIndex.from_frame(known[[column.name for column in _KEY]])
+    curve, steps = np.broadcast_arrays(table.id_characteristic_table, table[step])
+    wanted = pd.MultiIndex.from_arrays([curve.ravel(), steps.ravel()])
+    first = ~keys.duplicated()
+    row = np.where(used, keys[first].get_indexer(wanted).reshape(steps.shape), -1)
+    entry = {column.name: lookup(known[column.name].to_numpy(dtype=float)[first], row) for column in columns}
+
+    needed = columns[0].name
+    for faulty, lack in (
+        (row < 0, "no row"),
+        (wanted.isin(keys[~first]).reshape(steps.shape), "rows that differ"),
+        ((row >= 0) & np.isnan(entry[needed]), f"no {needed}"),
+    ):
+        message = f"net.{name} has {lack} for it at this {step}"
+        findings += table.findings(used & faulty, "id_characteristic_table", message)
+    return entry

@@ -1,10 +1,12 @@
 """What two- and three-winding transformers share: their tap columns, their checks and their loading."""
 
+from collections.abc import Mapping
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, filled
 from pp_acdc.devices.parts.branch import MultiPort, PiSection
 from pp_acdc.devices.physics.windings import Windings
 from pp_acdc.devices.physics.zero_sequence import contradicts_clock, vector_groups
@@ -14,7 +16,8 @@ from pp_acdc.errors import Finding
 from pp_acdc.model.wiring import AcWiring
 from pp_acdc.options import Options
 from pp_acdc.tables.conductors import NEUTRAL
-from pp_acdc.tables.spec import MAX_LOADING, Column, choice, flag, number, optional, text
+from pp_acdc.tables.side_tables import at_steps
+from pp_acdc.tables.spec import BLANK, MAX_LOADING, Column, choice, flag, number, optional, text
 from pp_acdc.tables.table import Table
 
 # Of the leakage admittance. A limb that nothing drives gets this much, since its voltage is else undefined.
@@ -62,6 +65,30 @@ def check_transformer(trafo: Table, pairs: list[str], shifts: list[str], options
             in_force = np.where(trafo[vk0] > 0, trafo[vk0], trafo[f"vk{pair}_percent"])
             found += trafo.findings(abs(trafo[vkr0]) > abs(in_force), vkr0, f"exceeds {vk0}")
     return found
+
+
+def with_tap_table(trafo: Table, net: Mapping[str, Any], findings: list[Finding]) -> Table:
+    """The ratio and the angle of an entry become the column `tabled_tap_factor`."""
+    used, name = trafo.tap_dependency_table, "trafo_characteristic_table"
+    if not (used & trafo.in_service).any():
+        return trafo
+    impedances = [column for column in trafo.columns if column.startswith("vk") and "0" not in column]
+    columns = [number("voltage_ratio", BLANK, domain="positive"), number("angle_deg", 0.0), *optional(*impedances)]
+    entry = at_steps(trafo, used, "tap_pos", net, name, columns, findings)
+    factor = np.where(used, entry["voltage_ratio"] * np.exp(1j * np.deg2rad(entry["angle_deg"])), 1)
+    trafo = trafo.with_columns(tabled_tap_factor=factor, **{vk: filled(entry[vk], trafo[vk]) for vk in impedances})
+    for vk in (column for column in impedances if column.startswith("vk_")):
+        too_large = used & (abs(trafo[vk.replace("vk", "vkr")]) > abs(trafo[vk]))
+        findings += trafo.findings(too_large, "id_characteristic_table", f"in net.{name}, vkr exceeds {vk}")
+    return trafo
+
+
+def idle_clock(trafo: Table, shifts: list[str], options: Options) -> list[Finding]:
+    """A three-phase run refuses this."""
+    if options.phases == 3 or not options.calculate_voltage_angles:
+        return []
+    message = f"its clock number is not applied: the phase shift is {' and '.join(shifts)}, which differs"
+    return trafo.findings(contradicts_clock(trafo, shifts), "vector_group", message)
 
 
 def as_section(trafo: Table, windings: Windings, findings: list[Finding]) -> PiSection:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.convert.catalogue import SPECS
 from pp_acdc.convert.limits import tables_with_limits
 from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.model.limits import LOADING, REACTIVE_POWER, VOLTAGE
@@ -40,8 +41,8 @@ def summary(net: pandapowerNet, solution: Solution, warnings: list[str]) -> str:
     tables = {"Balance": power_balance(net, phases == 3).drop(columns="mismatch_mw")}
     tables |= {
         f"Converters ({name})": with_names(net, name, results[name].filter(_CONVERTER_COLUMNS))
-        for name in ("vsc", "lcc")
-        if name in results
+        for name in results
+        if SPECS[name].is_converter
     }
     return "\n\n".join([
         f"Converged in {report.iterations} iterations{', with three phases' if phases == 3 else ''}.",

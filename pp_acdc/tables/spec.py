@@ -76,6 +76,11 @@ class Spec:
         return any(name in BUS_TABLES[1:] for name in (self.name, *(column.target for column in self.terminals)))
 
     @property
+    def is_converter(self) -> bool:
+        """Whether it stands between an AC and a DC bus."""
+        return self.is_dc and any(column.target == "bus" for column in self.terminals)
+
+    @property
     def hidden_from_runpp(self) -> bool:
         """Whether `pp.runpp` would solve the AC grid without these rows, so that it must be stopped."""
         return bool(self.doc) and self.owns is None and any(column.target == "bus" for column in self.terminals)

@@ -40,6 +40,8 @@ class Diagnosis:
             return ""
         phase, neutral = self.voltages.nodes[row : row + 1], self.voltages.neutrals[row : row + 1]
         shift = point.vm(neutral, 0)[0]
+        if neutral[0] in self.model.zero_sequence.floating_neutrals:
+            return f"The likely cause is the neutral of {self.model.ac.names[neutral]}, which is earthed nowhere"
         if shift <= _MOSTLY * abs(1 - point.vm(phase)[0]):
             return ""
         bus = self.model.ac.names[neutral]

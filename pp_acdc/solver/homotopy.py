@@ -52,7 +52,8 @@ class Homotopy:
         self, start: Array, s: Array, first_smoothings: tuple[float, ...] = _FIRST_SMOOTHINGS
     ) -> Array | None:
         """Round off the corners of limits and dead bands, so that every device responds a little, and sharpen them."""
-        for smoothing in first_smoothings if self.model.equations.has_corners else ():
+        equations = self.model.equations
+        for smoothing in first_smoothings if equations.has_corners or equations.has_soft_loads else ():
             x, factor = self.attempt(start, _with(s, SMOOTHING, smoothing)), 0.2
             while x is not None and factor < 0.97 and smoothing > _LAST_SMOOTHING:
                 sharper = self.attempt(x, _with(s, SMOOTHING, smoothing * factor), NEARBY_ITERATIONS)

@@ -92,6 +92,31 @@ def test_resistors_behind_a_broken_neutral_follow_millmans_theorem():
     )
 
 
+@pytest.mark.parametrize("ppm", [0, 1])
+def test_unequal_loads_to_earth_behind_a_delta_winding_against_opendss(tmp_path, ppm):
+    script = f"""
+    new circuit.t basekv=12.47 bus1=s mvasc3=200 mvasc1=200
+    new transformer.t buses=[s k] conns=[delta delta] kvs=[12.47 0.48] kvas=[500 500] xhl=4 ppm={ppm}
+    new load.a bus1=k kv=0.48 kw=100
+    new load.b bus1=k.1 phases=1 kv=0.277 kw=10
+    set voltagebases=[12.47 0.48]
+    calcvoltagebases
+    """
+    assert_equals_opendss(tmp_path, script)
+
+
+def test_loads_without_a_stable_state_behind_a_broken_neutral_are_named():
+    net = four_wire()
+    pp.create_switch(net, 1, 1, "l", open_phases="n")
+    pp.create_loads(net, [2, 2, 2], [0.006, 0.003, 0.002], phases=list("abc"))
+    with pytest.warns(NetworkWarning) as caught:
+        solve(net, 3)
+    assert any("load 0, 1, 2: its neutral floats" in str(warning.message) for warning in caught)
+    net.load["const_i_p_percent"] = 100.0  # no triangle has the sides 6, 3 and 2
+    with pytest.raises(pp_acdc.NotConverged, match=r"neutral of bus 2, which is earthed nowhere.*no stable state"):
+        solve(net, 3)
+
+
 def test_a_dead_conductor_has_its_induced_voltage_and_is_unsupplied():
     net = four_wire()
     far = pp.create_bus(net, 0.4)

@@ -14,12 +14,17 @@ from pp_acdc.equations.dual import Value, value_of
 from pp_acdc.equations.linear import SMOOTHING, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.errors import Finding
-from pp_acdc.model import Model, Stage
+from pp_acdc.model import Check, Model, Stage
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns, with_total
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
 from pp_acdc.tables.table import Table, Tables
 
+_SHIFTED = 0.05  # pu; a neutral that a source or equal loads keep in place stays below this
+_UNSTABLE_IN_SERIES = (
+    "Unequal loads that keep their power or their current have no stable state in series; give them a band_min_pu, or "
+    "make them impedances."
+)
 _SOFTENING = 5  # so that the solver's first smoothing, of 0.2, turns a load wholly into an impedance
 
 
@@ -148,17 +153,26 @@ class Demand(Device):
         self.shaped_law, voltage = self.law.take(rows), ac.phasor(start[self.shaped], end[self.shaped])
 
         p, q = self.p[self.shaped], self.q[self.shaped]
-        if model.phases == 3 and np.isin(self.nodes, model.zero_sequence.loose).any():
-            model.equations.has_corners = True
-            model.equations.block(name, self._softened_current, [voltage, p, q, SMOOTHING], [voltage])
-        else:
+        if model.phases == 1 or self.options.optimising:
             model.equations.block(name, lambda e, p, q: [self._current(e, p, q)], [voltage, p, q], [voltage])
+            return
+        model.equations.block(name, self._softened_current, [voltage, p, q, SMOOTHING], [voltage])
+        is_loose = np.isin(self.nodes[:, self.shaped], model.zero_sequence.loose).any(axis=0)
+        model.equations.has_soft_loads |= bool((is_loose | self.shaped_law.is_resistive()).any())
+        if (unstable := self.shaped[is_loose & ~self.shaped_law.is_resistive()]).size:
+            self._watch_floating_neutrals(model, unstable)
+
+    def _watch_floating_neutrals(self, model: Model, legs: Array) -> None:
+        names, neutrals = self.table.names[self.legs.row[legs]], self.nodes[1, legs]
+        model.hints.append((names, neutrals, "The neutral of {} floats. " + _UNSTABLE_IN_SERIES))
+        message = f"its neutral floats, and the voltages found are not those that would settle. {_UNSTABLE_IN_SERIES}"
+        model.checks.append(Check(names, "", message, lambda point: point.vm(neutrals, 0) > _SHIFTED))
 
     def _softened_current(self, e: Value, p: Value, q: Value, smoothing: Value) -> list[Value]:
         """Loads in series have no light load to start from. So the solver can start from their rated impedances."""
-        of_impedance = (p + 1j * q) * e.conj() / self.rated**2
-        part = np.minimum(_SOFTENING * value_of(smoothing), 1)
-        return [self._current(e, p, q) * (1 - part) + of_impedance * part]
+        if not np.any(part := np.minimum(_SOFTENING * value_of(smoothing), 1)):
+            return [self._current(e, p, q)]
+        return [self._current(e, p, q) * (1 - part) + (p + 1j * q) * e.conj() * (part / self.rated**2)]
 
     def _current(self, e: Value, p: Value, q: Value) -> Value:
         """conj(I) of the legs that follow a law, or do not end at earth."""

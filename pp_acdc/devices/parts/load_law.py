@@ -64,6 +64,10 @@ class LoadLaw(NamedTuple):
         """Whether it is an impedance at low voltage."""
         return (self.band_min > 0) | ((self.impedance == 1) | (self.exponent == 2)).all(axis=0)
 
+    def is_resistive(self) -> Array:
+        """Whether its active current rises with its voltage: dI/du = z − p > 0. Only then is it stable in series."""
+        return (self.band_min > 0) | (2 * self.impedance[0] + self.current[0] > 1) | (self.exponent[0] > 1)
+
     def factors(self, u: Value) -> tuple[Value, Value]:
         """On P and on Q."""
         p, q = self._factor(0, u), self._factor(1, u)

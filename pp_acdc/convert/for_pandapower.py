@@ -1,4 +1,6 @@
-"""What pandapower's own helpers read from a solved net, besides the result tables."""
+"""What pandapower's own helpers read from a solved net, besides the result tables, and what its options mean."""
+
+from dataclasses import replace
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -6,6 +8,7 @@ from pandapower import pandapowerNet
 from pp_acdc.arrays import Array
 from pp_acdc.model import Model
 from pp_acdc.options import Options
+from pp_acdc.tables.table import Tables
 
 # The tables that `compute_switch_flows` adds up.
 _SEEN = {
@@ -46,3 +49,11 @@ def _unseen_buses(model: Model) -> Array:
         start, end = line.branch.nodes[:, 0]
         buses.append(line.table.from_bus[(start == end) & line.closed])
     return np.concatenate(buses)
+
+
+def resolve_angles(tables: Tables, options: Options) -> Options:
+    """pandapower's meaning of calculate_voltage_angles="auto": only if lines run through a bus above 70 kV."""
+    if options.calculate_voltage_angles != "auto":
+        return options
+    through = np.intersect1d(tables["line"].from_bus, tables["line"].to_bus)
+    return replace(options, calculate_voltage_angles=bool((tables["bus"].vn_kv[through] > 70).any()))

@@ -42,6 +42,7 @@ class Newton:
         ours, theirs = self.system.pattern, other.system.pattern
         if np.array_equal(ours.indptr, theirs.indptr) and np.array_equal(ours.indices, theirs.indices):
             self.linear, self._last = other.linear, other._last
+            other._last = None
 
     def resume(self, s: Array) -> Array | None:
         """From the last solution, on its factors. None unless that converges fast, as it does only nearby."""

@@ -19,7 +19,7 @@ from pp_acdc.results.unsupplied import Unsupplied
 from pp_acdc.studies.control.controls import reads_balanced_results
 from pp_acdc.studies.control.loop import settle, undone_on_failure
 from pp_acdc.studies.control.measured import other_results_hidden, write_balanced_form
-from pp_acdc.studies.prepare import Case, build_case, open_case
+from pp_acdc.studies.prepare import Case, build_case, keep_case, take_case
 
 # pandapower's own control loop passes this keyword to each run, and its controllers then read the balanced results.
 _LOOP_KEYWORD = "only_v_results"
@@ -49,9 +49,13 @@ class Solution(NamedTuple):
     """The last power flow of a run, for the study that made it."""
 
     case: Case
-    point: Point
+    points: list[Point]  # as from `Case.solve`
     report: Report
     of_controllers: tuple[Finding, ...] = ()  # those of the report's warnings that name controllers
+
+    @property
+    def point(self) -> Point:
+        return self.points[-1]
 
 
 def runpp_acdc(net: pandapowerNet, **options: Any) -> Report:
@@ -100,20 +104,23 @@ def has_controllers(net: pandapowerNet, options: Options) -> bool:
 
 def run_quietly(net: pandapowerNet, passed: dict[str, Any], phases: int) -> Report:
     """A run that leaves its warnings in the report."""
-    return solve_net(net, read_options(net, passed, phases), passed).report
+    return _solve_and_keep(net, read_options(net, passed, phases), passed).report
 
 
-def solve_net(net: pandapowerNet, options: Options, passed: dict[str, Any]) -> Solution:
-    """Solve with the controllers, if the options ask for that, and write the results. `options` are from `passed`."""
+def solve_net(net: pandapowerNet, options: Options, passed: dict[str, Any], last: Case | None = None) -> Solution:
+    """Solve with the controllers, if the options ask for that, and write the results.
+
+    `options` are from `passed`. The run goes on from the `last` case, and takes over its factors.
+    """
     forget_earlier_runs(net, options)
     if not has_controllers(net, options):
-        return _power_flow(net, options)
+        return _power_flow(net, options, last)
     solution: Solution | None = None
     in_balanced_form = options.phases == 3 and reads_balanced_results(net)
 
     def power_flow() -> None:
         nonlocal solution
-        solution = _power_flow(net, options)
+        solution = _power_flow(net, options, solution.case if solution else last)
         if in_balanced_form:
             write_balanced_form(net, solution.case.model)
 
@@ -129,7 +136,7 @@ def run_power_flow(net: pandapowerNet, passed: dict[str, Any], phases: int) -> S
     try:
         options = read_options(net, passed, phases)
         with undone_on_failure(net) if has_controllers(net, options) else nullcontext():
-            solution = solve_net(net, options, passed)
+            solution = _solve_and_keep(net, options, passed)
             warn_of(solution.report.warnings)
         if phases == 3 and _LOOP_KEYWORD in passed and _any_controller(net) and reads_balanced_results(net):
             write_balanced_form(net, solution.case.model)
@@ -139,19 +146,27 @@ def run_power_flow(net: pandapowerNet, passed: dict[str, Any], phases: int) -> S
     return solution
 
 
+def _solve_and_keep(net: pandapowerNet, options: Options, passed: dict[str, Any]) -> Solution:
+    solution = solve_net(net, options, passed, take_case(net))
+    keep_case(net, solution.case)
+    return solution
+
+
 def _any_controller(net: pandapowerNet) -> bool:
     return "controller" in net and bool(net.controller.in_service.any())
 
 
 @np.errstate(all="ignore")  # rows that are off may hold NaN; a solution is checked to be finite
-def _power_flow(net: pandapowerNet, options: Options) -> Solution:
-    with open_case(net, options) as case:
-        model, solver = case.model, case.solver
-        guess = guess_from_results(net, model) if options.init == "results" else None
-        started = perf_counter()
-        point = (solver.solve_again(case.s) if guess is None else solver.solve(case.s, guess))[-1]
-        seconds, history, dropped = perf_counter() - started, solver.newton.history, Unsupplied.of(model, case.merged)
-        write_results(net, model, point, case.reading.indices)
-        note_fused_buses(net, model)
-        cautions = case.ignored + dropped.findings(model) + model.cautions(point)
-    return Solution(case, point, Report(len(history) - 1, history, seconds, cautions, dropped))
+def _power_flow(net: pandapowerNet, options: Options, last: Case | None) -> Solution:
+    case = build_case(net, options, last)
+    model, solver = case.model, case.solver
+    if last is not None and last.solver is not solver and last.options == options:
+        solver.newton.succeed(last.solver.newton)
+    guess = guess_from_results(net, model) if options.init == "results" else None
+    started = perf_counter()
+    points = solver.solve_again(case.s) if guess is None else solver.solve(case.s, guess)
+    seconds, history, dropped = perf_counter() - started, solver.newton.history, Unsupplied.of(model, case.merged)
+    write_results(net, model, points[-1], case.reading.indices)
+    note_fused_buses(net, model)
+    cautions = case.ignored + dropped.findings(model) + model.cautions(points[-1])
+    return Solution(case, points, Report(len(history) - 1, history, seconds, cautions, dropped))

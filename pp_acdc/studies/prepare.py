@@ -1,9 +1,8 @@
-"""A net made ready to solve: read, checked and converted. It is kept for as long as only set points change."""
+"""A net compiled into a case, which a study can keep and solve. Its model serves as long as only set points change."""
 
 import weakref
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,12 @@ from pandapower import pandapowerNet
 from pp_acdc.arrays import Array
 from pp_acdc.convert.build import build_model
 from pp_acdc.convert.characteristics import apply_characteristics
+from pp_acdc.convert.for_pandapower import resolve_angles
 from pp_acdc.convert.native import check_native, merge_native
 from pp_acdc.convert.read import Reading, read_tables
 from pp_acdc.convert.unused_columns import unused_columns
 from pp_acdc.devices.base import Context
+from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.options import Options
@@ -37,48 +38,32 @@ class Case:
     solver: Solver
     ignored: list[Finding]  # input that has no effect
 
+    def solve(self) -> list[Point]:
+        """For its own set points: the solution of each pass of the outer loop. The last is the operating point."""
+        return self.solver.solve(self.s)
 
-# Kept here and not in the net, so that it reaches no file. What decides reuse is the tables' content, not the key.
+
+# For repeated calls on one net. Not in the net, so that it reaches no file. The tables' content decides reuse.
 _kept: dict[int, tuple[Case, Any]] = {}
 
 
-@contextmanager
-def open_case(net: pandapowerNet, options: Options) -> Iterator[Case]:
-    """The net's case. It is out of the store while in use, so that threads never share a solver."""
-    previous = _take(net)
-    case = build_case(net, options, previous)
-    if previous is not None and previous.solver is not case.solver and previous.options == options:
-        case.solver.newton.succeed(previous.solver.newton)
-    try:
-        yield case
-    finally:
-        _keep(net, case)
-
-
-@contextmanager
-def lending_case(net: pandapowerNet, copy: pandapowerNet) -> Iterator[None]:
-    """A study that works on a copy of the net uses the net's case, and hands it back."""
-    _keep(copy, _take(net))
-    try:
-        yield
-    finally:
-        _keep(net, _take(copy))
-
-
-def _take(net: pandapowerNet) -> Case | None:
+def take_case(net: pandapowerNet) -> Case | None:
+    """The case of the last call on this net. It leaves the store, so that threads never share a solver."""
     return _kept.pop(id(net), (None, None))[0]
 
 
-def _keep(net: pandapowerNet, case: Case | None) -> None:
-    if case is not None:
-        key = id(net)
-        _kept[key] = case, weakref.ref(net, lambda _, store=_kept: store.pop(key, None))  # type: ignore[misc]
-        for oldest in list(_kept)[:-_KEPT_NETS]:
-            _kept.pop(oldest, None)
+def keep_case(net: pandapowerNet, case: Case) -> None:
+    key = id(net)
+    _kept[key] = case, weakref.ref(net, lambda _, store=_kept: store.pop(key, None))  # type: ignore[misc]
+    for oldest in list(_kept)[:-_KEPT_NETS]:
+        _kept.pop(oldest, None)
 
 
 def build_case(net: Mapping[str, Any], options: Options, previous: Case | None = None) -> Case:
-    """Raises a NetworkError with all findings in the tables; if there are none, with all in the grid they describe."""
+    """Raises a NetworkError with all findings in the tables; if there are none, with all in the grid they describe.
+
+    What still fits is taken from a `previous` case, which then shares its solver with this one.
+    """
     case = compile_case(net, options, previous)
     raise_if_any(case.model.conflicts(case.s))
     return case
@@ -98,7 +83,7 @@ def compile_case(net: Mapping[str, Any], options: Options, previous: Case | None
         findings += check_native(tables)
         tables = apply_characteristics(tables, net, options, findings)
         merged = merge_native(tables)
-        model = build_model(Context(merged, _resolve_angles(tables, options), net["f_hz"], findings))
+        model = build_model(Context(merged, resolve_angles(tables, options), net["f_hz"], findings))
         solver = Solver(model)
     s = model.equations.setpoints(merged)
     ignored = [finding for name, device in model.devices.items() for finding in device.ignored(merged[name], net)]
@@ -110,11 +95,3 @@ def _fits(previous: Case, reading: Reading, options: Options, f_hz: Any, merged:
         return False
     uses_characteristics = any(previous.tables[name] is not table for name, table in previous.reading.tables.items())
     return not uses_characteristics and not previous.model.broken_assumptions(merged)
-
-
-def _resolve_angles(tables: Tables, options: Options) -> Options:
-    """pandapower's meaning of calculate_voltage_angles="auto": only if lines run through a bus above 70 kV."""
-    if options.calculate_voltage_angles != "auto":
-        return options
-    through = np.intersect1d(tables["line"].from_bus, tables["line"].to_bus)
-    return replace(options, calculate_voltage_angles=bool((tables["bus"].vn_kv[through] > 70).any()))

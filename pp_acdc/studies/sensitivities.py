@@ -74,7 +74,7 @@ def sensitivities(
     """
     read = read_options(net, options, 3 if three_phase else 1)
     solved = copy.deepcopy(net) if has_controllers(net, read) else copy.copy(net)
-    case, point, report, _ = solve_net(solved, read, options)
+    case, (*_, point), report, _ = solve_net(solved, read, options)
     with np.errstate(all="ignore"):
         by, of = _read_inputs(_listed(inputs), case), _read_outputs(_listed(outputs), case, point)
         require_memory(
@@ -96,7 +96,7 @@ def _derivatives(case: Case, point: Point, by: dict[str, pd.Index], of: dict[str
     start = size
     for name, column in columns:
         tables[name] = tables[name].with_columns(**{column: z[start : (start := start + len(tables[name]))]})
-    s = np.where(point.s == case.s, model.equations.setpoints(merge_native(tables)), point.s)  # but for the rules' part
+    s = np.where(point.s == case.s, model.equations.setpoints(merge_native(tables)), point.s)  # discrete states stay
     traced = TracedPoint(model.system, z[:size], s)
 
     results = [z[:0], *(_result(case, traced, key) for key in of)]

@@ -17,6 +17,7 @@ from scipy import sparse
 
 import pp_acdc
 from pp_acdc.solver import linear
+from pp_acdc.solver.solve import Solver
 from pp_acdc.studies import prepare
 
 needs_klu = pytest.mark.skipif(linear.nbklu is None, reason="nbklu has no wheel for this platform")
@@ -88,6 +89,13 @@ def test_an_outage_study_uses_the_kept_model_and_hands_it_back():
     pp_acdc.run_n_minus_1(net, ["line", "vsc"])
     assert prepare._kept[id(net)][0].model is model
     pd.testing.assert_frame_equal(solve(net).bus, expected)
+
+
+def test_an_outage_study_solves_the_intact_net_once(monkeypatch):
+    solved, original = [], Solver.solve
+    monkeypatch.setattr(Solver, "solve", lambda *arguments: solved.append(1) or original(*arguments))
+    result = pp_acdc.run_n_minus_1(pp_acdc.networks.stagg5_mtdc(), ["line"])
+    assert result.outages.converged.all() and len(solved) == 1
 
 
 def test_threads():

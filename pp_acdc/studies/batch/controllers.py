@@ -23,7 +23,7 @@ def run_controllers(
         try:
             with undone_on_failure(net):
                 apply_edits(net, [variation.edit(case, variation.values[step]) for variation in inputs.variations])
-                report = solve_net(net, case.options, options).report
+                case, _, report, _ = solve_net(net, case.options, options, case)
         except (NetworkError, NotConverged) as error:
             record.write(np.array([step]), str(error))
         else:

@@ -8,6 +8,7 @@ import numpy as np
 from pandapower import pandapowerNet
 from pandapower.auxiliary import ControllerNotConverged
 
+from pp_acdc.equations.point import Point
 from pp_acdc.errors import NetworkError, NotConverged
 from pp_acdc.options import Options, read_options
 from pp_acdc.studies.edits import Edit, edited
@@ -17,7 +18,7 @@ from pp_acdc.studies.n_minus_1.monitor import Monitor
 from pp_acdc.studies.n_minus_1.outages import Outage, status_column
 from pp_acdc.studies.n_minus_1.tally import Tally
 from pp_acdc.studies.power_flow import has_controllers, solve_net
-from pp_acdc.studies.prepare import Case, build_case, open_case
+from pp_acdc.studies.prepare import Case, build_case
 
 
 class Job(NamedTuple):
@@ -30,14 +31,18 @@ class Job(NamedTuple):
     served: Served
 
 
-def solve_outages(job: Job, outages: dict[int, Outage], tally: Tally) -> Iterator[int]:
-    """Fill the tally with these numbered outages, and yield how many each time some are done."""
+def solve_outages(
+    job: Job, case: Case, intact: list[Point] | None, outages: dict[int, Outage], tally: Tally
+) -> Iterator[int]:
+    """Fill the tally with these numbered outages, and yield how many each time some are done.
+
+    `case` is that of the intact net, and `intact` its solution, if that is known.
+    """
     left = dict(outages)
-    with np.errstate(all="ignore"), open_case(job.net, job.options) as case:
+    with np.errstate(all="ignore"):
         if case.options.phases == 1 and case.model.ac.size and not has_controllers(job.net, job.options):
-            intact = case.solver.solve(case.s)
             with_buses = job.served.at_buses(job.served.served_mw)  # a part that is cut off loses all that it has
-            for numbers, point in BranchOutages(case.solver, case.s, intact).solve(outages):
+            for numbers, point in BranchOutages(case.solver, case.s, intact or case.solve()).solve(outages):
                 tally.add(job.monitor, numbers, job.monitor.read(case.model, point), with_buses)
                 for number in numbers.tolist():
                     del left[number]
@@ -58,12 +63,12 @@ def _alone(job: Job, intact: Case, number: int, outage: Outage, tally: Tally) ->
     net = edited(job.net, edits)
     options = read_options(net, job.after_outage, phases)
     if has_controllers(net, options):
-        case, point, _, of_controllers = solve_net(copy.deepcopy(net), options, job.after_outage)
+        case, points, _, of_controllers = solve_net(copy.deepcopy(net), options, job.after_outage)
     else:
         case = build_case(net, options, intact)
-        point, of_controllers = case.solver.solve(case.s)[-1], ()
+        points, of_controllers = case.solve(), ()
 
-    served, readings = job.served, job.monitor.read(case.model, point)
+    served, readings = job.served, job.monitor.read(case.model, points[-1])
     lost = served.lost_mw(case)
     tally.add(job.monitor, np.array([number]), readings, served.at_buses(lost))
     on_live_bus = np.flatnonzero((lost != 0) & (readings.dead <= job.monitor.intact.dead)[0, served.bus])

@@ -11,15 +11,15 @@ from pandapower import pandapowerNet
 
 from pp_acdc.convert.limits import tables_with_limits
 from pp_acdc.errors import NotConverged, warn_of
-from pp_acdc.options import Options, read_options
+from pp_acdc.options import read_options
 from pp_acdc.studies.n_minus_1.lost import Served
 from pp_acdc.studies.n_minus_1.monitor import Monitor
 from pp_acdc.studies.n_minus_1.outages import Elements, Outage, read_outages
 from pp_acdc.studies.n_minus_1.result import NMinus1Result, build_result
 from pp_acdc.studies.n_minus_1.solve import Job, solve_outages
 from pp_acdc.studies.n_minus_1.tally import NO_OUTAGE, Tally
-from pp_acdc.studies.power_flow import Solution, has_controllers, solve_net
-from pp_acdc.studies.prepare import lending_case, open_case
+from pp_acdc.studies.power_flow import has_controllers, solve_net
+from pp_acdc.studies.prepare import build_case, keep_case, take_case
 from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
 
 
@@ -57,35 +57,31 @@ def run_n_minus_1(
     read = read_options(net, options, 3 if three_phase else 1)
     executor = read_sharing(executor, chunk_size)
     intact = copy.deepcopy(net) if has_controllers(net, read) else copy.copy(net)  # only controllers write to inputs
-    with lending_case(net, intact):
-        with np.errstate(all="ignore"), open_case(intact, read) as case:
-            reading = case.reading
-        chosen = read_outages(net, reading, outages, groups)
-
-        case, point, report, _ = _solve_intact(intact, read, options)
-        with np.errstate(all="ignore"):
-            monitor = Monitor(tables_with_limits(intact), case.model, point, all_limits)
-            served = Served.of(case, report.warnings)
-        warn_of(report.warnings + monitor.cautions)
-        after_outage = {"uncontrolled_dc": "disconnect", **(net.get("user_pf_options") or {}), **options}
-        job, tally = Job(intact, read, after_outage, monitor, served), Tally(monitor)
-        tally.add(monitor, np.array([NO_OUTAGE]), monitor.intact)
-        if executor is None:
-            work = solve_outages(job, dict(enumerate(chosen)), tally)
-        else:
-            work = _in_chunks(job, chosen, executor, chunk_size, tally)
-        with progress_bar(len(chosen), "outage", progress) as bar:
-            for finished in work:
-                bar.update(finished)
-    return build_result(net, chosen, monitor, served, tally)
-
-
-def _solve_intact(net: pandapowerNet, read: Options, options: dict[str, Any]) -> Solution:
+    with np.errstate(all="ignore"):
+        case = build_case(intact, read, take_case(net))
+    chosen = read_outages(net, case.reading, outages, groups)
     try:
-        return solve_net(net, read, options)
+        case, points, report, _ = solve_net(intact, read, options, case)
     except NotConverged as error:
         error.args = (f"No outage was studied, because the intact net does not solve. {error}",)
         raise
+    with np.errstate(all="ignore"):
+        monitor = Monitor(tables_with_limits(intact), case.model, points[-1], all_limits)
+        served = Served.of(case, report.warnings)
+    warn_of(report.warnings + monitor.cautions)
+
+    after_outage = {"uncontrolled_dc": "disconnect", **(net.get("user_pf_options") or {}), **options}
+    job, tally = Job(intact, read, after_outage, monitor, served), Tally(monitor)
+    tally.add(monitor, np.array([NO_OUTAGE]), monitor.intact)
+    if executor is None:
+        work = solve_outages(job, case, points, dict(enumerate(chosen)), tally)
+    else:
+        work = _in_chunks(job, chosen, executor, chunk_size, tally)
+    with progress_bar(len(chosen), "outage", progress) as bar:
+        for finished in work:
+            bar.update(finished)
+    keep_case(net, case)
+    return build_result(net, chosen, monitor, served, tally)
 
 
 def _in_chunks(job: Job, outages: list[Outage], executor: Executor, size: int | None, tally: Tally) -> Iterator[int]:
@@ -96,8 +92,10 @@ def _in_chunks(job: Job, outages: list[Outage], executor: Executor, size: int | 
         yield len(chunks[number])
 
 
+@np.errstate(all="ignore")
 def _solve_chunk(job: Job, outages: dict[int, Outage]) -> Tally:
+    """A case cannot be sent to another process, nor shared by threads. So each chunk compiles its own."""
     tally = Tally(job.monitor)
-    for _ in solve_outages(job, outages, tally):
+    for _ in solve_outages(job, build_case(job.net, job.options), None, outages, tally):
         pass
     return tally

@@ -24,7 +24,8 @@ class NMinus1Result(pd.DataFrame):
 
     outages: for each outage `converged`, the count of `violations`, `lost_load_mw`, `lost_generation_mw`, `message`,
         and the converters that it `tripped`.
-    worst_loading: for each rated element `intact_percent`, its highest `loading_percent`, and the `outage` behind it.
+    worst_loading: for each rated element `intact_percent`, its highest `loading_percent`, the `outage` behind it,
+        and the `limit_percent` that applies then.
     worst_voltage: for each bus `min_vm_pu` with its `min_outage`, and `max_vm_pu` with its `max_outage`.
 
     Each frame ends with the element's `name`.
@@ -72,6 +73,7 @@ def build_result(
         intact_percent=monitor.intact.highest[0],
         loading_percent=highest.value,
         outage=names[highest.outage],
+        limit_percent=np.where(highest.outage == NO_OUTAGE, monitor.upper, monitor.upper_after_outage),
         name=element_names,
     )
     result.worst_voltage = _per_element(

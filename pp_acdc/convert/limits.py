@@ -28,5 +28,5 @@ def tables_with_limits(net: Mapping[str, Any]) -> Tables:
 def declared_limits(net: Mapping[str, Any], tables: Tables, phases: int) -> dict[str, list[Limit]]:
     """For each of the `tables_with_limits` that has rows. They have their bounds, but no values: nothing is solved."""
     context = Context(tables, Options(phases=phases), net["f_hz"], [])
-    kinds = [kind for kind in DEVICES if len(tables[kind.spec.name])]
+    kinds = [kind for kind in DEVICES if len(tables.get(kind.spec.name, ()))]
     return {kind.spec.name: list(kind(context).limits(tables[kind.spec.name])) for kind in kinds}

@@ -8,15 +8,16 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.native import merge_native
-from pp_acdc.convert.read import read_tables
+from pp_acdc.convert.limits import declared_limits
 from pp_acdc.convert.write import result_name, solved_phases
 from pp_acdc.devices.vsc.station import Station
 from pp_acdc.devices.vsc.table import DROOP_MODES, VDC_MODES
 from pp_acdc.errors import Finding, NetworkError
-from pp_acdc.plotting.common import AC, CONVERTER, DC, axes, no_results, shortened
+from pp_acdc.model.limits import ACTIVE_POWER, LOADING, REACTIVE_POWER
+from pp_acdc.plotting.common import AC, CONVERTER, DC, PHASE_COLOURS, axes, no_results, shortened
+from pp_acdc.plotting.limits import tables_to_plot
 from pp_acdc.studies.text_columns import label, texts
-from pp_acdc.tables.table import Table
+from pp_acdc.tables.table import Table, Tables
 from pp_acdc.toolbox import create_nxgraph
 
 if TYPE_CHECKING:
@@ -26,27 +27,22 @@ if TYPE_CHECKING:
 def plot_capability(net: pandapowerNet, vsc: int, three_phase: bool | None = None, ax: "Axes | None" = None) -> "Axes":
     """The P and Q that a converter may draw at its solved voltages, with its operating point. Returns the axes.
 
-    The area is bounded by the rated current, the `min_` and `max_` columns, and `max_modulation_index`. After a
-    three-phase run it is that of balanced currents.
+    The area is bounded by the converter's limits: its rated current and its bounds on P and Q, which apply at
+    `limit_side`, and those on its bridge voltage. After a three-phase run it is that of balanced currents.
     """
     tables, results = _solved(net, three_phase)
     if vsc not in results.index or np.isnan(results.vm_pu[vsc]):
         raise NetworkError([Finding("vsc", (vsc,), "", "is not a converter that runs")])
-    row, result = tables["vsc"].take(tables["vsc"].names.index == vsc), results.loc[vsc]
-    span = abs(row.at("dc_bus", tables["dc_bus"].level_pu) - row.at("return_dc_bus", tables["dc_bus"].level_pu, 0))
-    station = Station(
-        row, row.at("bus", tables["bus"].vn_kv), span * row.at("dc_bus", tables["dc_bus"].vn_kv), net.f_hz
-    )
-    bounds = np.array([row.min_p_mw, row.max_p_mw, row.min_q_mvar, row.max_q_mvar])[:, 0]
-    sizes = np.nan_to_num(abs(np.array([*bounds, row.sn_mva[0] * result.vm_pu, result.p_mw, result.q_mvar])), posinf=0)
-    p, q = np.meshgrid(*[np.linspace(-1.25, 1.25, 301) * (sizes.max() or 1)] * 2)
-    current = (p - 1j * q) / result.vm_pu
-    e_bridge, i_bridge = (gain[0] * result.vm_pu + gain[1] * current for gain in station.chain[..., 0])
-    modulation = abs(e_bridge) * station.to_modulation / result.vm_internal_dc_pu
-    excesses = {  # each is positive beyond its limit
-        ("Rated current", AC): abs(i_bridge if row.limit_side[0] == "bridge" else current) - row.sn_mva,
-        ("Bounds on P and Q", "0.4"): np.fmax.reduce([bounds[0] - p, p - bounds[1], bounds[2] - q, q - bounds[3]]),
-        ("Modulation", DC): modulation - row.max_modulation_index,
+    converter = _Converter(net, tables, results.loc[vsc])
+    powers = [*converter.bounds[ACTIVE_POWER], *converter.bounds[REACTIVE_POWER], converter.rated_mva]
+    reach = 1.25 * np.nanmax(np.abs([*powers, converter.result.p_mw, converter.result.q_mvar])) or 1
+    p, q = np.meshgrid(*[np.linspace(-reach, reach, 301)] * 2)
+    result, beyond = converter.result, converter.excesses(p + 1j * q)
+    excesses = {
+        ("Rated current", AC): beyond[LOADING],
+        ("Bounds on P and Q", "0.4"): np.fmax(beyond[ACTIVE_POWER], beyond[REACTIVE_POWER]),
+        ("Modulation", DC): beyond["modulation"],
+        ("Bridge voltage", PHASE_COLOURS["c"]): beyond["bridge voltage"],
     }
     ax, handles = axes(ax, (5.2, 4.8)), list[Any]()
     allowed = ~np.any([excess > 0 for excess in excesses.values()], axis=0)
@@ -71,7 +67,8 @@ def plot_droop(
 
     dc_bus: show the grid that this bus is in, or its pole; by default all converters.
 
-    A voltage holder has a level line, and a set power an upright one. The lines end at `min_p_mw` and `max_p_mw`.
+    A voltage holder has a level line, and a set power an upright one. The lines end at `min_p_mw`, `max_p_mw` and
+    the rated current, with the solved AC voltage and losses.
     """
     tables, results = _solved(net, three_phase)
     vsc = tables["vsc"]
@@ -93,7 +90,9 @@ def plot_droop(
     names = texts(net["vsc"])
     for k, index in enumerate(vsc.names.index):
         entry = label(f"vsc {index}", shortened(names[index])) + f", {vsc.mode[k]}"
-        (line,) = ax.plot(*_characteristic(vsc.take([k]), power[k], u, reach), label=entry)
+        p, at = _characteristic(vsc.take([k]), power[k], u, reach)
+        lower, upper = power[k] + _Converter(net, tables, results.loc[index]).room_mw()
+        (line,) = ax.plot(np.fmin(np.fmax(p, lower), upper), at, label=entry)
         ax.plot(power[k], results.vm_dc_pu[index], "o", color=line.get_color(), mec="k", zorder=3)
     ax.set(xlabel="Power from AC to DC (MW)", ylabel="DC voltage (pu)", xlim=(-reach, reach))
     ax.ticklabel_format(axis="y", useOffset=False)
@@ -113,11 +112,51 @@ def _characteristic(vsc: Table, power: float, u: Array, reach: float) -> tuple[A
         p = vsc.p_mw - slope * (error - np.clip(error, -vsc.deadband_pu, vsc.deadband_pu))
     else:
         p = np.full(len(u), power if vsc.mode[0] == "grid_forming" else vsc.p_mw[0])
-    return np.fmin(np.fmax(p, vsc.min_p_mw), vsc.max_p_mw), u
+    return p, u
 
 
-def _solved(net: pandapowerNet, three_phase: bool | None) -> tuple[dict[str, Table], pd.DataFrame]:
-    tables = merge_native(read_tables(net).tables)
+class _Converter:
+    """One converter at its solved voltages, with the limits that it declares."""
+
+    def __init__(self, net: pandapowerNet, tables: Tables, result: pd.Series) -> None:
+        self.result, bus = result, tables["dc_bus"]
+        self.vsc = vsc = tables["vsc"].take(tables["vsc"].names.index == result.name)
+        span = abs(vsc.at("dc_bus", bus.level_pu) - vsc.at("return_dc_bus", bus.level_pu, 0))
+        self.station = Station(vsc, vsc.at("bus", tables["bus"].vn_kv), span * vsc.at("dc_bus", bus.vn_kv), net.f_hz)
+        limits = declared_limits(net, {"vsc": vsc}, phases=1)["vsc"]
+        self.bounds = {limit.quantity: limit.bounds[:, 0] for limit in limits}
+        self.rated_mva = vsc.sn_mva[0] * self.bounds[LOADING][1] / 100
+
+    def at_limit_side(self, power: Array) -> tuple[Array, Array]:
+        """The voltage and the current there, if it draws this power from its AC bus."""
+        at_bus = self.result.vm_pu, np.conj(power) / self.result.vm_pu
+        return self.station.ac_side(*at_bus) if self.vsc.limit_side[0] == "bridge" else at_bus
+
+    def excesses(self, power: Array) -> dict[str, Array]:
+        """By quantity; each is positive beyond its limit."""
+        e, i = self.at_limit_side(power)
+        vm_bridge = abs(self.station.ac_side(self.result.vm_pu, power.conj() / self.result.vm_pu)[0])
+        values = {
+            ACTIVE_POWER: (e * i.conj()).real,
+            REACTIVE_POWER: (e * i.conj()).imag,
+            LOADING: 100 * abs(i) / self.vsc.sn_mva,
+            "bridge voltage": vm_bridge,
+            "modulation": vm_bridge * self.station.to_modulation / self.result.vm_internal_dc_pu,
+        }
+        return {name: np.fmax(low - values[name], values[name] - high) for name, (low, high) in self.bounds.items()}
+
+    def room_mw(self) -> Array:
+        """How far P may fall and rise. The rated current leaves it  √((S |E|)² − Q²),  with the Q that must stay."""
+        e, i = self.at_limit_side(np.array([self.result.p_mw + 1j * self.result.q_mvar]))
+        power, (lower, upper) = (e * i.conj())[0], self.bounds[ACTIVE_POWER]
+        least_q = np.fmin(np.fmax(0, self.bounds[REACTIVE_POWER][0]), self.bounds[REACTIVE_POWER][1])
+        q = power.imag if self.vsc.priority[0] == "q" else least_q
+        most = np.sqrt(np.maximum((self.rated_mva * np.max(abs(e))) ** 2 - q**2, 0))
+        return np.array([np.fmax(lower, -most), np.fmin(upper, most)]) - power.real
+
+
+def _solved(net: pandapowerNet, three_phase: bool | None) -> tuple[Tables, pd.DataFrame]:
+    tables = tables_to_plot(net)
     if not len(tables["vsc"]):
         raise NetworkError([Finding("vsc", (), "", "the net has no converter to plot")])
     if not (phases := solved_phases(net, three_phase)):

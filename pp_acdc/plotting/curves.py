@@ -10,7 +10,9 @@ from pandapower import pandapowerNet
 from pp_acdc.convert.read import SPECS, read_tables
 from pp_acdc.convert.write import solved_phases
 from pp_acdc.errors import Finding, NetworkError
+from pp_acdc.model.limits import VOLTAGE
 from pp_acdc.plotting.common import AC, DC, PHASE_COLOURS, axes, no_results, shortened
+from pp_acdc.plotting.limits import bounds_of
 from pp_acdc.plotting.voltages import supplied_voltages
 from pp_acdc.studies.power_flow import Report
 from pp_acdc.studies.text_columns import is_source_line, texts
@@ -65,13 +67,11 @@ def plot_voltage_profile(
 
 def _voltages(net: pandapowerNet, phases: int) -> pd.DataFrame:
     """A row for each bus but the neutrals, with a column for each curve."""
-    tables, parts = read_tables(net).tables, {}
-    for name in (name for name in BUS_TABLES if len(tables[name])):
-        table = tables[name]
-        level = table.columns.get("level_pu", np.ones(len(table)))
+    bounds, parts = bounds_of(net, phases, VOLTAGE), {}
+    for name in (name for name in BUS_TABLES if len(net.get(name, ()))):
+        lower, upper, level = bounds.loc[name].to_numpy().T
         scale = 1 / np.where(level == 0, np.nan, level)
-        limits = [table.columns.get(f"{side}_vm_pu", np.nan) * scale for side in ("min", "max")]
-        lower, upper = np.where(level < 0, limits[::-1], limits)
+        lower, upper = np.where(level < 0, (upper, lower), (lower, upper)) * scale
         side = "AC" if name == "bus" else "DC"
         curves = {
             f"AC, phase {phase}" if phase else side: vm * scale

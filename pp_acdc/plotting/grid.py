@@ -35,7 +35,7 @@ def plot_grid(
     labels: True for bus indices, "name" for their names; by default names, for up to 60 buses.
     three_phase: which results to show; by default those of the last run.
 
-    What is switched off is dotted, and what is unsupplied is hollow. Overloads are red and thick.
+    What is switched off is dotted, and what is unsupplied is hollow. By loading, what exceeds its own limit is red.
     """
     phases = solved_phases(net, three_phase)
     check_color_by(color_by, phases)
@@ -61,12 +61,9 @@ class _Drawing:
         self.size = float(np.clip(40 / max(len(scene.buses), 1), 0.01, 1))  # of marker areas
         self.is_crowded = len(scene.buses) > _CROWDED
         if scale is not None:
-            palette = colors.LinearSegmentedColormap.from_list("", scale.colours).with_extremes(
-                bad="0.6", over=OVERLOAD
-            )
+            palette = colors.LinearSegmentedColormap.from_list("", scale.colours).with_extremes(bad="0.6")
             self.scale = cm.ScalarMappable(colors.Normalize(scale.low - 1e-6, scale.high + 1e-6), palette)
-            extend = "max" if by_loading and (scene.branches.loading > scale.high + 1e-6).any() else "neither"
-            bar = ax.figure.colorbar(self.scale, ax=ax, label=scale.label, shrink=0.7, extend=extend)
+            bar = ax.figure.colorbar(self.scale, ax=ax, label=scale.label, shrink=0.7)
             bar.formatter.set_useOffset(False)  # type: ignore[attr-defined]
 
     def branches(self) -> None:
@@ -79,19 +76,21 @@ class _Drawing:
                 continue
             is_ac, dashes = kind in (AC_BRANCH, LATERAL), _DASHES[stroke.dash]
             by_voltage = self.by_voltage and self.is_crowded and is_ac  # there the buses are too small to show it
-            values = rows.loading if self.by_loading else rows.vm if by_voltage else None
+            values = rows.vm if by_voltage else None
             width = stroke.width * (max(self.size**0.3, 0.6) if is_ac else 1)
             lines = LineCollection(
                 list(as_points(rows[["start", "end"]])),
-                colors=self._colours(values, stroke.colour, rows.on),
-                linewidths=width * np.where(self.by_loading & (rows.loading > 100 + 1e-6), 2, 1),
+                colors=self._by_loading(rows) if self.by_loading else self._colours(values, stroke.colour, rows.on),
+                linewidths=width * (np.where(self.scene.is_overloaded(rows), 2, 1) if self.by_loading else 1),
                 linestyles=[dashes if on else ":" for on in rows.on],
                 zorder=1 if is_ac else 3.2 if self.is_crowded else 1.5,
             )
             self.ax.add_collection(lines)
             if kind != CONVERTER_LINK:
-                colour = stroke.colour if values is None else "0.3"
+                colour = "0.3" if self.by_loading or by_voltage else stroke.colour
                 self.legend.append(Line2D([], [], color=colour, ls=dashes, lw=stroke.width, label=kind))
+        if self.by_loading and self.scene.is_overloaded(self.scene.branches).any():
+            self.legend.append(Line2D([], [], color=OVERLOAD, lw=3, label="Overload"))
 
     def buses(self) -> None:
         buses = self.scene.buses
@@ -108,9 +107,8 @@ class _Drawing:
                 continue
             for stub in as_points(rows[["at", "bus"]].dropna()):
                 self.ax.plot(*stub.T, color="0.3", lw=0.8, zorder=1)
-            faces = self._colours(
-                rows.loading if self.by_loading and is_link else None, CONVERTER if is_link else "w", rows.on
-            )
+            plain = self._colours(None, CONVERTER if is_link else "w", rows.on)
+            faces = self._by_loading(rows) if self.by_loading and is_link else plain
             area = (190 if kind == "Transformer" else 90) * self.size ** (0.5 if kind == "Transformer" else 0.25)
             self._markers(rows, kind, area, faces, np.where(rows.on, "k", OFF), 4)
 
@@ -160,6 +158,10 @@ class _Drawing:
     def _colours(self, values: pd.Series | None, plain: str, on: pd.Series, off: str = OFF) -> list[Any]:
         colours = [plain] * len(on) if values is None else self.scale.to_rgba(values.to_numpy(float))
         return [colour if is_on else off for colour, is_on in zip(colours, on, strict=True)]
+
+    def _by_loading(self, rows: pd.DataFrame) -> list[Any]:
+        colours, is_overloaded = self._colours(rows.loading, "", rows.on), self.scene.is_overloaded(rows)
+        return [OVERLOAD if is_over else colour for colour, is_over in zip(colours, is_overloaded, strict=True)]
 
     def _markers(self, rows: pd.DataFrame, kind: Any, area: float, faces: Any, edges: Any, layer: float) -> None:
         from matplotlib.lines import Line2D

@@ -56,8 +56,8 @@ def _lines(scene: Scene, scale: Scale | None) -> list[dict[str, Any]]:
     colours = rows.kind.map({kind: stroke.colour for kind, stroke in STROKES.items()})
     if scale is not None:
         shades = sample_colorscale(make_colorscale(scale.colours), _SHADES + 1)
-        colours = (rows.loading * _SHADES / scale.high).round().map(dict(enumerate(shades))).fillna("#999999")
-        colours = colours.mask(rows.loading > scale.high + 1e-6, OVERLOAD)
+        shade = (rows.loading * _SHADES / scale.high).round().clip(upper=_SHADES)
+        colours = shade.map(dict(enumerate(shades))).fillna("#999999").mask(scene.is_overloaded(rows), OVERLOAD)
     traces, listed = [], {CONVERTER_LINK}
     for (kind, colour, is_on), alike in rows.groupby(["kind", colours.where(rows.on, OFF), "on"]):
         line = {"color": colour, "width": STROKES[kind].width * 1.2, "dash": STROKES[kind].dash if is_on else "dot"}

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.errors import Finding, NetworkError
-from pp_acdc.plotting.common import AC, pyplot, shortened
+from pp_acdc.plotting.common import AC, CONVERTER, pyplot, shortened
+from pp_acdc.plotting.limits import AT_LIMIT
 from pp_acdc.plotting.style import OVERLOAD
 from pp_acdc.studies.n_minus_1 import NMinus1Result
 from pp_acdc.studies.n_minus_1.outages import INTACT
@@ -18,11 +19,10 @@ if TYPE_CHECKING:
 
 _KINDS = {
     "no solution": "k", "unsupplied": "0.6", "overload": OVERLOAD, "undervoltage": "#E69F00", "overvoltage": AC,
-    "neutral shift": "#CC79A7",
+    "neutral shift": "#CC79A7", "other limit": CONVERTER,
 }  # fmt: skip
 _LOST = {"lost_load_mw": "load", "lost_generation_mw": "generation"}
 _NEEDED = ["outage", "violation", "table", "index", "value", "limit", "intact_value", *_LOST]
-_AT_LIMIT = 1e-6  # as in the study: a value held at its limit violates nothing
 
 
 def plot_n_minus_1(result: pd.DataFrame, top: int = 12) -> "Figure":
@@ -56,14 +56,15 @@ def _worst_loading_of(rows: pd.DataFrame) -> pd.DataFrame:
     overloads = rows[rows.violation == "overload"].sort_values("value", ascending=False, kind="stable")
     worst = overloads.drop_duplicates(["table", "index"]).astype({"index": int, "value": float})
     return worst.set_index(["table", "index"]).rename(
-        columns={"value": "loading_percent", "intact_value": "intact_percent"}
+        columns={"value": "loading_percent", "intact_value": "intact_percent", "limit": "limit_percent"}
     )
 
 
 def _violations(result: pd.DataFrame, outages: pd.DataFrame, top: int, ax: "Axes") -> None:
     beyond = np.sign(result.value - result.limit) * (result.intact_value - result.limit)
-    added = result[(result.outage != INTACT) & ~(beyond > _AT_LIMIT * abs(result.limit))]
-    counts = added.groupby(["outage", "violation"]).size().unstack(fill_value=0)
+    added = result[(result.outage != INTACT) & ~(beyond > AT_LIMIT * abs(result.limit))]
+    kinds = added.violation.where(added.violation.isin(_KINDS), "other limit")
+    counts = added.groupby(["outage", kinds]).size().unstack(fill_value=0)
     counts = counts.reindex(index=outages.index, columns=list(_KINDS), fill_value=0)
     lost, number = outages[list(_LOST)].fillna(0), counts.sum(axis=1).to_numpy()
     order = np.lexsort((number, lost.sum(axis=1), counts["no solution"], number > 0))
@@ -93,14 +94,17 @@ def _megawatts(mw: float) -> str:
 
 def _loadings(worst: pd.DataFrame, outage_names: pd.Series, ax: "Axes") -> None:
     rows, percent = np.arange(len(worst)), worst.loading_percent.clip(upper=1000)
-    ax.barh(rows, percent, color=np.where(percent > 100, OVERLOAD, AC), alpha=0.45, label="worst outage")
+    limit = worst.limit_percent.to_numpy(float)
+    colours = np.where(worst.loading_percent > limit * (1 + AT_LIMIT), OVERLOAD, AC)
+    ax.barh(rows, percent, color=colours, alpha=0.45, label="worst outage")
     ax.barh(rows, worst.intact_percent.clip(upper=1000), 0.35, color="0.25", label="intact")
     for row, (value, outage) in enumerate(zip(percent, worst.outage, strict=True)):
         cause = "" if outage == INTACT else f" {shortened(label(str(outage), outage_names.get(outage, '')))}"
         ax.annotate(cause, (value, row), va="center", fontsize=8, parse_math=False)
-    ax.axvline(100, color="0.3", lw=0.9, ls="--")
+    ax.vlines(limit, rows - 0.5, rows + 0.5, color="0.3", lw=0.9, ls="--", label="limit")
     labels = [shortened(label(f"{table} {index}", name)) for (table, index), name in texts(worst).items()]
     ax.set_yticks(rows, labels, parse_math=False)
-    ax.set(xlabel="Loading (%)", xlim=(0, 1.9 * np.max([100, *percent])), title="Worst loading, and its cause")
+    right = np.nanmax([190, *1.9 * percent, *1.05 * limit])  # with room for the names beside the bars
+    ax.set(xlabel="Loading (%)", xlim=(0, right), title="Worst loading, and its cause")
     if len(worst):
-        ax.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.5)
+        ax.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.5)

@@ -1,7 +1,7 @@
 """What a picture of the grid shows, whichever library draws it."""
 
 from collections import defaultdict
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import networkx as nx
@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_acdc.arrays import Array
 from pp_acdc.convert.read import SPECS, read_tables
 from pp_acdc.convert.write import result_name
+from pp_acdc.model.limits import LOADING
 from pp_acdc.plotting.clearance import Places, typical_length
 from pp_acdc.plotting.layout import positions
+from pp_acdc.plotting.limits import AT_LIMIT, bounds_of
 from pp_acdc.plotting.voltages import supplied_voltages
 from pp_acdc.studies.text_columns import texts
 from pp_acdc.tables.spec import BUS_TABLES
@@ -59,6 +62,15 @@ class Scene:
         angles = np.sort(np.angle(others)) if len(others) else np.array([-2.0])
         gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
         return complex(np.exp(1j * (angles + gaps / 2)[gaps.argmax()]))
+
+    def is_overloaded(self, rows: pd.DataFrame) -> Array:
+        """Which of these branches or symbols are loaded beyond their own limit."""
+        limits = [self._max_loading.get(element, np.nan) for element in zip(rows.table, rows["index"], strict=True)]
+        return rows.loading.to_numpy(float) > np.array(limits) * (1 + AT_LIMIT)
+
+    @cached_property
+    def _max_loading(self) -> dict[tuple[str, int], float]:
+        return bounds_of(self.net, self.phases, LOADING).upper.to_dict()
 
     def _labels(self, name: str) -> list[int]:
         return self.tables[name].names.index.tolist()

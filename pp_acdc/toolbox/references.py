@@ -15,6 +15,7 @@ from pp_acdc.convert.write import with_results
 from pp_acdc.devices.switch import SWITCHED
 from pp_acdc.errors import Finding, NetworkError, require_net
 from pp_acdc.tables.cells import parse_number
+from pp_acdc.tables.columns import column_name
 
 Lookup = Mapping[int, int]  # old index -> new index
 
@@ -59,7 +60,7 @@ def references(net: pandapowerNet, target: str) -> Iterator[Reference]:
 def header_of(net: pandapowerNet, table: str, column: str) -> Any:
     """As the table spells it; None if the table has no such column, or no rows."""
     headers = net[table].columns if len(index_of(net, table)) else ()
-    return next((header for header in headers if str(header).strip("\ufeff \xa0\t").lower() == column), None)
+    return next((header for header in headers if column_name(header) == column), None)
 
 
 def companions(net: pandapowerNet, table: str) -> list[str]:

@@ -3,13 +3,17 @@
 Their twin is the same grid of built-in devices: a line without charging, and a `vsc` with a fixed loss.
 """
 
+import runpy
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
 from checks.catalogue import with_devices
+from checks.paths import ROOT
 from checks.runs import Results, both_runs, findings, solve
 from checks.studies import assert_equals_single_runs, assert_power_flow
+from nets.bipoles import bipole
 from nets.charger import Charger
 from nets.reactor import Reactor
 from nets.small import add_line
@@ -88,6 +92,25 @@ def test_a_power_flow_is_that_of_the_twin(phases):
     assert_same(ours.reactor, theirs.line.iloc[1:])
     assert_same(ours.charger.drop(columns="loading_percent"), theirs.vsc)
     assert ours.charger.loading_percent[0] == approx(100 * P_MW / SN_MVA)
+
+
+def test_a_converter_works_on_a_negative_pole():
+    def on_the_pole(add_converter):
+        net = bipole()
+        add_converter(net, 1, net.dc_bus.index[net.dc_bus.level_pu < 0][-1])
+        net["charger" if "charger" in net else "vsc"].loc[lambda rows: rows.index[-1], "return_dc_bus"] = 4
+        return solve(net)
+
+    ours, theirs = on_the_pole(add_charger), on_the_pole(add_as_vsc)
+    assert_same(ours.dc_bus, theirs.dc_bus)
+    pd.testing.assert_frame_equal(toolbox.power_balance(ours.net), toolbox.power_balance(theirs.net), atol=1e-7)
+
+
+def test_their_create_functions_are_generated():
+    functions, net = {}, grid()
+    exec(runpy.run_path(str(ROOT / "tools/update_create.py"))["source"](), functions)
+    assert functions["create_reactors"](net, [0, 1], [1, 2], R_OHM, X_OHM, MAX_I_KA).tolist() == [2, 3]
+    assert_same(net.reactor.iloc[2:, 1:].astype(float), net.reactor.iloc[:2, 1:].astype(float))
 
 
 def test_bad_cells_are_named_and_pandapower_is_stopped():

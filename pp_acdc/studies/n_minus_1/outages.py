@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_acdc.convert.catalogue import SPECS
+from pp_acdc.convert.catalogue import DC_TABLES, SPECS
 from pp_acdc.convert.read import SPECS_OF, Reading
 from pp_acdc.errors import Finding, NetworkError, raise_if_any, warn_of
 from pp_acdc.studies.edits import headers_of
@@ -68,10 +68,8 @@ def read_outages(net: Mapping[str, Any], reading: Reading, outages: Any, groups:
 
 
 def _converters_and_dc_lines() -> list[str]:
-    on_ac = {name: {column.target == "bus" for column in spec.terminals} for name, spec in SPECS.items()}
-    converters = [spec for name, spec in SPECS.items() if spec.role == "link" and on_ac[name] == {True, False}]
-    lines = [spec for name, spec in SPECS.items() if "length_km" in spec.by_name and on_ac[name] == {False}]
-    return [spec.source for spec in converters + lines]
+    lines = [name for name in DC_TABLES if "length_km" in SPECS[name].by_name]
+    return [name for name in DC_TABLES if SPECS[name].is_converter] + lines
 
 
 def _listed(given: Any) -> list[Any]:

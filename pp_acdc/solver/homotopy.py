@@ -18,7 +18,7 @@ _SMALLEST_STRIDE = 1 / 2048
 _FIRST_SMOOTHINGS = (0.2, 2.0, 0.02, 0.06)
 _LAST_SMOOTHING = 1e-8
 _WIDEST_RELAXATION = 1e3  # times a device's size
-# Where closing the limits may begin, if holders pull so hard against each other that there is no solution without any.
+# Where closing the limits may begin, if voltage controllers pull so hard against each other that they need some.
 _NARROWER_STARTS = (0.7, 0.98)
 # Where raising the powers may begin. The last two serve grids whose load is mostly shunts, which need their generation.
 _LIGHT_STARTS = ((0.0, "auto"), (0.0, "no_load"), (0.5, "auto"), (0.8, "auto"))
@@ -83,7 +83,7 @@ class Homotopy:
         if reached is None or reached.part == 1:
             return reached
         together = self._close_limits(s, minor_first=False)
-        # Where both end early, the first tells which holders are to blame.
+        # Where both end early, the first tells which limits are to blame.
         return together if together is not None and together.part == 1 else reached
 
     def _close_limits(self, s: Array, minor_first: bool) -> Reached | None:

@@ -1,7 +1,7 @@
 """A net compiled into a case, which a study can keep and solve. Its model serves as long as only set points change."""
 
 import weakref
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,11 +15,13 @@ from pp_acdc.convert.for_pandapower import resolve_angles
 from pp_acdc.convert.native import check_native, merge_native
 from pp_acdc.convert.read import Reading, read_tables
 from pp_acdc.convert.unused_columns import unused_columns
+from pp_acdc.convert.write import result_columns
 from pp_acdc.devices.base import Context
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.options import Options
+from pp_acdc.results.columns import ResultColumns
 from pp_acdc.solver.solve import Solver
 from pp_acdc.tables.table import Tables
 
@@ -41,6 +43,11 @@ class Case:
     def solve(self) -> list[Point]:
         """For its own set points: the solution of each pass of the outer loop. The last is the operating point."""
         return self.solver.solve(self.s)
+
+    def results(self, point: Point, element: str, wanted: Collection[str] = ()) -> ResultColumns:
+        """For the rows of `net[element]`: all result columns, or at least those `wanted`."""
+        index = self.reading.indices[element]
+        return result_columns(self.model, point, element, index, wanted) if len(index) else {}
 
 
 # For repeated calls on one net. Not in the net, so that it reaches no file. The tables' content decides reuse.

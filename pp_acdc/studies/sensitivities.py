@@ -17,20 +17,18 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pp_acdc.arrays import Array, row_slices
-from pp_acdc.convert.characteristics import on_curves
 from pp_acdc.convert.native import merge_native
-from pp_acdc.convert.read import SPECS_OF
-from pp_acdc.convert.write import ELEMENTS, result_columns, result_name
+from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.derivatives.point import TracedPoint
 from pp_acdc.derivatives.tape import Derivatives
 from pp_acdc.derivatives.traced import Traced
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding, raise_if_any, warn_of
 from pp_acdc.options import read_options
+from pp_acdc.studies.keys import no_such_table, tables_with, why_fixed
 from pp_acdc.studies.memory import require_memory
 from pp_acdc.studies.power_flow import has_controllers, solve_net
 from pp_acdc.studies.prepare import Case
-from pp_acdc.studies.wording import no_such_table
 
 _SOLVES_AT_ONCE = 256  # so that the work takes little memory beside the outputs
 
@@ -91,7 +89,7 @@ def sensitivities(
 
 def _derivatives(case: Case, point: Point, by: dict[str, pd.Index], of: dict[str, pd.Index]) -> Array:
     model, size, tables = case.model, len(point.x), dict(case.tables)
-    columns = [(name, key.partition(".")[2]) for key in by for name in _holders(key)]
+    columns = [(name, key.partition(".")[2]) for key in by for name in tables_with(key)]
     z = Traced.unknowns(np.concatenate([point.x, *(tables[name][column] for name, column in columns)]))
     start = size
     for name, column in columns:
@@ -126,24 +124,11 @@ def _listed(keys: Any) -> list[str]:
     return list(dict.fromkeys(map(str, keys if several else [keys])))
 
 
-def _holders(key: str) -> list[str]:
-    """The tables that have this set point; `net.vsc` has two kinds of row."""
-    source, _, name = key.partition(".")
-    return [spec.name for spec in SPECS_OF.get(source, ()) if name in spec.by_name and spec.by_name[name].setpoint]
-
-
 def _read_inputs(keys: list[str], case: Case) -> dict[str, pd.Index]:
     findings = [] if keys else [Finding("inputs", (), "", "give at least one, such as 'vsc.q_mvar'")]
-    for key in keys:
-        source, _, column = key.partition(".")
-        known = dict.fromkeys(c.name for spec in SPECS_OF.get(source, ()) for c in spec.columns if c.setpoint)
-        if not _holders(key):
-            advice = f"those of {source} are {', '.join(known)}" if known else "name one as in 'load.p_mw'"
-            findings.append(Finding("input", (key,), "", f"is not a set point; {advice}"))
-        elif column == "p_mw" and source in on_curves(case.tables, case.options):
-            findings.append(Finding("input", (key,), "", "cannot vary while enforce_q_lims applies capability curves"))
+    findings += [Finding("input", (key,), "", reason) for key in keys if (reason := why_fixed(key, case))]
     raise_if_any(findings)
-    return {key: pd.Index(np.concatenate([case.tables[name].names.index for name in _holders(key)])) for key in keys}
+    return {key: pd.Index(np.concatenate([case.tables[t].names.index for t in tables_with(key)])) for key in keys}
 
 
 def _read_outputs(keys: list[str], case: Case, point: Point) -> dict[str, pd.Index]:
@@ -156,7 +141,7 @@ def _read_outputs(keys: list[str], case: Case, point: Point) -> dict[str, pd.Ind
             findings.append(Finding("output", (key,), "", no_such_table(table, elements)))
             continue
         index = indices[elements[table]]
-        results = result_columns(case.model, point, elements[table], index)
+        results = case.results(point, elements[table])
         numbers = [name for name, values in results.items() if values.dtype != object]
         if column and column not in numbers:
             findings.append(Finding("output", (key,), "", f"the numbers in {table} are {', '.join(numbers)}"))
@@ -170,5 +155,5 @@ def _result(case: Case, point: Point, key: str) -> Any:
     element = table.removeprefix("res_").removesuffix("_3ph")
     known = point.remembered.setdefault(element, {})
     if column not in known:
-        known |= result_columns(case.model, point, element, case.reading.indices[element], [column])
+        known |= case.results(point, element, [column])
     return known[column]

@@ -123,7 +123,7 @@ def test_pandapowers_own_dc_tables():
     ("inputs", "outputs", "message"),
     [
         ("vsc.x_ohm", "res_bus", "input vsc.x_ohm: is not a set point; those of vsc are p_mw"),
-        ("p_mw", "res_bus", "name one as in"),
+        ("p_mw", "res_bus", "must name a table and its column"),
         ([], "res_bus", "inputs: give at least one"),
         ("load.p_mw", "res_bus_3ph", "the result tables of this run are res_bus"),
         ("load.p_mw", "res_vsc.limited", "the numbers in res_vsc are"),

@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
 from pp_acdc.convert.native import merge_native
-from pp_acdc.convert.write import ELEMENTS, result_columns, result_name
+from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import NetworkError, raise_if_any
 from pp_acdc.model import Model
@@ -110,11 +110,9 @@ class Cases:
     def _columns(self, case: Case, point: Point, wanted: dict[str, set[str]]) -> Results:
         @cache
         def columns(table: str) -> dict[str, np.ndarray]:
-            if table not in self._elements:
-                return case.tables[table].columns
-            element = self._elements[table]
-            index = case.reading.indices[element]
-            return result_columns(case.model, point, element, index, wanted.get(table, ())) if len(index) else {}
+            if table in self._elements:
+                return case.results(point, self._elements[table], wanted.get(table, ()))
+            return case.tables[table].columns
 
         return columns
 

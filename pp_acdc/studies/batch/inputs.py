@@ -1,17 +1,17 @@
 """The frames that a batch varies, checked against the net."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.characteristics import on_curves
-from pp_acdc.convert.read import SPECS, SPECS_OF
+from pp_acdc.convert.read import SPECS
 from pp_acdc.errors import Finding, NetworkError, raise_if_any
 from pp_acdc.names import Names
 from pp_acdc.studies.edits import Edit
+from pp_acdc.studies.keys import tables_with, why_fixed
 from pp_acdc.studies.prepare import Case
 from pp_acdc.tables.columns import parse_cells, range_problems
 from pp_acdc.tables.spec import Column, number
@@ -62,17 +62,14 @@ def read_inputs(inputs: Mapping[Any, Any], case: Case) -> Profiles:
     keys = [key for key, _ in named]
     first, steps = next(((key, frame.index) for key, frame in named if isinstance(frame, pd.DataFrame)), ("", None))
     for key, frame in named:
-        source, _, column = key.partition(".")
         if not isinstance(frame, pd.DataFrame):
             problem = "must be a DataFrame, with a row for each step and a column for each element index"
         elif keys.count(key) > 1:
             problem = "stands twice"
         elif not frame.index.equals(steps):
             problem = f"its index differs from that of {first}; all inputs need the same steps, in the same order"
-        elif column == "p_mw" and source in on_curves(case.tables, case.options):
-            problem = "cannot vary while enforce_q_lims applies reactive capability curves"
-        else:
-            problem = _add(variations, findings, source, column, frame, case.tables)
+        elif not (problem := why_fixed(key, case, SETTINGS)):
+            variations += _variations(key, frame, case.tables, findings)
         findings += [Finding("input", (key,), "", problem)] if problem else []
     raise_if_any(list(dict.fromkeys(findings)))
     is_setpoint = [SPECS[v.table].by_name[v.column].setpoint for v in variations]
@@ -107,35 +104,20 @@ def outages_as_scaling(inputs: Profiles, tables: Tables) -> Profiles:
     return Profiles(inputs.steps, setpoints, settings)
 
 
-def _add(
-    variations: list[Variation], findings: list[Finding], source: str, name: str, frame: pd.DataFrame, tables: Tables
-) -> str:
-    """Add a frame's variations and the findings on its columns. Returns what is wrong with it as a whole."""
-    specs = SPECS_OF.get(source, ())
-    variable = {spec.name: [c.name for c in spec.columns if c.setpoint or c.name in SETTINGS] for spec in specs}
-    if not variable:
-        return "must name a table and its column, such as 'load.p_mw'"
-    holders = [table for table, columns in variable.items() if name in columns]  # net.vsc has two kinds of rows
-    if not holders:
-        known = dict.fromkeys(column for columns in variable.values() for column in columns)
-        return f"is not a set point or a setting that can vary; those of {source} are: {', '.join(known) or 'none'}"
-
+def _variations(key: str, frame: pd.DataFrame, tables: Tables, findings: list[Finding]) -> Iterator[Variation]:
+    (source, _, name), kinds = key.partition("."), tables_with(key)
     labels, _, _ = parse_cells(frame.columns.to_numpy(), frame.shape[1], number(name))
     elements = Names.of(source, frame.columns.to_numpy())
-    values = _values(frame, SPECS[holders[0]].by_name[name], elements, findings)
+    values = _values(frame, SPECS[kinds[0]].by_name[name], elements, findings)
     findings += elements.findings(pd.Index(labels).duplicated() & ~np.isnan(labels), name, "stands twice in the input")
     found = np.zeros(len(labels), dtype=bool)
-    for table in holders:
+    for table in kinds:
         rows = pd.Index(tables[table].names.index).get_indexer(labels)
         found |= rows >= 0
         if (rows >= 0).any():
-            variations.append(
-                Variation(table, name, rows[rows >= 0], values if rows.min() >= 0 else values[:, rows >= 0])
-            )
-    findings += elements.findings(
-        ~found, name, f"the input has this column, but net.{source} has no row with this {name}"
-    )
-    return ""
+            yield Variation(table, name, rows[rows >= 0], values if rows.min() >= 0 else values[:, rows >= 0])
+    message = f"the input has this column, but net.{source} has no row with this {name}"
+    findings += elements.findings(~found, name, message)
 
 
 def _values(frame: pd.DataFrame, column: Column, elements: Names, findings: list[Finding]) -> Array:

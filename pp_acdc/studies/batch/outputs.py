@@ -13,9 +13,9 @@ from pp_acdc.convert.read import SPECS
 from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.studies.batch.inputs import POSITIONS
+from pp_acdc.studies.keys import no_such_table
 from pp_acdc.studies.memory import require_memory
 from pp_acdc.studies.prepare import Case
-from pp_acdc.studies.wording import no_such_table
 from pp_acdc.tables.spec import BUS_TABLES
 
 Results = Callable[[str], Mapping[str, Any]]  # "res_bus" or "trafo" -> its columns, for one step or a row for each

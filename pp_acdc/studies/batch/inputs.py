@@ -87,8 +87,13 @@ def varied(tables: Tables, variations: list[Variation]) -> Tables:
     return tables
 
 
-def outages_as_scaling(inputs: Profiles, tables: Tables) -> Profiles:
-    """A load that is switched off is one scaled to zero, which needs no new model. Not so if it holds a voltage."""
+def outages_as_scaling(inputs: Profiles, case: Case) -> Profiles:
+    """A load that is switched off is one scaled to zero, which needs no new model.
+
+    Not so a unit that holds a voltage. Nor in three phases where loads decide one, on a dead conductor or without an
+    earthing, or where the switching of other elements may lead to that.
+    """
+    tables, ac, islands = case.tables, case.model.ac, case.model.zero_sequence
     setpoints, settings = list(inputs.setpoints), []
     for setting in inputs.settings:
         table, spec = tables[setting.table], SPECS[setting.table]
@@ -101,6 +106,10 @@ def outages_as_scaling(inputs: Profiles, tables: Tables) -> Profiles:
         scaling[:, setting.rows] *= setting.values
         setpoints = [v for v in setpoints if (v.table, v.column) != (setting.table, "scaling")]
         setpoints.append(Variation(setting.table, "scaling", np.arange(len(table)), scaling))
+    if ac.phases == 3 and len(settings) < len(inputs.settings):
+        is_switched = any(setting.column in SWITCHING for setting in settings)
+        if is_switched or len(islands.loose) or islands.has_no_earthing(np.arange(ac.size)).any():
+            return inputs
     return Profiles(inputs.steps, setpoints, settings)
 
 

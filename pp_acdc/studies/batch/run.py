@@ -59,7 +59,7 @@ def run_batch(
         if controlled:
             work = _with_controllers(cases, given, options, record)
         else:
-            work = _in_chunks(cases, outages_as_scaling(given, cases.own.tables), executor, chunk_size, record)
+            work = _in_chunks(cases, outages_as_scaling(given, cases.own), executor, chunk_size, record)
         with progress_bar(len(given.steps), "step", progress) as bar:
             for finished in work:
                 bar.update(finished)
@@ -74,7 +74,7 @@ def _with_controllers(cases: Cases, inputs: Profiles, options: dict[str, Any], r
     net = copy.deepcopy(cases.net)
     checks_levels = given_options(net, options).get("check_each_level", True)
     if (changers := tap_changers(net, cases.own, inputs)) and checks_levels:
-        return run_tap_control(cases, outages_as_scaling(inputs, cases.own.tables), changers, record)
+        return run_tap_control(cases, outages_as_scaling(inputs, cases.own), changers, record)
     return run_controllers(net, cases.own, inputs, options, record)
 
 

@@ -141,3 +141,14 @@ def test_what_controllers_leave_without_effect_is_named():
     with ThreadPoolExecutor(1) as pool, pytest.warns(pp_acdc.NetworkWarning) as caught:
         pp_acdc.run_batch(net, swinging(1), executor=pool, run_control=True)
     assert [warning.message.finding.table for warning in caught] == ["controller", "option"]
+
+
+@pytest.mark.filterwarnings("ignore::pp_acdc.NetworkWarning")
+def test_a_load_that_feeds_a_dead_phase_leaves_it_without_voltage_when_it_is_off():
+    net = substation(soft_open_point=False)
+    bus = pp.create_bus(net, 20)
+    pp.create_switch(net, 3, bus, "b", open_phases="a")
+    load = pp.create_load(net, bus, 0.1, type="delta", const_z_p_percent=100, const_z_q_percent=100)
+    inputs = {"load.in_service": pd.DataFrame({load: [True, False]})}
+    vm = pp_acdc.run_batch(net, inputs, three_phase=True)["res_bus_3ph.vm_a_pu"][bus]
+    assert vm[0] == pytest.approx(0.5, abs=0.05) and np.isnan(vm[1])

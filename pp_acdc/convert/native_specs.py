@@ -37,6 +37,7 @@ NATIVE_VSC_EXTRAS = (
 )  # fmt: skip
 
 _AT_BUS_DC = reference("bus_dc", "bus_dc")
+_POLES = [reference(f"bus_dc_{pole}", "bus_dc", required=False) for pole in ("plus", "minus")]
 
 NATIVE_SPECS = [
     Spec("bus_dc", role="bus", columns=[*positive("vn_kv"), *optional("min_vm_pu", "max_vm_pu"), IN_SERVICE]),
@@ -53,5 +54,5 @@ NATIVE_SPECS = [
         choice("control_mode_dc", ("vm_pu", "p_mw")), setpoint("control_value_dc"), flag("controllable", True),
         IN_SERVICE, *(VSC.by_name[name] for name in NATIVE_VSC_EXTRAS), MAX_LOADING,
     ], study_columns=AFTER_OUTAGE),
-    *(Spec(name, [IN_SERVICE]) for name in MULTIPOLE),
+    *(Spec(name, [reference("bus", "bus", required=False), *_POLES, IN_SERVICE], "link") for name in MULTIPOLE),
 ]  # fmt: skip

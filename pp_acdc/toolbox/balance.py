@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.convert.read import SPECS, read_tables
+from pp_acdc.convert.catalogue import ELEMENTS, SPECS
+from pp_acdc.convert.read import read_tables
 from pp_acdc.convert.write import result_name, solved_phases
 from pp_acdc.errors import Finding, NetworkError
 from pp_acdc.tables.spec import BUS_TABLES, Column, Spec
@@ -50,7 +51,8 @@ def power_balance(net: pandapowerNet, three_phase: bool | None = None) -> pd.Dat
         areas = pd.Series([area.get((terminal.target, bus), -1) for bus in buses.tolist()], power.index)
         summary[total] += power.groupby(areas).sum().reindex(summary.index, fill_value=0)
 
-    for spec in (spec for spec in SPECS.values() if spec.role in _TOTAL_OF_ROLE and len(tables[spec.name])):
+    solved = [spec for spec in SPECS.values() if spec.source in ELEMENTS and len(tables[spec.name])]
+    for spec in (spec for spec in solved if spec.role != "bus"):
         result = results(spec.source).loc[tables[spec.name].names.index]
         powers = [power_at(result, spec, terminal) for terminal in spec.terminals]
         for terminal, power in zip(spec.terminals, powers, strict=True):

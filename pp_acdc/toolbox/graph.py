@@ -6,12 +6,10 @@ import networkx as nx
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_acdc.convert.native_specs import MULTIPOLE
 from pp_acdc.convert.read import SPECS, read_tables
 from pp_acdc.devices.switch import SWITCHED
 from pp_acdc.errors import raise_if_any
 from pp_acdc.tables.spec import BUS_TABLES
-from pp_acdc.toolbox.references import UNDECLARED, labels_in
 
 _TOPOLOGY = ("bus", "bus_dc", "in_service", "closed", "element", "et")  # how the columns that make the graph end
 
@@ -62,11 +60,4 @@ def create_nxgraph(
             ]
             for start, end in combinations(dict.fromkeys(node for node in ends if (*key, node) not in opened), 2):
                 join(start, end, key, table.length_km[row] if "length_km" in table.columns else 0)
-
-    for name in (name for name in MULTIPOLE if len(tables[name])):
-        terminals = [(target, labels_in(net[name][column])) for column, target in UNDECLARED[name].items()]
-        for row in np.flatnonzero(tables[name].in_service | include_out_of_service).tolist():
-            ends = [(target, int(buses[row])) for target, buses in terminals if not np.isnan(buses[row])]
-            for start, end in combinations(ends, 2):
-                join(start, end, (name, int(tables[name].names.index[row])))
     return graph

@@ -9,7 +9,6 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.native_specs import MULTIPOLE
 from pp_acdc.convert.read import SPECS
 from pp_acdc.convert.write import with_results
 from pp_acdc.devices.switch import SWITCHED
@@ -22,11 +21,6 @@ Lookup = Mapping[int, int]  # old index -> new index
 # The tables whose column `element` holds an index, and their column that says of which table.
 ABOUT_ELEMENTS = {"poly_cost": "et", "pwl_cost": "et", "measurement": "element_type", "switch": "et"}
 _TABLE_OF_SWITCH = {"b": "bus", **{kind: table for kind, (table, _) in SWITCHED.items()}}
-# Table -> column -> the table that it points into. No run reads these, so no `Spec` has them.
-UNDECLARED = {
-    "measurement": {"side": "bus"},  # where it is a number
-    **{table: {"bus": "bus", "bus_dc_plus": "bus_dc", "bus_dc_minus": "bus_dc"} for table in MULTIPOLE},
-}
 
 
 class Reference(NamedTuple):
@@ -47,9 +41,8 @@ def references(net: pandapowerNet, target: str) -> Iterator[Reference]:
             frame = net[spec.source]
             own = spec.owns(frame, len(frame)) if spec.owns else True
             yield from pointing(spec.source, column.name, own)
-    for table, columns in UNDECLARED.items():
-        for name in (name for name, into in columns.items() if into == target):
-            yield from pointing(table, name)
+    if target == "bus":
+        yield from pointing("measurement", "side")  # where it is a number
     for table, kind in ABOUT_ELEMENTS.items():
         if (header := header_of(net, table, kind)) is not None:
             tables = net[table][header].astype(str).str.strip().str.lower()

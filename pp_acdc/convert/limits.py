@@ -3,16 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from pp_acdc.convert.characteristics import with_capability_curves
 from pp_acdc.convert.native import merge_native
 from pp_acdc.convert.read import read_tables
-from pp_acdc.devices import DEVICES
-from pp_acdc.devices.base import Context
 from pp_acdc.errors import raise_if_any
-from pp_acdc.model.limits import Limit
-from pp_acdc.options import Options
 from pp_acdc.tables.table import Tables
 
 
@@ -22,11 +16,3 @@ def tables_with_limits(net: Mapping[str, Any]) -> Tables:
     tables = with_capability_curves(reading.tables, net, reading.findings)
     raise_if_any(reading.findings)
     return merge_native(tables)
-
-
-@np.errstate(all="ignore")
-def declared_limits(net: Mapping[str, Any], tables: Tables, phases: int) -> dict[str, list[Limit]]:
-    """For each of the `tables_with_limits` that has rows. They have their bounds, but no values: nothing is solved."""
-    context = Context(tables, Options(phases=phases), net["f_hz"], [])
-    kinds = [kind for kind in DEVICES if len(tables.get(kind.spec.name, ()))]
-    return {kind.spec.name: list(kind(context).limits(tables[kind.spec.name])) for kind in kinds}

@@ -8,12 +8,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
-from pp_acdc.convert.limits import declared_limits
 from pp_acdc.convert.write import result_name, solved_phases
+from pp_acdc.devices.base import Context
+from pp_acdc.devices.vsc import Vsc
 from pp_acdc.devices.vsc.station import Station
 from pp_acdc.devices.vsc.table import DROOP_MODES, VDC_MODES
 from pp_acdc.errors import Finding, NetworkError
 from pp_acdc.model.limits import ACTIVE_POWER, LOADING, REACTIVE_POWER
+from pp_acdc.options import Options
 from pp_acdc.plotting.common import AC, CONVERTER, DC, PHASE_COLOURS, axes, no_results, shortened
 from pp_acdc.plotting.limits import tables_to_plot
 from pp_acdc.studies.text_columns import label, texts
@@ -123,7 +125,7 @@ class _Converter:
         self.vsc = vsc = tables["vsc"].take(tables["vsc"].names.index == result.name)
         span = abs(vsc.at("dc_bus", bus.level_pu) - vsc.at("return_dc_bus", bus.level_pu, 0))
         self.station = Station(vsc, vsc.at("bus", tables["bus"].vn_kv), span * vsc.at("dc_bus", bus.vn_kv), net.f_hz)
-        limits = declared_limits(net, {"vsc": vsc}, phases=1)["vsc"]
+        limits = Vsc(Context(tables, Options(), net.f_hz, [])).limits(vsc)
         self.bounds = {limit.quantity: limit.bounds[:, 0] for limit in limits}
         self.rated_mva = vsc.sn_mva[0] * self.bounds[LOADING][1] / 100
 

@@ -9,7 +9,7 @@ import numpy as np
 CellType = Literal["number", "flag", "choice", "text", "reference", "matrix"]
 Domain = Literal["", "positive", "non-negative", "percent"]
 # A branch lies within one AC island or DC grid, and a link joins two. Results of a load are drawn, others supplied.
-Role = Literal["", "bus", "branch", "link", "load", "generation"]
+Role = Literal["bus", "branch", "link", "load", "generation"]
 BUS_TABLES = ("bus", "dc_bus", "bus_dc")
 BLANK = np.nan  # the default of a number that may be left out
 
@@ -54,7 +54,7 @@ class Spec:
 
     name: str
     columns: Sequence[Column]
-    role: Role = ""
+    role: Role
     doc: str = ""
     source: str = ""  # the table in the net, where it differs from `name`
     owns: Callable[[Any, int], Any] | None = None  # where two share a table: from its cells and length to its own rows

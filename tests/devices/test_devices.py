@@ -15,7 +15,12 @@ from nets.every_device import EVERY_RUN, NETS
 import pp_acdc
 from pp_acdc import toolbox
 from pp_acdc.convert.catalogue import OUR_SPECS
+from pp_acdc.convert.limits import tables_with_limits
+from pp_acdc.convert.write import result_name
 from pp_acdc.devices import DEVICES
+from pp_acdc.devices.base import Context
+from pp_acdc.model.limits import LOADING
+from pp_acdc.options import Options
 
 every_run = pytest.mark.parametrize(("name", "phases"), EVERY_RUN)
 
@@ -32,6 +37,16 @@ def test_power_is_conserved_and_inputs_stay(name, phases):
     solve(net, phases)
     assert abs(toolbox.power_balance(net, phases == 3).mismatch_mw).max() < 1e-6
     assert_unchanged(net, before)
+
+
+@every_run
+def test_a_device_with_a_loading_declares_its_limit(name, phases):
+    """Else N-1 and the optimal power flow would pass over it."""
+    net = solve(NETS[name][0](), phases).net
+    context = Context(tables_with_limits(net), Options(phases=phases), net.f_hz, [])
+    for device in (kind(context) for kind in DEVICES if len(net.get(kind.spec.name, ()))):
+        if "loading_percent" in net[result_name(device.spec.name, phases)]:
+            assert LOADING in [limit.quantity for limit in device.limits(device.table)], device.spec.name
 
 
 @every_run

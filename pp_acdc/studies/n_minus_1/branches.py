@@ -112,7 +112,9 @@ class BranchOutages:
 
 def _is_two_port(device: Device) -> bool:
     """Whether the outage of a row removes one admittance between two buses."""
-    return isinstance(device, PassiveBranch) and len(device.branch.nodes) == 2 and "in_service" in device.spec.by_name
+    if not isinstance(device, PassiveBranch) or "in_service" not in device.spec.by_name:
+        return False
+    return device.branch.sites.shape == (2, len(device.table))
 
 
 def _source_nodes(model: Model) -> Array:

@@ -1,7 +1,6 @@
 """First and second derivatives of every device, against finite differences."""
 
 import copy
-from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
@@ -10,8 +9,6 @@ from checks.results import assert_unchanged, input_tables
 from checks.runs import solve
 from nets.every_device import EVERY_RUN, NETS
 from nets.small import link, star
-from pp_acdc.studies.opf.columns import Columns
-from pp_acdc.studies.opf.limits import read_limits
 
 import pp_acdc
 from pp_acdc.convert.read import SPECS, read_tables
@@ -66,10 +63,10 @@ def test_the_hessian_of_equations_and_limits(name, phases):
         net[table]["max_loading_percent"] = 100.0
     net.bus["max_unbalance_percent"] = 2.0
     solve(net, phases)
-    options, columns = Options(init="results", zero_sequence="positive", phases=phases), Columns(net)
+    options = Options(init="results", zero_sequence="positive", phases=phases, optimising=True, balancing=True)
     with np.errstate(all="ignore"):
-        grid = Grid(net, columns, replace(options, optimising=True, balancing=True))
-        limits = Constraints.of(read_limits(columns, grid, "current"), grid)
+        grid = Grid(net, options)
+        limits = Constraints.of(grid)
 
         def derivatives(z, structure_only=False):
             state = grid.state(Traced.unknowns(z))

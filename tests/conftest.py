@@ -1,13 +1,13 @@
-import copy
 import gc
 import os
-import pickle
 import sys
-from functools import cache
 
 import pandapower as pp
 import pytest
 from hypothesis import HealthCheck, settings
+from nets.cache import built_once
+
+import pp_acdc
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers of `-n`, which share the cores
@@ -29,17 +29,18 @@ def pytest_collection_finish():
     gc.set_threshold(50_000)
 
 
-@cache
-def _pickled_empty_network(create=pp.create_empty_network, **keywords):
-    return pickle.dumps(copy.deepcopy(create(**keywords)))  # a copy is more compact
+_blank_network = built_once(pp.create_empty_network)
 
 
 def _empty_network(name="", f_hz=50.0, sn_mva=1, **keywords):
-    """Making an empty net takes longer than most tests; unpickling one does not."""
-    net = pickle.loads(_pickled_empty_network(**keywords))
+    net = _blank_network(**keywords)
     net.update(name=name, f_hz=f_hz, sn_mva=sn_mva)
     return net
 
 
 for module in ("pandapower", "pandapower.file_io", "pandapower.io_utils", "pandapower.convert_format"):
     sys.modules[module].create_empty_network = _empty_network
+for name in pp_acdc.networks.__all__:
+    setattr(pp_acdc.networks, name, built_once(getattr(pp_acdc.networks, name)))
+for name in ("case9", "case30", "case39", "example_multivoltage"):
+    setattr(pp.networks, name, built_once(getattr(pp.networks, name)))

@@ -14,6 +14,7 @@ def kinds(notebook):
     return [output.get("name") or sorted(output.data) for output in outputs(notebook)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "tutorials").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_tutorial(path, tmp_path, monkeypatch):
     if "simbench" in path.stem:

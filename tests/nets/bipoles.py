@@ -4,9 +4,11 @@ import numpy as np
 import pandapower as pp
 
 import pp_acdc
+from nets.cache import built_once
 from nets.small import add_line
 
 
+@built_once
 def bipole(p_mw=(-90.0, -40.0), ground_ohm=(0.0, None), metallic_return=True, kv=200.0, **station):
     """Station A (AC bus 1, DC buses 0 to 2, vsc 0 and 1) holds the voltages, and B draws `p_mw` from AC bus 2.
 
@@ -68,6 +70,7 @@ def random_grid(seed):
     return net
 
 
+@built_once
 def offshore_bipole(mode="grid_forming", metallic_return=True, sn_mva=900, **dc_bus):
     """1000 MW of wind behind vsc 0 (plus) and 1, the station "sea"; vsc 2 and 3 are "land". dc_line 1 is the return."""
     net = pp.create_empty_network()
@@ -82,6 +85,7 @@ def offshore_bipole(mode="grid_forming", metallic_return=True, sn_mva=900, **dc_
     return net
 
 
+@built_once
 def lvdc():
     """A ±375 V feeder from a bipole station, and the poles at its far end."""
     net = pp.create_empty_network()

@@ -5,12 +5,14 @@ import pandapower as pp
 
 import pp_acdc
 from nets.bipoles import bipole
+from nets.cache import built_once
 from nets.small import LOSSES, STATION, add_line, star
 from pp_acdc.devices.vsc.table import VSC_MODES
 
 VALVES = {"vn_valve_kv": 80.0, "x_ohm": 8.0, "bridges": 2}
 
 
+@built_once
 def converters():
     common = {"p_mw": 8, "q_mvar": 3, "droop_mw_per_pu": 200, "deadband_pu": 0.01, "sn_mva": 90, "trafo_ratio": 1.03}
     limits = {"min_p_mw": -70, "max_p_mw": 70, "min_q_mvar": -60, "max_q_mvar": 60, "max_modulation_index": 1.1}
@@ -32,12 +34,14 @@ def converters():
     return net
 
 
+@built_once
 def negative_power():
     net = star("vdc_q", {"mode": "p_q", "neg_seq_mode": "power", "p_neg_mw": 1e-3, "q_neg_mvar": 2e-3}, **STATION)
     pp.create_asymmetric_load(net, 2, 9, 0, 0, 2)
     return net
 
 
+@built_once
 def ac_elements():
     net = star("vdc_q", {"mode": "p_q", "p_mw": 10}, "p_q", "p_q")
     add_line(net, 1, 2)
@@ -58,6 +62,7 @@ def ac_elements():
     return net
 
 
+@built_once
 def facts(series=True):
     net = star("vdc_q", {"mode": "p_q", "p_mw": 10}, "p_q", "p_q")
     pp.create_svc(net, 1, 100, -300, 1.01, 145), pp.create_svc(net, 3, 100, -300, 1.0, 135, controllable=False)
@@ -69,6 +74,7 @@ def facts(series=True):
     return net
 
 
+@built_once
 def thyristors():
     """A link for each pair of modes, each with another kind of tap changer."""
     net = pp.create_empty_network()
@@ -88,6 +94,7 @@ def thyristors():
     return net
 
 
+@built_once
 def poles():
     net = bipole(ground_ohm=(0.0, 2.0), **LOSSES)
     spare = pp_acdc.create_dc_bus(net, 200.0)
@@ -97,6 +104,7 @@ def poles():
     return net
 
 
+@built_once
 def four_wires():
     """A cable with a neutral, a lateral, a centre tap, and a converter."""
     net = pp.create_empty_network()

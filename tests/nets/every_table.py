@@ -1,8 +1,5 @@
 """A net with rows in every table, odd indices, and something attached to each table; and what points where, by name."""
 
-import copy
-from functools import cache
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -10,6 +7,7 @@ from pandapower.control import Characteristic, CharacteristicControl, ConstContr
 from pandapower.control.controller.shunt_control import DiscreteShuntController
 
 import pp_acdc
+from nets.cache import built_once
 from nets.every_device import NETS
 from pp_acdc import toolbox
 from pp_acdc.convert.read import SPECS_OF
@@ -41,13 +39,9 @@ def elements(net):
     return [table for table in SPECS_OF if len(net.get(table, ()))]
 
 
+@built_once
 def every_table(phases):
     """With one phase it has a `tcsc`, and with three `trafo1ph` and `earthing`."""
-    return copy.deepcopy(_every_table(phases))
-
-
-@cache
-def _every_table(phases):
     net, *others = parts(phases)
     for other in others:
         net = toolbox.merge_nets(net, other)

@@ -4,6 +4,7 @@ import numpy as np
 import pandapower as pp
 
 import pp_acdc
+from nets.cache import built_once
 
 
 def add_four_wire_cable(net, start, end, km=0.2, phases="abcn", c_nf_per_km=None):
@@ -12,6 +13,7 @@ def add_four_wire_cable(net, start, end, km=0.2, phases="abcn", c_nf_per_km=None
     return line
 
 
+@built_once
 def four_wire():
     """A 400 V source (bus 0), and 200 m of cable to each of bus 1 and bus 2. The neutral is earthed at the source."""
     net = pp.create_empty_network()

@@ -7,6 +7,7 @@ import pandapower as pp
 import pandas as pd
 
 import pp_acdc
+from nets.cache import built_once
 from nets.feeders import add_four_wire_cable
 from nets.small import EARTHING, LOSSES, STATION, add_line
 from pp_acdc.toolbox.edit import reindex
@@ -32,6 +33,7 @@ def running_rows(net):
     return [(table, int(row)) for table in tables for row in net[table].index[net[table][status_of(table)]]]
 
 
+@built_once
 def mixed_study(seed):
     draw = _Draw(seed)
     draw.transmission()

@@ -3,9 +3,11 @@
 import pandapower as pp
 import pandapower.networks as cases
 
+from nets.cache import built_once
 from nets.small import add_line
 
 
+@built_once
 def native(controls=(("q_mvar", 5, "vm_pu", 1.02), ("vm_pu", 1.01, "p_mw", 20), ("q_mvar", -3, "p_mw", -8))):
     net = pp.create_empty_network()
     pp.create_buses(net, 4, 110)
@@ -28,6 +30,7 @@ def with_source():
     return net
 
 
+@built_once
 def everything():
     net = cases.example_multivoltage()
     pp.create_motor(net, 40, 0.2, 0.85, efficiency_percent=92, loading_percent=80)

@@ -4,6 +4,7 @@ import pandapower as pp
 
 import pp_acdc
 from nets.bipoles import offshore_bipole
+from nets.cache import built_once
 
 
 def limited(net, low=0.95, high=1.05):
@@ -13,6 +14,7 @@ def limited(net, low=0.95, high=1.05):
     return net
 
 
+@built_once
 def single_bus(load_mw=100.0):
     net = pp.create_empty_network()
     pp.create_bus(net, 110.0)
@@ -21,6 +23,7 @@ def single_bus(load_mw=100.0):
     return net
 
 
+@built_once
 def two_markets(*modes, **vsc):
     """Two AC islands, at 20 and at 50 a MWh, with a DC line of 3 Ω between them."""
     net = pp.create_empty_network()

@@ -4,6 +4,7 @@ import numpy as np
 import pandapower as pp
 
 import pp_acdc
+from nets.cache import built_once
 
 STATION = {"r_trafo_ohm": 0.2, "x_trafo_ohm": 6.0, "b_filter_us": 300.0, "r_ohm": 0.1, "x_ohm": 9.0, "r_dc_ohm": 0.3}
 LOSSES = {"loss_a_mw": 0.3, "loss_b_kv": 0.9, "loss_c_rec_ohm": 2.9, "loss_c_inv_ohm": 4.4, "pl_dc_mw": 0.05}
@@ -23,6 +24,7 @@ def add_cable(net, start, end, km=0.2):
     return pp.create_line_from_parameters(net, start, end, km, 0.2, 0.08, 0.0, 0.27, **zero)
 
 
+@built_once
 def star(*modes, base_mva=100, **common):
     """A 110 kV slack (bus 0) with a line to bus k + 1 for each converter k, whose DC buses k form a chain."""
     net = pp.create_empty_network(sn_mva=base_mva)
@@ -42,6 +44,7 @@ def link(p_mw=30.0, **common):
     return star("vdc_q", {"mode": "p_q", "p_mw": p_mw, "q_mvar": 5.0}, **common)
 
 
+@built_once
 def feeder(vector_group="Dyn", shift_degree=0.0, **trafo):
     """20 kV slack (bus 0), a 0.4 MVA transformer to bus 1, and a cable to bus 2."""
     net = pp.create_empty_network()
@@ -54,6 +57,7 @@ def feeder(vector_group="Dyn", shift_degree=0.0, **trafo):
     return net
 
 
+@built_once
 def cable(p_mw=0.05, **load):
     net = pp.create_empty_network()
     pp_acdc.create_dc_buses(net, 2, 0.75)
@@ -63,6 +67,7 @@ def cable(p_mw=0.05, **load):
     return net
 
 
+@built_once
 def offshore(**vsc):
     """Converter 1 forms an island of buses 2 and 3, with a wind farm at bus 3."""
     net = star("vdc_q", {"mode": "grid_forming", "vm_pu": 1.03, "va_degree": 12, **vsc}, **STATION, **LOSSES)
@@ -72,6 +77,7 @@ def offshore(**vsc):
     return net
 
 
+@built_once
 def unbalanced_with_converter(**vsc):
     net = feeder()
     pp.create_asymmetric_load(net, 2, 0.05, 0.01, 0.0)
@@ -80,6 +86,7 @@ def unbalanced_with_converter(**vsc):
     return net
 
 
+@built_once
 def with_every_table():
     net = star("vdc_vac", {"mode": "droop_q", "droop_mw_per_pu": 300, "p_mw": 20, "sn_mva": 50}, **STATION, **LOSSES)
     net.vsc.at[1, "v_ce_curve"] = [(0, 100.5), (200, 250), (400, 350)]

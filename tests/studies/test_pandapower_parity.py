@@ -9,6 +9,7 @@ import pandapower as pp
 import pandapower.networks as cases
 import pandas as pd
 import pytest
+from checks.marks import quick_only
 from checks.results import assert_balanced, assert_same_results
 from checks.runs import findings, pandapower_before
 from nets.native import everything
@@ -22,6 +23,7 @@ NETS = sorted(
     for name, function in vars(cases).items()
     if inspect.isfunction(function) and function.__module__.startswith("pandapower.networks") and name not in NO_NETS
 )
+SMALL_NETS = ["case9", "case39", "example_simple", "example_multivoltage", "simple_mv_open_ring_net"]
 
 
 def compare(net, skip=(), **options):
@@ -33,7 +35,7 @@ def compare(net, skip=(), **options):
         assert list(net[name].columns) == list(reference[name].columns)
 
 
-@pytest.mark.parametrize("name", NETS)
+@pytest.mark.parametrize("name", quick_only(NETS, SMALL_NETS))
 def test_pandapower_network(name):
     random.seed(0)  # the Kerber nets draw their cables
     net = getattr(cases, name)()

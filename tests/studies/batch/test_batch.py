@@ -192,6 +192,7 @@ def test_pools(make):
         assert_same_as_in_series(pool)
 
 
+@pytest.mark.slow
 def test_dask():
     from distributed import Client, LocalCluster
 

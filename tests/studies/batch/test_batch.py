@@ -41,7 +41,7 @@ def test_every_set_point_and_every_result(make, phases):
     net = make()
     if phases == 3:
         pp.create_asymmetric_load(net, 1, 1, 2, type="delta", const_z_p_percent=50)
-        pp.create_gen(net, 2, 5, 1.01)
+        pp.create_gen(net, {with_every_table: 2, with_source: 1}[make], 5, 1.01)
         net.vsc["x_ohm"] = 8.0
     assert_equals_single_runs(net, vary_every_set_point(net), phases)
 

@@ -17,7 +17,7 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=int(os.environ.get("EXAMPLES", 20)),
+    max_examples=int(os.environ.get("EXAMPLES", 5)),  # a sample; CI draws more
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

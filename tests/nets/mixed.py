@@ -33,7 +33,6 @@ def running_rows(net):
     return [(table, int(row)) for table in tables for row in net[table].index[net[table][status_of(table)]]]
 
 
-@built_once
 def mixed_study(seed):
     draw = _Draw(seed)
     draw.transmission()

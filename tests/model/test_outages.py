@@ -1,5 +1,7 @@
 """Grid-forming converters, islands, and loss of supply."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -11,6 +13,7 @@ from nets.small import LOSSES, link, offshore
 from pytest import approx
 
 import pp_acdc
+from pp_acdc import NetworkWarning
 
 
 @both_runs
@@ -37,7 +40,8 @@ def test_a_battery_feeds_an_islanded_microgrid(phases):
     net = offshore()
     net.ext_grid["in_service"] = False
     pp_acdc.create_dc_source(net, 1, r_ohm=1)
-    result = solve(net, phases)
+    with pytest.warns(NetworkWarning, match="load 0: unsupplied, so 10 MW of load are dropped"):
+        result = solve(net, phases)
     assert np.isnan(result.vm(1)) and result.vm(3) > 1
     assert_balanced(net, phases)
 
@@ -47,7 +51,8 @@ def test_loss_of_supply_crosses_both_converters(phases):
     net = offshore()
     net.line.at[0, "in_service"] = False
     assert findings(net, phases)[0] == {("dc_bus", 0, ""), ("dc_bus", 1, "")}
-    result = solve(net, phases, uncontrolled_dc="disconnect")
+    with pytest.warns(NetworkWarning, match="(load 0, 1|sgen 0): unsupplied, so (20|50) MW"):
+        result = solve(net, phases, uncontrolled_dc="disconnect")
     assert result.dc_bus.vm_pu.isna().all() and np.isnan(result.vm(3))
     assert result.total("sgen")[0] == 0 and (result.vsc.p_mw == 0).all()
 
@@ -67,7 +72,8 @@ def test_tripping_a_converter_or_its_line_is_the_same(phases, converter):
         net[table].at[converter, "in_service"] = False
         if converter == 0:
             assert findings(net, phases)[0] == {("dc_bus", 0, ""), ("dc_bus", 1, "")}
-    first, second = (solve(net, phases, uncontrolled_dc="disconnect") for net in (tripped, cut_off))
+    with pytest.warns(NetworkWarning, match="vsc 1: it is switched off") if converter == 0 else nullcontext():
+        first, second = (solve(net, phases, uncontrolled_dc="disconnect") for net in (tripped, cut_off))
     for table in ("vsc", "dc_bus", "dc_line", "ext_grid"):
         pd.testing.assert_frame_equal(getattr(first, table), getattr(second, table), atol=1e-8)
 
@@ -78,7 +84,8 @@ def test_a_part_without_converter_or_source_is_off(phases):
     pp_acdc.create_dc_line(net, 1, pp_acdc.create_dc_bus(net, 200), 1, 1, in_service=False)
     pp_acdc.create_dc_load(net, 2, 5)
     pp_acdc.create_dc_sgen(net, 2, 1)
-    result = solve(net, phases)
+    with pytest.warns(NetworkWarning, match="(dc_load|dc_sgen) 0: unsupplied, so (5|1) MW"):
+        result = solve(net, phases)
     assert result.dc_bus.vm_pu.isna().tolist() == [False, False, True]
     assert result.dc_load.p_mw[0] == result.dc_sgen.p_mw[0] == 0
 
@@ -91,8 +98,10 @@ def test_a_dcline_with_a_dead_end_is_refused():
 
 @both_runs
 def test_every_outage_in_the_microgrid(phases):
-    assert check_every_outage(pp_acdc.networks.epfl_microgrid(unbalanced=phases == 3), phases) >= 22
+    with pytest.warns(NetworkWarning, match="unsupplied, so .* are dropped"):
+        assert check_every_outage(pp_acdc.networks.epfl_microgrid(unbalanced=phases == 3), phases) >= 22
 
 
 def test_every_outage_in_ieee57_14():
-    assert check_every_outage(pp_acdc.networks.ieee57_14_mtdc()) >= 80
+    with pytest.warns(NetworkWarning, match="unsupplied, so .* are dropped"):
+        assert check_every_outage(pp_acdc.networks.ieee57_14_mtdc()) >= 80

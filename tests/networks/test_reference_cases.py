@@ -67,10 +67,11 @@ def test_our_nets_are_the_reference_cases(name, make):
         assert error <= case["tolerance"][table]
 
 
+@pytest.mark.slow
 @needs_shared
 def test_every_outage_of_the_authors_ieee57_14():
-
-    assert check_every_outage(checker().build(load_case("ieee57_14_mtdc"))) > 100
+    with pytest.warns(pp_acdc.NetworkWarning, match="unsupplied, so .* are dropped"):
+        assert check_every_outage(checker().build(load_case("ieee57_14_mtdc"))) > 100
 
 
 def test_microgrid_against_the_emtp_record():

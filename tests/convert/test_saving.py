@@ -35,6 +35,8 @@ def test_round_trip(tmp_path, name, save, load):
     assert len(solve(net).vsc) == 3
 
 
+@pytest.mark.every_release
+@pytest.mark.slow
 def test_json_opens_without_pp_acdc(tmp_path):
     net = with_every_table()
     solve(net)

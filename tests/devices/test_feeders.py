@@ -39,6 +39,7 @@ def test_an_imported_feeder_survives_a_spreadsheet(tmp_path, load):
     pd.testing.assert_frame_equal(solve(load(str(tmp_path / "feeder.xlsx")), 3).bus, solve(net, 3).bus, atol=1e-9)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("name", ["ieee37", "ieee123", "kersting_4wire_delta", "own_four_wire", "nev"])
 def test_public_feeders(name):

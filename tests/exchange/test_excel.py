@@ -10,6 +10,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 import xlsxwriter
+from checks.marks import quick_only
 from checks.paths import DATA
 from checks.runs import solve
 from hypothesis import given, settings
@@ -200,7 +201,10 @@ def assert_same_tables(back, net):
             pd.testing.assert_frame_equal(cells(back[name]), cells(table), check_index_type=False, rtol=1e-12, obj=name)
 
 
-@pytest.mark.parametrize("name", sorted(set(pp_acdc.networks.__all__) - {"pegase1354_mtdc"}))
+@pytest.mark.parametrize(
+    "name",
+    quick_only(sorted(set(pp_acdc.networks.__all__) - {"pegase1354_mtdc"}), ["cigre_hvdc", "ieee13", "stagg5_mtdc"]),
+)
 def test_each_example_comes_back(tmp_path, name):
     net = getattr(pp_acdc.networks, name)()
     solve(net, 3 if name == "ieee13" else 1)

@@ -7,7 +7,6 @@ import pandapower as pp
 import pandas as pd
 
 import pp_acdc
-from nets.cache import built_once
 from nets.feeders import add_four_wire_cable
 from nets.small import EARTHING, LOSSES, STATION, add_line
 from pp_acdc.toolbox.edit import reindex

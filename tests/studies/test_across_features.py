@@ -139,6 +139,7 @@ def test_sensitivities_are_differences_of_runs(seed):
             assert not (error > 2 * bend + 1e-3 * abs(up[name] - down[name]) + 1e-7).any(), name
 
 
+@pytest.mark.slow
 @any_seed
 def test_an_optimum_is_a_power_flow(seed):
     study = mixed_study(seed)

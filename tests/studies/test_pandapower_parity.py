@@ -35,6 +35,7 @@ def compare(net, skip=(), **options):
         assert list(net[name].columns) == list(reference[name].columns)
 
 
+@pytest.mark.every_release
 @pytest.mark.parametrize("name", quick_only(NETS, SMALL_NETS))
 def test_pandapower_network(name):
     random.seed(0)  # the Kerber nets draw their cables

@@ -133,6 +133,7 @@ def test_singular_matrices_and_poor_pivots(choice):
             solver.factor_and_solve(np.ones(4), rhs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["lightsim2grid", "lightsim2grid, nbklu"])
 @needs_klu
 def test_beside_the_klu_of_lightsim2grid(first):

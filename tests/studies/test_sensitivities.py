@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import pandapower as pp
 import pytest
+from checks.marks import quick_only
 from checks.results import assert_unchanged, input_tables
 from checks.runs import solve
 from nets.every_device import EVERY_RUN, NETS
@@ -21,9 +22,10 @@ from pp_acdc.studies.opf.grid import Grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_acdc.NetworkWarning")
 every_run = pytest.mark.parametrize(("name", "phases"), EVERY_RUN)
+QUICK_RUNS = [("converters", 1), ("facts", 1), ("thyristors", 1), ("poles", 1), ("four_wires", 3)]
 
 
-@every_run
+@pytest.mark.parametrize(("name", "phases"), quick_only(EVERY_RUN, QUICK_RUNS))
 def test_every_result_by_every_set_point(name, phases):
     """Each set point column moves in a direction of its own. Holders of one voltage must move together."""
     net, random = NETS[name][0](), np.random.default_rng(0)
@@ -46,12 +48,12 @@ def test_every_result_by_every_set_point(name, phases):
                 moved = {f"{table}.{column}": len(values)}
             solve(end, phases, **options)
         for output in dict.fromkeys(output for output, _ in result):
-            first, second = (end[output.partition(".")[0]][output.partition(".")[2]] for end in ends)
+            first, second = (end[output.partition(".")[0]][output.partition(".")[2]].to_numpy() for end in ends)
             expected = (first - second) / 2
             found = sum(result[output, key].to_numpy() @ np.resize(direction, count) for key, count in moved.items())
             is_small = abs(first) + abs(second) < 100 * abs(expected) + 1e-6  # such as the size of a current near 0
             is_smooth = ~is_small & np.isfinite(first)
-            tolerance = 1e-3 * np.nanmax(abs(expected.to_numpy()[is_smooth]), initial=0) + 2e-9 * (1 + abs(first))
+            tolerance = 1e-3 * np.nanmax(abs(expected[is_smooth]), initial=0) + 2e-9 * (1 + abs(first))
             assert (abs(found - expected) <= tolerance)[is_smooth].all(), f"{output} by {table}.{column}"
             assert (np.isnan(found) == ~np.isfinite(first)).all()
 

@@ -186,12 +186,21 @@ def assert_same_as_in_series(executor):
         np.testing.assert_allclose(spread[key], series[key], rtol=0, atol=1e-12)
 
 
-@pytest.mark.parametrize("make", [lambda: ThreadPoolExecutor(2), lambda: ProcessPoolExecutor(2, get_context("spawn"))])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ThreadPoolExecutor(2),
+        pytest.param(
+            lambda: ProcessPoolExecutor(2, get_context("spawn")), marks=[pytest.mark.slow, pytest.mark.every_release]
+        ),
+    ],
+)
 def test_pools(make):
     with make() as pool:
         assert_same_as_in_series(pool)
 
 
+@pytest.mark.every_release
 @pytest.mark.slow
 def test_dask():
     from distributed import Client, LocalCluster

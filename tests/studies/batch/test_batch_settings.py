@@ -105,7 +105,7 @@ def test_tap_control_is_that_of_pandapower(kind):
 
 
 @pytest.mark.filterwarnings("ignore:.*end stop")
-@pytest.mark.parametrize("levels", [None, (1, 0)])
+@pytest.mark.parametrize("levels", [None, pytest.param((1, 0), marks=pytest.mark.slow)])
 def test_discrete_taps_solved_ahead_are_those_of_single_runs(levels, monkeypatch):
     net, inputs = substation(), swinging(80)
     inputs["load.scaling"].loc[[5, 70]] = 50

@@ -8,6 +8,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from checks.marks import quick_only
 from checks.runs import both_runs, solve
 from checks.studies import assert_same_outages_as_in_series
 from hypothesis import given, settings
@@ -107,7 +108,9 @@ def single_runs(net, outages, **options):
 
 
 @pytest.mark.filterwarnings("ignore::pp_acdc.NetworkWarning")
-@pytest.mark.parametrize("options", [{}, {"enforce_q_lims": True}, {"distributed_slack": True}], ids=str)
+@pytest.mark.parametrize(
+    "options", quick_only([{}, {"enforce_q_lims": True}, {"distributed_slack": True}], [{}]), ids=str
+)
 def test_outages_on_the_intact_model_equal_single_runs(options):
     net = pp.networks.case39()
     net.load.p_mw, net.gen.p_mw, net.gen.slack_weight = 0.6 * net.load.p_mw, 0.6 * net.gen.p_mw, 1.0

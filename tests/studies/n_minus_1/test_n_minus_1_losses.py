@@ -226,6 +226,7 @@ def test_a_balanced_study_of_a_feeder_points_to_three_phase(study):
         study(pp_acdc.networks.ieee13())
 
 
+@pytest.mark.slow
 def test_a_dask_client_gives_the_results_of_a_run_in_series():
     distributed = pytest.importorskip("distributed")
     net = offshore_bipole()

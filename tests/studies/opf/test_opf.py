@@ -312,6 +312,7 @@ def test_a_held_voltage_outside_its_limits_is_named():
         pp_acdc.runopp_acdc(net, objective="losses")
 
 
+@pytest.mark.slow
 def test_a_load_beyond_the_grid():
     net = star("vdc_q", controllable=False)
     net.load.p_mw = 1e4

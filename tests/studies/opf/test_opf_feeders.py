@@ -59,6 +59,7 @@ def test_a_microohm_link_changes_neither_cost_nor_prices(side):
     assert_power_flow(net, optimum, tolerance=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not IEEE_123.exists(), reason="the feeder's files are not part of the project")
 @pytest.mark.filterwarnings("ignore::pp_acdc.NetworkWarning")
 def test_ieee_123_with_pv_at_every_load():

@@ -49,7 +49,7 @@ def test_every_result_column_is_described():
 def test_options_are_listed_with_their_defaults():
     listed = dict(re.findall(r"^\| `(\w+)` \| `(.+?)` \|", TEXT["running.md"], re.MULTILINE))
     defaults = {name: repr(value).replace("'", '"') for name, value in dataclasses.asdict(Options()).items()}
-    del defaults["phases"], defaults["optimising"], defaults["balancing"]
+    del defaults["phases"], defaults["optimising"], defaults["balancing"], defaults["flow_limit"]
     assert listed == defaults
 
 

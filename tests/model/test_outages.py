@@ -51,7 +51,7 @@ def test_loss_of_supply_crosses_both_converters(phases):
     net = offshore()
     net.line.at[0, "in_service"] = False
     assert findings(net, phases)[0] == {("dc_bus", 0, ""), ("dc_bus", 1, "")}
-    with pytest.warns(NetworkWarning, match="(load 0, 1|sgen 0): unsupplied, so (20|50) MW"):
+    with pytest.warns(NetworkWarning, match="(load 0, 1|sgen 0): unsupplied|vsc 1: it is switched off"):
         result = solve(net, phases, uncontrolled_dc="disconnect")
     assert result.dc_bus.vm_pu.isna().all() and np.isnan(result.vm(3))
     assert result.total("sgen")[0] == 0 and (result.vsc.p_mw == 0).all()

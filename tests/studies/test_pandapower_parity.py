@@ -3,6 +3,7 @@
 import copy
 import inspect
 import random
+from contextlib import nullcontext
 
 import numpy as np
 import pandapower as pp
@@ -82,7 +83,9 @@ def test_outages_and_unsupplied_buses(table, index):
     skip = ["res_trafo3w.vm_internal_pu", "res_trafo3w.va_internal_degree"]
     if pandapower_before("3.5"):  # these give a bus that is out of service a power of 0, not NaN
         skip += ["res_bus.p_mw", "res_bus.q_mvar"]
-    compare(net, skip=skip if table == "bus" else [])
+    keeps_supply = (table, index) in [("line", 0), ("xward", 0), ("gen", 0)]
+    with nullcontext() if keeps_supply else pytest.warns(pp_acdc.NetworkWarning, match="unsupplied, so"):
+        compare(net, skip=skip if table == "bus" else [])
 
 
 @pytest.mark.parametrize("kind", ["l", "t", "t3_hv", "t3_mv", "t3_lv", "b"])
@@ -92,7 +95,8 @@ def test_open_switches(kind):
         pp.create_switch(net, net.trafo3w.at[0, f"{kind[3:]}_bus"], 0, "t3", closed=False)
     else:
         net.switch.at[net.switch.index[(net.switch.et == kind) & net.switch.closed][-1], "closed"] = False
-    compare(net)
+    with pytest.warns(pp_acdc.NetworkWarning, match="unsupplied, so"):
+        compare(net)
 
 
 def test_switches_with_impedance():

@@ -220,7 +220,8 @@ def test_losses_are_per_leg():
 
 def test_ideal_converters_on_one_bus_share_the_current():
     net = unbalanced_with_converter(sn_mva=0.05)
-    alone = solve(net, 3).vsc.loc[0, ["i_neg_ka", "i_zero_ka"]].to_numpy(float)
+    with pytest.warns(pp_acdc.NetworkWarning, match="vsc 0: the unbalance at its bus loads it beyond sn_mva"):
+        alone = solve(net, 3).vsc.loc[0, ["i_neg_ka", "i_zero_ka"]].to_numpy(float)
     pp_acdc.create_vsc(net, 2, 0, "p_q", sn_mva=0.15)
     np.testing.assert_allclose(solve(net, 3).vsc[["i_neg_ka", "i_zero_ka"]], np.outer([0.25, 0.75], alone), atol=1e-7)
 

@@ -2,7 +2,6 @@
 
 from pp_acdc.devices.vsc.table import VSC, is_our_vsc
 from pp_acdc.tables.spec import (
-    AFTER_OUTAGE,
     BUS,
     CIRCUITS,
     IN_SERVICE,
@@ -45,7 +44,7 @@ NATIVE_SPECS = [
         reference("from_bus_dc", "bus_dc"), reference("to_bus_dc", "bus_dc"), *positive("length_km"),
         number("r_ohm_per_km", domain="non-negative"), number("g_us_per_km", 0.0, domain="non-negative"),
         *optional("max_i_ka"), *CIRCUITS, IN_SERVICE,
-    ], study_columns=[MAX_LOADING, *AFTER_OUTAGE]),
+    ], study_columns=[MAX_LOADING]),
     Spec("load_dc", role="load", columns=[_AT_BUS_DC, setpoint("p_dc_mw"), SCALING, IN_SERVICE]),
     Spec("source_dc", role="generation", columns=[_AT_BUS_DC, setpoint("vm_pu", 1.0, domain="positive"), IN_SERVICE]),
     Spec("native_vsc", role="link", source="vsc", owns=lambda cells, length: ~is_our_vsc(cells, length), columns=[
@@ -53,6 +52,6 @@ NATIVE_SPECS = [
         choice("control_mode_ac", ("vm_pu", "q_mvar", "slack")), setpoint("control_value_ac"),
         choice("control_mode_dc", ("vm_pu", "p_mw")), setpoint("control_value_dc"), flag("controllable", True),
         IN_SERVICE, *(VSC.by_name[name] for name in NATIVE_VSC_EXTRAS), MAX_LOADING,
-    ], study_columns=AFTER_OUTAGE),
+    ]),
     *(Spec(name, [reference("bus", "bus", required=False), *_POLES, IN_SERVICE], "link") for name in MULTIPOLE),
 ]  # fmt: skip

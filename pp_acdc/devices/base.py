@@ -118,7 +118,10 @@ class Device:
 
     def dropped(self, table: Table) -> Array | None:
         """The MW that each row is set to draw, and does not because it is unsupplied. None if there is none."""
-        return None
+        if len(self.running) == len(table) or (mw := self.set_mw(table)) is None:
+            return None
+        idle = self.is_idle(table)
+        return np.where(idle, mw, 0) if idle.any() else None
 
     def advice(self, model: Model) -> list[str]:
         """How it could supply what is unsupplied."""
@@ -148,13 +151,6 @@ class Device:
     def spread(self, columns: ResultColumns, missing: Any = 0.0) -> ResultColumns:
         return {name: self.for_all_rows(values, missing) for name, values in columns.items()}
 
-    def not_running(self, mw: Callable[[], Array], table: Table) -> Array | None:
-        """For `dropped`: these powers in the rows that are in service and do not run."""
-        if len(self.running) == len(table):
-            return None
-        idle = self.is_idle(table)
-        return np.where(idle, mw(), 0) if idle.any() else None
-
     def is_idle(self, table: Table) -> Array:
         """The rows that are in service and do not run."""
         return table.in_service & ~marked(self.running, len(table))
@@ -172,10 +168,8 @@ class Device:
     def needs_zero_sequence(self, rows: Array | bool, *columns: str) -> list[Finding]:
         if self.options.phases == 1 or self.options.zero_sequence != "required":
             return []
-        message, table = (
-            "a three-phase run needs it; zero_sequence='positive' takes positive-sequence values instead",
-            self.table,
-        )
+        message = "a three-phase run needs it; zero_sequence='positive' takes positive-sequence values instead"
+        table = self.table
         blank = {name: table[name] == "" if table[name].dtype == object else np.isnan(table[name]) for name in columns}
         return [finding for name in columns for finding in table.findings(rows & blank[name], name, message)]
 

@@ -11,15 +11,7 @@ from pp_acdc.model.dc_grid import IDEAL
 from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import EARTHED, Wiring
 from pp_acdc.results.columns import ResultColumns
-from pp_acdc.tables.spec import (
-    AFTER_OUTAGE,
-    BLANK,
-    DC_BUS,
-    IN_SERVICE,
-    MAX_LOADING,
-    Spec,
-    number,
-)
+from pp_acdc.tables.spec import BLANK, DC_BUS, IN_SERVICE, MAX_LOADING, Spec, number
 from pp_acdc.tables.table import Table
 
 
@@ -30,7 +22,7 @@ class DcGround(Device):
         number("max_i_ka", BLANK, "permitted current", "positive"),
         MAX_LOADING,
         IN_SERVICE,
-    ], study_columns=AFTER_OUTAGE)  # fmt: skip
+    ])  # fmt: skip
 
     def connect(self, wiring: Wiring) -> None:
         self.ends = np.array([wiring.dc.bus_of(self.table), np.full(len(self.table), EARTHED)])

@@ -15,17 +15,7 @@ from pp_acdc.model.dc_grid import IDEAL
 from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns
-from pp_acdc.tables.spec import (
-    AFTER_OUTAGE,
-    BLANK,
-    CIRCUITS,
-    IN_SERVICE,
-    MAX_LOADING,
-    Spec,
-    number,
-    reference,
-    text,
-)
+from pp_acdc.tables.spec import BLANK, CIRCUITS, IN_SERVICE, MAX_LOADING, Spec, number, reference, text
 from pp_acdc.tables.table import Table
 
 DC_ENDS = [reference("from_dc_bus", "dc_bus", "one end"), reference("to_dc_bus", "dc_bus", "the other end")]
@@ -43,7 +33,7 @@ class DcLine(Device):
         MAX_LOADING,
         IN_SERVICE,
         text("circuit", "a label shared by the conductors that N-1 also takes out together"),
-    ], study_columns=AFTER_OUTAGE)  # fmt: skip
+    ])  # fmt: skip
 
     def check(self) -> list[Finding]:
         return check_two_buses(self.table, *_ENDS) + check_same_base(self.table, self.tables["dc_bus"], *_ENDS)

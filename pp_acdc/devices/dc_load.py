@@ -56,14 +56,12 @@ class DcLoad(Device):
 
     def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(model.dc.energised(self.ports))
-        self.dc, self.terminals = (
-            model.dc,
-            model.dc.terminals(self.ports, self.running, self.shares[1, self.running] == 1),
-        )
-        self.rated, u = self.parameter(model, self._rated, ParameterKind.POWER), self.terminals.voltage
+        self.dc = model.dc
+        self.terminals = model.dc.terminals(self.ports, self.running, self.shares[1, self.running] == 1)
+        self.rated, u = self.parameter(model, self.set_mw, ParameterKind.POWER), self.terminals.voltage
         model.equations.block(self.spec.name, lambda u, p: [self._current(u, p)], [u, self.rated], [u])
 
-    def _rated(self, table: Table) -> Array:
+    def set_mw(self, table: Table) -> Array:
         return self.sign * table.p_mw * table.scaling
 
     def _current(self, u: Value, p: Value) -> Value:
@@ -93,12 +91,6 @@ class DcLoad(Device):
     def advice(self, model: Model) -> list[str]:
         names = self.table.names[model.dc.supply.lacks_return(self.ports)]
         return [f"the current of {names} has no return path"] if len(names) else []
-
-    def set_mw(self, table: Table) -> Array:
-        return self._rated(table)
-
-    def dropped(self, table: Table) -> Array | None:
-        return self.not_running(lambda: self._rated(table), table)
 
 
 class DcSgen(DcLoad):

@@ -14,7 +14,7 @@ from pp_acdc.model import Model
 from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns
-from pp_acdc.tables.spec import AFTER_OUTAGE, BLANK, MAX_LOADING, Spec, flag, number
+from pp_acdc.tables.spec import BLANK, MAX_LOADING, Spec, flag, number
 from pp_acdc.tables.table import Table
 
 _ENDS = ("from_dc_bus", "to_dc_bus")
@@ -26,7 +26,7 @@ class DcSwitch(Device):
         flag("closed", True, "whether it conducts"),
         number("max_i_ka", BLANK, "rated current", "positive"),
         MAX_LOADING,
-    ], study_columns=AFTER_OUTAGE)  # fmt: skip
+    ])  # fmt: skip
 
     def check(self) -> list[Finding]:
         return check_two_buses(self.table, *_ENDS) + check_same_base(self.table, self.tables["dc_bus"], *_ENDS)

@@ -24,18 +24,7 @@ from pp_acdc.model.limit_equations import BINDS, FAR, finite, limit_names, short
 from pp_acdc.model.limits import ACTIVE_POWER, Limit
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns
-from pp_acdc.tables.spec import (
-    AFTER_OUTAGE,
-    BLANK,
-    IN_SERVICE,
-    MAX_LOADING,
-    Spec,
-    choice,
-    controllable,
-    number,
-    reference,
-    setpoint,
-)
+from pp_acdc.tables.spec import BLANK, IN_SERVICE, MAX_LOADING, Spec, choice, controllable, number, reference, setpoint
 from pp_acdc.tables.table import Table
 
 _SIDES = ("hv", "lv")
@@ -59,7 +48,7 @@ class DcTrafo(Device):
         controllable(True, "the optimal power flow may choose its power"),
         number("min_p_mw", BLANK, "lower limit of the power drawn at the hv side"),
         number("max_p_mw", BLANK, "upper limit of the same"),
-    ], study_columns=AFTER_OUTAGE)  # fmt: skip
+    ])  # fmt: skip
     dispatch = Dispatch(
         priced=("p_hv_mw",), releases={DC_VOLTAGE: {"vm_lv": "p", "vm_hv": "p"}}, holds_dc_voltage={"p": "ratio"}
     )

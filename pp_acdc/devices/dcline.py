@@ -95,4 +95,4 @@ class Dcline(Device):
         yield self.spread({"pl_mw": total(sent + received).real[..., 0, :]})
 
     def dropped(self, table: Table) -> Array | None:
-        return self.not_running(lambda: abs(table.p_mw), table)
+        return np.where(self.is_idle(table), abs(table.p_mw), 0) if self.is_idle(table).any() else None

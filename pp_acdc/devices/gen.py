@@ -46,10 +46,8 @@ class Gen(Device):
     def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(self.on_three_phases(model, self.sites))
         gen = self.table.take(self.running)
-        vm, p = (
-            self.parameter(model, "vm_pu", ParameterKind.VOLTAGE),
-            self.parameter(model, self._supplied, ParameterKind.POWER),
-        )
+        vm = self.parameter(model, "vm_pu", ParameterKind.VOLTAGE)
+        p = self.parameter(model, self._supplied, ParameterKind.POWER)
         limits, slacks = self.bounds("max_q_mvar"), Slacks(gen.slack, gen.slack_weight)
         sites, star = self.sites[self.running], self.star[:, self.running]
         self.machines = Machines(
@@ -93,6 +91,3 @@ class Gen(Device):
 
     def set_mw(self, table: Table) -> Array:
         return -self._supplied(table)
-
-    def dropped(self, table: Table) -> Array | None:
-        return self.not_running(lambda: self.set_mw(table), table)

@@ -29,7 +29,6 @@ from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns, with_total
 from pp_acdc.tables.spec import (
-    AFTER_OUTAGE,
     BLANK,
     BUS,
     DC_BUS,
@@ -93,7 +92,7 @@ class Lcc(Device):
         text("station", "a label shared by the poles that N-1 also takes out together"),
         MAX_LOADING,
         IN_SERVICE,
-    ], study_columns=AFTER_OUTAGE)  # fmt: skip
+    ])  # fmt: skip
 
     def check(self) -> list[Finding]:
         lcc = self.table
@@ -120,10 +119,8 @@ class Lcc(Device):
         self.running = np.flatnonzero(self.on_three_phases(model, self.sites) & model.dc.energised(self.ports))
         self.lcc = lcc = self.table.take(self.running)
         self.dc, self.terminals, eq = model.dc, model.dc.terminals(self.ports, self.running), model.equations
-        self.nodes, self.bridges = (
-            model.ac.nodes(self.sites[self.running]),
-            Bridges(_sign(lcc), lcc.bridges, lcc.x_ohm, lcc.r_ohm),
-        )
+        self.nodes = model.ac.nodes(self.sites[self.running])
+        self.bridges = Bridges(_sign(lcc), lcc.bridges, lcc.x_ohm, lcc.r_ohm)
         self.vm, self.vn_kv, u = model.ac.magnitude(lcc.names, self.nodes), self.terminals.vn_kv, self.terminals.voltage
         equations = ("bridge voltage", "control", "tap control", "active power", "reactive power")
         self.i, self.c, self.tap, self.p, self.q = (eq.unknowns(lcc.names, f"{name} of") for name in equations)

@@ -28,7 +28,6 @@ from pp_acdc.model.wiring import EARTHED, Wiring
 from pp_acdc.results.columns import SQRT3, ResultColumns, loading, per_phase
 from pp_acdc.tables.conductors import CONDUCTORS, EARTH, NEUTRAL, PHASES, parse_conductors
 from pp_acdc.tables.spec import (
-    AFTER_OUTAGE,
     CIRCUITS,
     ENDS,
     IN_SERVICE,
@@ -54,7 +53,7 @@ class Line(PassiveBranch):
         *optional("max_i_ka", "temperature_degree_celsius", *_ZERO_SEQUENCE),
         Column("alpha", "number", 0.0, if_missing=0.004),  # per K, as in pandapower
         *(matrix(name, 0) for name in LINE_MATRICES), text("phases"), text("to_phases"), IN_SERVICE,
-    ], study_columns=[*AFTER_OUTAGE, *ANGLE_COLUMNS])  # fmt: skip
+    ], study_columns=ANGLE_COLUMNS)  # fmt: skip
 
     def check(self) -> list[Finding]:
         line, found = self.table, self._read_conductors()

@@ -18,17 +18,7 @@ from pp_acdc.errors import Finding
 from pp_acdc.model.limits import Limit
 from pp_acdc.results.columns import NO_POWER, ResultColumns, powers, total
 from pp_acdc.tables.conductors import PHASES
-from pp_acdc.tables.spec import (
-    BUS,
-    IN_SERVICE,
-    SCALING,
-    Spec,
-    controllable,
-    number,
-    positive,
-    setpoint,
-    text,
-)
+from pp_acdc.tables.spec import BUS, IN_SERVICE, SCALING, Spec, controllable, number, positive, setpoint, text
 from pp_acdc.tables.table import Table
 
 _POWER = [BUS, setpoint("p_mw"), setpoint("q_mvar"), SCALING, *ZIP_COLUMNS, *FEEDER_COLUMNS, *LIMIT_COLUMNS, IN_SERVICE]

@@ -18,7 +18,7 @@ from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import OpenSwitches, Wiring
 from pp_acdc.results.columns import NO_POWER, ResultColumns, loading, per_phase, powers
 from pp_acdc.tables.conductors import CONDUCTORS, parse_conductors
-from pp_acdc.tables.spec import AFTER_OUTAGE, BUS, MAX_LOADING, Spec, choice, flag, number, optional, text
+from pp_acdc.tables.spec import BUS, MAX_LOADING, Spec, choice, flag, number, optional, text
 from pp_acdc.tables.table import Table
 
 SWITCHED = {
@@ -32,7 +32,7 @@ class Switch(PassiveBranch):
     spec = Spec("switch", role="branch", columns=[
         BUS, number("element"), choice("et", ("b", *SWITCHED)), flag("closed", None), number("z_ohm", 0.0),
         *optional("in_ka"), text("open_phases"),
-    ], study_columns=[MAX_LOADING, *AFTER_OUTAGE])  # fmt: skip
+    ], study_columns=[MAX_LOADING])  # fmt: skip
 
     @cached_property
     def element(self) -> Array:

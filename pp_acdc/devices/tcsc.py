@@ -36,10 +36,8 @@ class Tcsc(Device):
     def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(model.ac.is_live(self.sites[:, None]).all(axis=(0, 1)))
         self.tcsc = tcsc = self.table.take(self.running)
-        self.nodes, self.vn_kv = (
-            model.ac.nodes(self.sites[:, None, self.running]),
-            tcsc.at("from_bus", self.tables["bus"].vn_kv),
-        )
+        self.nodes = model.ac.nodes(self.sites[:, None, self.running])
+        self.vn_kv = tcsc.at("from_bus", self.tables["bus"].vn_kv)
         eq, free, (start, end) = model.equations, tcsc.controllable, map(model.ac.phasor, self.nodes)
         self.p, self.q, self.x = (
             eq.unknowns(tcsc.names, f"{name} of") for name in ("voltage drop", "voltage drop", "control")
@@ -51,10 +49,8 @@ class Tcsc(Device):
             return [-conjugate, conjugate, error.real, error.imag]
 
         eq.block("tcsc", terms, [start, end, self.p, self.q, self.x], [start, end, self.p, self.q])
-        self.set_angle, p_set = (
-            self.parameter(model, "thyristor_firing_angle_degree", ParameterKind.OTHER),
-            self.parameter(model, "set_p_to_mw", ParameterKind.POWER),
-        )
+        self.set_angle = self.parameter(model, "thyristor_firing_angle_degree", ParameterKind.OTHER)
+        p_set = self.parameter(model, "set_p_to_mw", ParameterKind.POWER)
         x_set = (
             self.parameter(
                 model,

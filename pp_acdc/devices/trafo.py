@@ -28,16 +28,7 @@ from pp_acdc.errors import Finding
 from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import AcWiring
 from pp_acdc.results.columns import ResultColumns, loading
-from pp_acdc.tables.spec import (
-    AFTER_OUTAGE,
-    CIRCUITS,
-    IN_SERVICE,
-    Spec,
-    number,
-    optional,
-    positive,
-    reference,
-)
+from pp_acdc.tables.spec import CIRCUITS, IN_SERVICE, Spec, number, optional, positive, reference
 from pp_acdc.tables.table import Table
 
 _ZERO_SEQUENCE = ("vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial")
@@ -50,7 +41,7 @@ class Trafo(SequenceBranch):
         *tap_changer("tap2"), number("leakage_resistance_ratio_hv", 0.5), number("leakage_reactance_ratio_hv", 0.5),
         number("rn_ohm", 0.0), number("xn_ohm", 0.0), *optional(*_ZERO_SEQUENCE), number("charging_mvar", 0.0),
         IN_SERVICE,
-    ], study_columns=[*AFTER_OUTAGE, *ANGLE_COLUMNS])  # fmt: skip
+    ], study_columns=ANGLE_COLUMNS)  # fmt: skip
     ends, impedance_column = TWO_SIDES, "vk_percent"
     at_present_steps = staticmethod(with_tap_table)
 
@@ -77,10 +68,8 @@ class Trafo(SequenceBranch):
 
     def zero_sequence(self, positive: PiSection) -> ZeroSequence:
         """Without a vector group it is the positive sequence, unturned. Windings in antiphase reverse it."""
-        by_group, blank = (
-            two_winding_zero(self.table, self.tables["bus"].vn_kv, self.options),
-            self.table.vector_group == "",
-        )
+        by_group = two_winding_zero(self.table, self.tables["bus"].vn_kv, self.options)
+        blank = self.table.vector_group == ""
         reverses = (np.round(self.table.shift_degree / 30) % 4 == 2) & bool(self.options.calculate_voltage_angles)
         plain = positive._replace(ratio=abs(positive.ratio) * np.where(reverses, -1, 1))
         return ZeroSequence(

@@ -25,18 +25,7 @@ from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import SQRT3, ResultColumns, largest, powers, total
 from pp_acdc.tables.conductors import CONDUCTORS, parse_conductors
-from pp_acdc.tables.spec import (
-    AFTER_OUTAGE,
-    BLANK,
-    IN_SERVICE,
-    MAX_LOADING,
-    Column,
-    Spec,
-    choice,
-    number,
-    reference,
-    text,
-)
+from pp_acdc.tables.spec import BLANK, IN_SERVICE, MAX_LOADING, Column, Spec, choice, number, reference, text
 from pp_acdc.tables.table import Table
 
 COILS = ("hv", "lv", "tv")
@@ -72,7 +61,7 @@ class Trafo1ph(PassiveBranch):
         number("antifloat_ppm", 0.0, "inductive susceptance from each coil to earth, in millionths of its rating"),
         MAX_LOADING,
         IN_SERVICE,
-    ], study_columns=AFTER_OUTAGE)  # fmt: skip
+    ])  # fmt: skip
 
     def check(self) -> list[Finding]:
         trafo, found = self.table, self.only_in_three_phases(True, "")

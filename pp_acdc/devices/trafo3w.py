@@ -38,17 +38,7 @@ from pp_acdc.model import Model
 from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns, loading
-from pp_acdc.tables.spec import (
-    AFTER_OUTAGE,
-    IN_SERVICE,
-    Spec,
-    choice,
-    flag,
-    number,
-    optional,
-    positive,
-    reference,
-)
+from pp_acdc.tables.spec import IN_SERVICE, Spec, choice, flag, number, optional, positive, reference
 from pp_acdc.tables.table import Table
 
 _ENDS = [f"_{side}" for side in THREE_SIDES]
@@ -65,7 +55,7 @@ class Trafo3w(PassiveBranch):
         *optional(*(f"{name}_{side}_percent" for name in ("vk0", "vkr0") for side in THREE_SIDES)),
         number("shift_mv_degree", 0.0), number("shift_lv_degree", 0.0), *COMMON_COLUMNS,
         flag("tap_at_star_point", False), choice("loss_side", (*THREE_SIDES, "star"), ""), IN_SERVICE,
-    ], study_columns=AFTER_OUTAGE)  # fmt: skip
+    ])  # fmt: skip
     at_present_steps = staticmethod(with_tap_table)
 
     def ignored(self, trafo: Table, net: Mapping[str, Any]) -> list[Finding]:

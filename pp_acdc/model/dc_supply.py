@@ -59,10 +59,8 @@ class DcSupply:
         upper, lower = np.hstack(parts)
         above = self.is_held[upper] & (self.circuit[upper] != self.circuit[lower])
         below = self.is_held[lower] & (self.circuit[upper] != self.circuit[lower])
-        middle, across = (
-            lower[above, None] == upper[below],
-            self.circuit[upper[above], None] == self.circuit[lower[below]],
-        )
+        middle = lower[above, None] == upper[below]
+        across = self.circuit[upper[above], None] == self.circuit[lower[below]]
         return np.array([upper[above], lower[above]])[:, (middle & across).any(axis=1)]
 
     def energised(self, rails: Array) -> Array:

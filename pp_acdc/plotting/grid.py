@@ -139,11 +139,9 @@ class _Drawing:
         shown &= ~(self.is_crowded & rows.kind.isin((AC_BRANCH, LATERAL)))
         if shown.any():
             has_symbol = rows.table.isin(self.scene.symbols.table)
-            where, along, size = (
-                ((rows.start + rows.end) / 2 + 0.3 * along * has_symbol)[shown],
-                along[shown],
-                self.size**0.2,
-            )
+            where = ((rows.start + rows.end) / 2 + 0.3 * along * has_symbol)[shown]
+            along = along[shown]
+            size = self.size**0.2
             shape = {"width": 0.018 * size, "scale": 11 / size, "headwidth": 4, "headlength": 5, "headaxislength": 4.2}
             style: dict[str, Any] = {"color": "0.15", "angles": "xy", "pivot": "mid", "units": "inches", "zorder": 2}
             self.ax.quiver(*as_points(where).T, *as_points(along / abs(along)).T, **shape, **style)

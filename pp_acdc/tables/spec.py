@@ -64,6 +64,8 @@ class Spec:
     def __post_init__(self) -> None:
         self.source = self.source or self.name
         self.by_name = {column.name: column for column in (*self.columns, *self.study_columns)}
+        if "max_loading_percent" in self.by_name:
+            self.by_name["max_loading_percent_nminus1"] = number("max_loading_percent_nminus1", BLANK)
 
     @property
     def terminals(self) -> list[Column]:
@@ -138,4 +140,3 @@ CIRCUITS = [
     number("df", 1.0, "derating factor on `max_i_ka`", "positive"),
 ]
 MAX_LOADING = number("max_loading_percent", BLANK, "[loading limit](operating-limits.md#loading); 100 if blank")
-AFTER_OUTAGE = optional("max_loading_percent_nminus1")

@@ -11,10 +11,7 @@ from pp_acdc.equations.linear import NO_UNKNOWN, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of
 from pp_acdc.model import Model
-from pp_acdc.model.controls import (
-    AcVoltage,
-    Control,
-)
+from pp_acdc.model.controls import AcVoltage, Control
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import ResultColumns
 

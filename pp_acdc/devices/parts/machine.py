@@ -18,13 +18,7 @@ from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of, unbalance_currents
 from pp_acdc.model import Model, Stage
 from pp_acdc.model.ac_grid import AcGrid
-from pp_acdc.model.controls import (
-    AC_ANGLE,
-    BY_RATING,
-    AcAngle,
-    AcVoltage,
-    Control,
-)
+from pp_acdc.model.controls import AC_ANGLE, BY_RATING, AcAngle, AcVoltage, Control
 from pp_acdc.model.limit_equations import size_of
 from pp_acdc.names import Names
 from pp_acdc.results.columns import ResultColumns, total, voltages

@@ -63,11 +63,9 @@ class Capability:
         rated_mva = vsc.sn_mva * bounds["sn_mva"][1] / 100
         given = np.array([rated_mva, *bounds["max_p_mw"], *bounds["max_q_mvar"]])
         self.size = size = np.where(np.isfinite(vsc.sn_mva), vsc.sn_mva, size_of(*given))
-        self.station, self.q_first, self.max_modulation = (
-            station,
-            vsc.priority == "q",
-            bounds["max_modulation_index"][1],
-        )
+        self.station = station
+        self.q_first = vsc.priority == "q"
+        self.max_modulation = bounds["max_modulation_index"][1]
         self.q_is_vital = vsc.mode == "grid_forming"
         self.p_is_vital = self.q_is_vital | np.isin(vsc.mode, (*VDC_MODES, *DROOP_MODES))
         self.is_limited = (np.isfinite(given).any(axis=0) | np.isfinite(self.max_modulation)) & enforced

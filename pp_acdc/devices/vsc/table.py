@@ -9,7 +9,6 @@ from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding
 from pp_acdc.tables.cells import is_blank
 from pp_acdc.tables.spec import (
-    AFTER_OUTAGE,
     BLANK,
     BUS,
     DC_BUS,
@@ -115,7 +114,7 @@ VSC = Spec("vsc", role="link", owns=is_our_vsc, doc="a voltage-source converter 
     number("max_vm_bridge_pu", BLANK, "upper limit of the same"),
     controllable(True, "the optimal power flow may choose its powers, whatever its mode"),
     text("station", "a label shared by the poles that N-1 also takes out together"),
-], study_columns=AFTER_OUTAGE)  # fmt: skip
+])  # fmt: skip
 
 
 def check_vsc(vsc: Table, f_hz: float) -> list[Finding]:

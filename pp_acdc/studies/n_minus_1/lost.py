@@ -85,7 +85,7 @@ def load_and_generation(drawn_mw: Array) -> Array:
 
 
 def _droppable(model: Model) -> list[Device]:
-    return [device for device in model.devices.values() if type(device).dropped is not Device.dropped]
+    return [device for device in model.devices.values() if device.spec.role in ("load", "generation", "link")]
 
 
 def _dropped_mw(case: Case) -> Array:

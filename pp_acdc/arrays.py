@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-Array = NDArray[Any] | Any  # NumPy's stubs cannot tell that reducing one axis leaves an array
+Array = NDArray[Any]
 Triplets = tuple[Any, Any, Any]  # rows, columns and values of a sparse matrix; they broadcast against each other
 OFF_ZERO = 1e-30  # added to a voltage that may be 0, so that S / E is not 0 / 0; it is lost in any real one
 _FEW = 2000  # entries or edges; up to here, SciPy's checks of its input take longer than the work
@@ -20,6 +20,15 @@ def lookup(values: Array, positions: Array, missing: Any = np.nan) -> Array:
     if values.shape[-1] and positions.size and positions.min() >= 0 and values.dtype.kind in "fc":
         return values.take(positions, axis=-1)
     return np.concatenate([values, np.full((*values.shape[:-1], 1), missing)], axis=-1).take(positions, axis=-1)
+
+
+def all_of(mask: Array, axis: int | tuple[int, ...] = 0) -> Array:
+    """`mask.all(axis)`, for which NumPy's stubs cannot tell that an array is left."""
+    return np.asarray(mask.all(axis))
+
+
+def any_of(mask: Array, axis: int | tuple[int, ...] = 0) -> Array:
+    return np.asarray(mask.any(axis))
 
 
 def filled(values: Array, fallback: Array | float) -> Array:

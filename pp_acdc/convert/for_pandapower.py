@@ -6,6 +6,9 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
+from pp_acdc.devices.bus import Bus
+from pp_acdc.devices.line import Line
+from pp_acdc.devices.switch import Switch
 from pp_acdc.model import Model
 from pp_acdc.options import Options
 from pp_acdc.tables.table import Tables
@@ -29,9 +32,9 @@ def forget_earlier_runs(net: pandapowerNet, options: Options) -> None:
 def note_fused_buses(net: pandapowerNet, model: Model) -> None:
     """For `compute_switch_flows`. It would miss a converter's power, so such buses count as apart and stay NaN."""
     switch = model.devices.get("switch")
-    if switch is None or model.phases == 3 or not switch.fuses_buses:
+    if not isinstance(switch, Switch) or model.phases == 3 or not switch.fuses_buses:
         return
-    labels, nodes = switch.tables["bus"].names.index, model.devices["bus"].nodes[0]
+    labels, nodes = switch.tables["bus"].names.index, model.device(Bus).nodes[0]
     if labels.min() >= 0 and labels.max() < _LARGEST_INDEX:
         known = (nodes >= 0) & ~np.isin(nodes, nodes[_unseen_buses(model)])
         lookup = model.ac.size + np.arange(labels.max() + 1)
@@ -40,12 +43,12 @@ def note_fused_buses(net: pandapowerNet, model: Model) -> None:
 
 
 def _unseen_buses(model: Model) -> Array:
-    buses = [model.devices["switch"].sites.ravel()]  # of the switches with an impedance
+    buses = [model.device(Switch).sites.ravel()]  # of the switches with an impedance
     for name, device in model.devices.items():
         for column in device.spec.terminals if name not in _SEEN else ():
             buses += [device.table[column.name][device.table.in_service]] if column.target == "bus" else []
     line = model.devices.get("line")
-    if line is not None:  # it also misses a line that the switches bypass
+    if isinstance(line, Line):  # it also misses a line that the switches bypass
         start, end = line.branch.nodes[:, 0]
         buses.append(line.table.from_bus[(start == end) & line.closed])
     return np.concatenate(buses)

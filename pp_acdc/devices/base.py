@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, marked, scatter
+from pp_acdc.arrays import Array, all_of, marked, scatter
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
@@ -163,7 +163,7 @@ class Device:
             message = "it needs a bus with three phases, and this one has fewer"
             self.findings += self.table.findings(partly & ~is_built, column, message)
             model.warnings += self.table.findings(partly & is_built, "", "it trips, because its bus has lost a phase")
-        return live.all(axis=0)
+        return all_of(live)
 
     def needs_zero_sequence(self, rows: Array | bool, *columns: str) -> list[Finding]:
         if self.options.phases == 1 or self.options.zero_sequence != "required":

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_acdc.arrays import Array, filled
+from pp_acdc.arrays import Array, any_of, filled
 from pp_acdc.devices.base import Device, Dispatch, Setting
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka
 from pp_acdc.equations.choice import larger
@@ -105,7 +105,7 @@ class DcTrafo(Device):
     def _keep_limits(self, model: Model, trafo: Table, size: Array) -> Linear:
         """Neither side draws more than its rating S. As a bound on P_hv, that of the lv side is P_hv + P_lv − S."""
         rating, (lower, upper) = trafo.sn_mva * self.bounds("sn_mva")[1] / 100, self.bounds("max_p_mw")
-        rows = np.isfinite([rating, lower, upper]).any(axis=0) & self.options.enforce_vsc_limits
+        rows = any_of(np.isfinite([rating, lower, upper])) & self.options.enforce_vsc_limits
         nu, size = shortfall(model.equations, trafo.names, rows), size[rows]
         lower, upper = finite(lower[rows], np.fmin(upper, rating)[rows], size)
         rating = filled(rating[rows], FAR * size)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_acdc.arrays import Array, filled
+from pp_acdc.arrays import Array, all_of, any_of, filled
 from pp_acdc.devices.parts.branch import (
     ANGLE_COLUMNS,
     MultiPort,
@@ -61,7 +61,7 @@ class Line(PassiveBranch):
             unknown = np.isnan(line.temperature_degree_celsius)
             found += line.findings(unknown, "temperature_degree_celsius", "consider_line_temperature needs it")
         self.matrices, sizes = padded_matrices(line, len(self.letters))
-        self.has_matrices = sizes.any(axis=0)
+        self.has_matrices = any_of(sizes)
         if self.options.phases == 1:
             return found + self.only_in_three_phases(self.is_irregular, "phases")
 
@@ -99,7 +99,7 @@ class Line(PassiveBranch):
     def connect(self, wiring: Wiring) -> None:
         ac = wiring.ac
         self.sites, usable = ac.ends(self.table, ["from_bus", "to_bus"], dangles=True)
-        self.closed = usable.all(axis=0)
+        self.closed = all_of(usable)
         wires = ac.wires(self.sites[:, None], self.conductors)[..., self.closed]
         ac.join(*wires)
         if self.options.phases == 3:
@@ -122,7 +122,7 @@ class Line(PassiveBranch):
         section = PiSection.of(
             *self._per_unit(line.r_ohm_per_km, line.x_ohm_per_km, line.g_us_per_km, line.c_nf_per_km)
         )
-        on: Array = self.closed & model.ac.has_voltage(self.sites[:, None], self.conductors).all(axis=0)  # by conductor
+        on = self.closed & all_of(model.ac.has_voltage(self.sites[:, None], self.conductors))  # by conductor
         if model.phases == 1:
             self.findings += impedance_findings(line.names, section.z, self.closed, "x_ohm_per_km")
             self.branch = MultiPort(model, self.sites, vn_kv, np.where(on[0], section.two_port(), 0)[:, None, :, None])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_acdc.arrays import Array, filled, sum_at
+from pp_acdc.arrays import Array, all_of, filled, sum_at
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.legs import Connection, Legs
 from pp_acdc.equations.point import Point, once_per_point
@@ -24,7 +24,7 @@ class Admittances:
 
     def __init__(self, model: Model, sites: Array, legs: Legs, at_rated_voltage: Array) -> None:
         ac, self.rows, self.phases = model.ac, len(sites), model.phases
-        live = ac.has_voltage(sites[legs.row], np.array([legs.start, legs.end])).all(axis=0)
+        live = all_of(ac.has_voltage(sites[legs.row], np.array([legs.start, legs.end])))
         self.legs = legs = legs.take(live)
         self.nodes = ac.nodes(sites[legs.row], np.array([legs.start, legs.end]))
         self.y = at_rated_voltage[legs.row].conj() * legs.share / legs.rated**2

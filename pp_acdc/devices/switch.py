@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_acdc.arrays import Array, lookup, scatter
+from pp_acdc.arrays import Array, all_of, any_of, lookup, scatter
 from pp_acdc.devices.parts.branch import MultiPort, PassiveBranch, PiSection, impedance_findings
 from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.equations.dual import Value
@@ -93,8 +93,8 @@ class Switch(PassiveBranch):
         vn_kv = lookup(self.tables["bus"].vn_kv, np.array([switch.bus, self.element[self.with_impedance]]))
         direction = (self.options.switch_rx_ratio + 1j) / abs(self.options.switch_rx_ratio + 1j)
         section = PiSection.of(switch.z_ohm * direction / vn_kv[0] ** 2)
-        on: Array = model.ac.has_voltage(self.sites[:, None], self.conductors).all(axis=0)
-        self.findings += impedance_findings(switch.names, section.z, on.any(axis=0), "z_ohm")
+        on = all_of(model.ac.has_voltage(self.sites[:, None], self.conductors))
+        self.findings += impedance_findings(switch.names, section.z, any_of(on), "z_ohm")
         each_conductor = np.eye(len(on))[:, None, :, None] * on
         self.branch = MultiPort(
             model, self.sites, vn_kv, section.two_port()[:, None, :, None] * each_conductor, self.conductors
@@ -117,7 +117,7 @@ class Switch(PassiveBranch):
         ka = scatter(self.branch.currents(point) * self.branch.to_ka, self.with_impedance, len(switch), np.nan)
         for kind in ("l", "t"):
             device, rows = self.devices.get(SWITCHED[kind][0]), np.where(switch.et == kind, self.element, -1)
-            if device is not None and (rows >= 0).any():
+            if isinstance(device, PassiveBranch) and (rows >= 0).any():
                 at_ends = lookup(device.branch.currents(point) * device.branch.to_ka, rows)
                 if kind == "t":
                     at_hv = lookup(device.table.hv_bus, rows, -1) == switch.bus

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, any_of
 from pp_acdc.devices.parts.branch import ANGLE_COLUMNS, PiSection, SequenceBranch, branch_limits
 from pp_acdc.devices.parts.transformer import (
     COMMON_COLUMNS,
@@ -51,7 +51,7 @@ class Trafo(SequenceBranch):
     def check(self) -> list[Finding]:
         found = check_transformer(self.table, [""], ["shift_degree"], self.options)
         if self.options.phases == 3:
-            earthed = np.isin(vector_groups(self.table, 2).winding, ("yn", "zn", "")).any(axis=0)
+            earthed = any_of(np.isin(vector_groups(self.table, 2).winding, ("yn", "zn", "")))
             found += self.needs_zero_sequence(True, "vector_group") + self.needs_zero_sequence(earthed, *_ZERO_SEQUENCE)
         return found
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_acdc.arrays import Array, lookup
+from pp_acdc.arrays import Array, all_of, lookup
 from pp_acdc.devices.parts.branch import MultiPort, PassiveBranch, branch_limits
 from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.devices.parts.transformer import LEAST_MAGNETISING, check_short_circuit_voltages
@@ -105,7 +105,7 @@ class Trafo1ph(PassiveBranch):
             self.branch = MultiPort(model, self.sites, vn_kv, np.zeros((3, 1, 3, 1, len(trafo))), self.conductors)
             return
         on = self.closed & model.ac.has_voltage(self.sites[:2, None], self.conductors[:2]).all(axis=(0, 1))
-        is_driven = model.ac.is_live(self.sites[:2, None], self.conductors[:2]).all(axis=(0, 1))
+        is_driven = all_of(model.ac.is_live(self.sites[:2, None], self.conductors[:2]), axis=(0, 1))
         exists = on & (buses >= 0)
         rated = np.where(exists, vn_kv / SQRT3 / self._coil_kv(), 0)  # v for 1 pu across the coil
         tapped = rated / np.where(np.array(COILS)[:, None] == trafo.tap_side, self._tap(), 1)

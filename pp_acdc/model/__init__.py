@@ -6,7 +6,7 @@ A phase's power is three times its true value, so that the total is the mean ove
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -24,6 +24,11 @@ from pp_acdc.model.zero_sequence_islands import ZeroSequenceIslands
 from pp_acdc.names import Names
 from pp_acdc.options import Options
 from pp_acdc.tables.table import Tables
+
+if TYPE_CHECKING:  # the model only holds the devices, and calls on them through their base class
+    from pp_acdc.devices.base import Device
+
+DeviceKind = TypeVar("DeviceKind", bound="Device")
 
 
 class Stage(IntEnum):
@@ -67,7 +72,7 @@ class Model:
         self.equations, self.ac, self.dc, self.options, self.phases = equations, ac, dc, options, options.phases
         self.zero_sequence = ZeroSequenceIslands(ac)
         self.ports = SequencePorts(self.zero_sequence)
-        self.devices: dict[str, Any] = {}  # by table; only those with rows
+        self.devices: dict[str, Device] = {}  # by table; only those with rows
         self.controls: list[tuple[Control, Measurement]] = []
         self.control_groups = {name: ControlGroups(equations, name) for name in (AC_VOLTAGE, AC_ANGLE, DC_VOLTAGE)}
         self._deferred: dict[Stage, list[Callable[[], None]]] = {stage: [] for stage in Stage}
@@ -77,6 +82,9 @@ class Model:
         self.checks: list[Check] = []
         self.warnings: list[Finding] = []  # those that are known before solving
         self.assumptions: list[Callable[[Tables], list[Finding]]] = []  # on set points that shaped the equations
+
+    def device(self, kind: type[DeviceKind]) -> DeviceKind:
+        return cast(DeviceKind, self.devices[kind.spec.name])
 
     def add_control(self, control: Control, where: Array | None = None) -> None:
         """For all its units, or for those in the mask."""

@@ -10,7 +10,7 @@ at a limit only if its control really pushes it there.
 
 import numpy as np
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, any_of
 from pp_acdc.equations.choice import clip
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value
@@ -47,7 +47,7 @@ def within(y: Value, nu: Value, lower: Value, upper: Value, size: Array, smoothi
 
 def limit(equations: Equations, names: Names, y: Linear, bounds: Array, size: Array) -> Linear:
     """Keep y between the (lower or upper, devices) bounds, which are NaN where there is none, and return ν."""
-    (lower, upper), limited = bounds, np.isfinite(bounds).any(axis=0)
+    (lower, upper), limited = bounds, any_of(np.isfinite(bounds))
     nu, size = shortfall(equations, names, limited), size[limited]
     lower, upper = finite(lower[limited], upper[limited], size)
 

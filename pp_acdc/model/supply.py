@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, lookup
+from pp_acdc.arrays import Array, all_of, lookup
 from pp_acdc.equations.linear import NOWHERE
 from pp_acdc.errors import Finding
 from pp_acdc.model.ac_supply import AcSupply
@@ -27,7 +27,7 @@ def find_supply(wiring: Wiring, options: Options, findings: list[Finding]) -> Su
     def is_live(side: Array | DcPorts | None) -> Array:
         if isinstance(side, DcPorts):
             return dc.energised(dc.rails(side))
-        return np.array(True) if side is None else ac.is_live(wiring.ac.wires(side)).all(axis=0)
+        return np.array(True) if side is None else all_of(ac.is_live(wiring.ac.wires(side)))
 
     def can_supply(feed: Feed) -> Array:
         """A balancer's two ports share a terminal, and it lives on the voltage between the other two."""

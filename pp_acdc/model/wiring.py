@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, components, lookup, marked
+from pp_acdc.arrays import Array, all_of, components, lookup, marked
 from pp_acdc.equations.linear import NOWHERE
 from pp_acdc.names import Names
 from pp_acdc.options import Options
@@ -145,7 +145,7 @@ class AcWiring:
         group = components(self.sites, *all_pairs(self._bridged))
         laid = [self.wires(lookup(group, buses, NOWHERE), conductors).ravel() for buses, conductors in self._laid]
         wanted = self.wires(lookup(group, sites, NOWHERE), conductor)
-        return np.isin(wanted, np.concatenate([sites[:0], *laid])).all(axis=0)
+        return all_of(np.isin(wanted, np.concatenate([sites[:0], *laid])))
 
 
 class DcPorts(NamedTuple):

@@ -92,7 +92,7 @@ def plot_droop(
     names = texts(net["vsc"])
     for k, index in enumerate(vsc.names.index):
         entry = label(f"vsc {index}", shortened(names[index])) + f", {vsc.mode[k]}"
-        p, at = _characteristic(vsc.take([k]), power[k], u, reach)
+        p, at = _characteristic(vsc.take(np.array([k])), power[k], u, reach)
         lower, upper = power[k] + _Converter(net, tables, results.loc[index]).room_mw()
         (line,) = ax.plot(np.fmin(np.fmax(p, lower), upper), at, label=entry)
         ax.plot(power[k], results.vm_dc_pu[index], "o", color=line.get_color(), mec="k", zorder=3)

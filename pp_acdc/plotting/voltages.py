@@ -6,6 +6,7 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
 from pp_acdc.convert.write import result_name
+from pp_acdc.devices.bus import Bus
 from pp_acdc.errors import NetworkError
 from pp_acdc.options import read_options
 from pp_acdc.studies.prepare import compile_case
@@ -32,6 +33,6 @@ def _supplied_phases(net: pandapowerNet) -> Array:
     """(phases, buses), traced anew from the tables."""
     try:
         with np.errstate(all="ignore"):
-            return compile_case(net, read_options(net, _LENIENT, 3)).model.devices["bus"].is_supplied[:3]
+            return compile_case(net, read_options(net, _LENIENT, 3)).model.device(Bus).is_supplied[:3]
     except NetworkError:  # it was solved by pandapower, or edited since
         return np.ones((3, len(net.bus)), dtype=bool)

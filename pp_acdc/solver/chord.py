@@ -34,7 +34,8 @@ class Compensation:
     def __init__(self, linear: LinearSolver, size: int, update: LowRankUpdate) -> None:
         rows, slots = np.unique(update.rows, return_inverse=True)
         self.z = unit_responses(linear, rows, size)
-        self.slots, self.columns = slots.reshape(update.rows.shape), update.columns
+        self.slots: Array = slots.reshape(update.rows.shape)
+        self.columns = update.columns
         z_in_columns = self.z[self.slots[:, None, :], self.columns[:, :, None]]
         coupling = np.eye(update.rows.shape[1]) + update.values @ z_in_columns
         singular = ~(np.linalg.slogdet(coupling)[1] > -np.inf)

@@ -22,6 +22,7 @@ from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.derivatives.point import TracedPoint
 from pp_acdc.derivatives.tape import Derivatives
 from pp_acdc.derivatives.traced import Traced
+from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding, raise_if_any, warn_of
 from pp_acdc.options import read_options
@@ -90,7 +91,7 @@ def sensitivities(
 def _derivatives(case: Case, point: Point, by: dict[str, pd.Index], of: dict[str, pd.Index]) -> Array:
     model, size, tables = case.model, len(point.x), dict(case.tables)
     columns = [(name, key.partition(".")[2]) for key in by for name in tables_with(key)]
-    z = Traced.unknowns(np.concatenate([point.x, *(tables[name][column] for name, column in columns)]))
+    z: Value = Traced.unknowns(np.concatenate([point.x, *(tables[name][column] for name, column in columns)]))
     start = size
     for name, column in columns:
         tables[name] = tables[name].with_columns(**{column: z[start : (start := start + len(tables[name]))]})

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pp_acdc.arrays import Array, assemble, times
+from pp_acdc.arrays import Array, all_of, assemble, times
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.physics.zero_sequence import ZeroSequence
 from pp_acdc.equations.dual import Value
@@ -214,7 +214,7 @@ class SequenceBranch(PassiveBranch):
     def connect(self, wiring: Wiring) -> None:
         columns = [f"{end}_bus" for end in self.ends]
         self.sites, usable = wiring.ac.ends(self.table, columns)
-        self.closed = usable.all(axis=0)
+        self.closed = all_of(usable)
         wiring.ac.couple(np.concatenate(wiring.ac.wires(self.sites[:, None, self.closed])))
         if self.options.phases == 3:
             wiring.ac.lay(np.array([self.table[column] for column in columns])[:, None])
@@ -227,7 +227,7 @@ class SequenceBranch(PassiveBranch):
         y = section.two_port()[:, None, :, None]
         if model.phases == 3:
             zero = self.zero_sequence(section)
-            section = self.lacking_a_phase(section, ~model.ac.is_live(self.sites[:, None]).all(axis=(0, 1)))
+            section = self.lacking_a_phase(section, ~all_of(model.ac.is_live(self.sites[:, None]), axis=(0, 1)))
             y = in_phases(zero.admittance, section.two_port(), section.negative().two_port())
         vn_kv = np.array([table.at(f"{end}_bus", self.tables["bus"].vn_kv) for end in self.ends])
         self.branch = MultiPort(model, self.sites, vn_kv, np.where(on, y, 0))

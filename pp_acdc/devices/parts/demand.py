@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pp_acdc.arrays import OFF_ZERO, Array, filled, scatter, sum_at
+from pp_acdc.arrays import OFF_ZERO, Array, all_of, filled, scatter, sum_at
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.legs import Connection, Legs
 from pp_acdc.devices.parts.load_law import LoadLaw
@@ -64,9 +64,9 @@ class Demand(Device):
     def add_equations(self, model: Model) -> None:
         legs, ac = self.all_legs, model.ac
         ends = self.sites[legs.row], np.array([legs.start, legs.end])
-        self.is_live = self.is_connected = ac.is_live(*ends).all(axis=0)
+        self.is_live = self.is_connected = all_of(ac.is_live(*ends))
         if not self.is_live.all():
-            self.is_connected = self.is_live | (ac.has_voltage(*ends).all(axis=0) & self.law.is_passive()[legs.row])
+            self.is_connected = self.is_live | (all_of(ac.has_voltage(*ends)) & self.law.is_passive()[legs.row])
         self.legs = legs = legs.take(self.is_connected)
         self.nodes = ac.nodes(self.sites[legs.row], np.array([legs.start, legs.end]))
         self.width = NEUTRAL + 1 if ac.has_neutrals else model.phases

@@ -17,6 +17,9 @@ from pp_acdc.convert.build import build_model
 from pp_acdc.convert.native import merge_native
 from pp_acdc.convert.read import read_tables
 from pp_acdc.devices.base import Context
+from pp_acdc.devices.parts.branch import PassiveBranch
+from pp_acdc.devices.parts.demand import Demand
+from pp_acdc.devices.shunt import Shunt
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import NetworkError
 from pp_acdc.exchange.opendss.branches import steps_in_matrix
@@ -161,11 +164,11 @@ class _Ports:
         owners = {table: np.array(rows) for table, rows in self.draft.owners.items()}
         yield _flat(*np.zeros((4, 0), dtype=int))
         for table, ends in {"line": ("from", "to"), "trafo1ph": ("hv", "lv", "tv")}.items():
-            if device := devices.get(table):
+            if isinstance(device := devices.get(table), PassiveBranch):
                 buses = np.array([device.table[f"{end}_bus"] for end in ends])
                 nodes = at[buses[:, None], device.branch.conductors]
                 yield _flat(owners[table], nodes[:, :, None, None], nodes, device.branch.y)
-        if device := devices.get("shunt"):
+        if isinstance(device := devices.get("shunt"), Shunt):
             legs = device.admittances.legs
             nodes = at[device.table.bus[legs.row], np.array([legs.start, legs.end])]
             y = device.admittances.y * np.array([[1, -1], [-1, 1]])[..., None]
@@ -226,6 +229,7 @@ class _Ports:
         point, drawn = Point(system, x, s), np.zeros(len(self.keys), dtype=complex)
         for table in set(_DEMANDS).intersection(self.model.devices):
             device = self.model.devices[table]
+            assert isinstance(device, Demand)
             power = np.nan_to_num(device.powers(point)[1])
             owner, node, _, power = _flat(
                 np.array(self.draft.owners[table]), at[device.table.bus, : len(power)].T, 1, power

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, any_of
 from pp_acdc.convert.native import merge_native
 from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.equations.point import Point
@@ -48,7 +48,7 @@ class Cases:
         """Results at the start values, which tell what columns there are. What a step switches on may bring more."""
         yield self._sample(self.own)
         switching = [setting for setting in inputs.settings if setting.column in SWITCHING]
-        ever_on = [setting._replace(values=setting.values.any(axis=0, keepdims=True)) for setting in switching]
+        ever_on = [setting._replace(values=any_of(setting.values)[None]) for setting in switching]
         if not any((on.values > self.own.tables[on.table][on.column][on.rows]).any() for on in ever_on):
             return
         all_on = self._build(ever_on, 0)

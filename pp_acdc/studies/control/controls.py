@@ -238,7 +238,9 @@ class ShuntControl(VoltageControl):
         super().start()
 
     def voltages(self) -> Array:
-        return np.where(self._cells("in_service", bool), self._bus_voltages([self.controller.controlled_bus]), np.nan)
+        return np.where(
+            self._cells("in_service", bool), self._bus_voltages(np.array([self.controller.controlled_bus])), np.nan
+        )
 
     def band(self) -> Band:
         control = self.controller

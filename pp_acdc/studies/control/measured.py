@@ -14,6 +14,7 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
 from pp_acdc.convert.write import ELEMENTS, result_name
+from pp_acdc.devices.bus import Bus
 from pp_acdc.equations.sequences import POSITIVE, SEQUENCES
 from pp_acdc.model import Model
 from pp_acdc.tables.conductors import PHASES
@@ -31,7 +32,7 @@ def bus_voltage(columns: Mapping[str, Any], model: Model) -> Array:
     """The size of each bus's voltage. With fewer than three supplied phases it is their mean, to the neutral."""
     if model.phases == 1:
         return columns["vm_pu"]
-    supplied = model.devices["bus"].is_supplied[: model.phases]
+    supplied = model.device(Bus).is_supplied[: model.phases]
     total = sum(np.where(live, columns[f"vm_{phase}n_pu"], 0) for phase, live in zip(PHASES, supplied, strict=True))
     count = np.where(supplied.any(axis=0), supplied.sum(axis=0), np.nan)
     return np.where(supplied.all(axis=0), abs(_positive_sequence(columns, "")), total / count)
@@ -81,4 +82,4 @@ def _over_phases(columns: Mapping[str, Array]) -> dict[str, Array]:
 def _positive_sequence(columns: Mapping[str, Any], end: str) -> Array:
     """E⁺ = (E_a + α E_b + α² E_c) / 3."""
     e = [columns[f"vm_{p}{end}_pu"] * np.exp(1j * np.deg2rad(columns[f"va_{p}{end}_degree"])) for p in PHASES]
-    return sum(phasor * turn.conjugate() for phasor, turn in zip(e, SEQUENCES[POSITIVE], strict=True)) / 3
+    return np.tensordot(SEQUENCES[POSITIVE].conj(), np.array(e), 1) / 3

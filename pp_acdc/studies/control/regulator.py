@@ -107,7 +107,7 @@ class Regulator(Controller):
         if not u_kv > _LEAST_PU * rated_kv:
             return np.nan
         drawn_mva = complex(result.at[core, f"p_{self.side}_mw"], result.at[core, f"q_{self.side}_mvar"])
-        return float(self.relay_voltage(u_kv, drawn_mva))
+        return float(self.relay_voltage(np.asarray(u_kv), np.asarray(drawn_mva)))
 
     def _wanted_tap(self, net: pandapowerNet) -> float:
         tap_pos = net.trafo1ph.at[self.element_index[0], "tap_pos"]

@@ -7,12 +7,13 @@ marked as de-energised afterwards.
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
 from pp_acdc.arrays import Array, lookup, marked
 from pp_acdc.devices.base import Device
+from pp_acdc.devices.bus import Bus
 from pp_acdc.devices.parts.branch import PassiveBranch
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.system import LowRankUpdate
@@ -110,7 +111,7 @@ class BranchOutages:
         return solved, point
 
 
-def _is_two_port(device: Device) -> bool:
+def _is_two_port(device: Device) -> TypeGuard[PassiveBranch]:
     """Whether the outage of a row removes one admittance between two buses."""
     if not isinstance(device, PassiveBranch) or "in_service" not in device.spec.by_name:
         return False
@@ -125,5 +126,5 @@ def _source_nodes(model: Model) -> Array:
         shares_slack = model.options.distributed_slack and "slack_weight" in device.spec.by_name
         if shares_slack or (device.spec.role in ("link", "branch") and not isinstance(device, PassiveBranch)):
             buses = [device.table[column.name] for column in device.spec.terminals if column.target == "bus"]
-            nodes += [lookup(model.devices["bus"].nodes[0], rows[device.running], -1) for rows in buses]
+            nodes += [lookup(model.device(Bus).nodes[0], rows[device.running], -1) for rows in buses]
     return marked(np.concatenate(nodes), ac.size) | ac.slack_nodes()

@@ -1,5 +1,6 @@
 """The limits that an outage study monitors, along one axis: those of the buses first, and those on a size last."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Monitor:
         self._tables = {name: tables[name] for name, _, _ in chosen}
         self._chosen = [(name, number) for name, number, _ in chosen]
 
-        def along_axis(values: list[Array]) -> Array:
+        def along_axis(values: Sequence[Array | float]) -> Array:
             parts = [
                 np.broadcast_to(own, len(tables[name])) for own, (name, _) in zip(values, self._chosen, strict=True)
             ]

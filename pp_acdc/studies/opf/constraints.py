@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, filled
+from pp_acdc.arrays import Array, all_of, filled
 from pp_acdc.equations.dual import Value
 from pp_acdc.errors import Finding
 from pp_acdc.model.limits import VOLTAGE, Limit
@@ -49,10 +49,10 @@ class Constraints:
         point, bounded = grid.state(grid.start).point, []
         for table, declared in grid.limits:
             limit = _with_widest_voltages(declared)
-            rows = ~np.isnan(limit.bounds).all(axis=0) & limit.is_optimised
-            if rows.any() and (rows := rows & grid.live(table)).any():
+            is_kept = ~all_of(np.isnan(limit.bounds)) & limit.is_optimised
+            if is_kept.any() and (is_kept := is_kept & grid.live(table)).any():
                 value = limit.parts(point)
-                parts, rows = np.nonzero(rows & np.isfinite(value))
+                parts, rows = np.nonzero(is_kept & np.isfinite(value))
                 unit = limit.upper[rows] if limit.is_magnitude else np.full(len(rows), limit.size or grid.base_mva)
                 bounded.append(Bounded(table, limit, parts, rows, np.iscomplexobj(value), unit))
         return Constraints(bounded)

@@ -53,7 +53,7 @@ class Polynomials(NamedTuple):
 
     def steepest(self, power: float) -> Array:
         """A bound on the slope of each, up to this power."""
-        return polynomial.polyval(power, polynomial.polyder(abs(self.coefficients)))
+        return np.asarray(polynomial.polyval(power, polynomial.polyder(abs(self.coefficients))))
 
 
 class Segments(NamedTuple):

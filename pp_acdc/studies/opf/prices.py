@@ -5,6 +5,8 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array, lookup, scatter
 from pp_acdc.convert.write import result_name
+from pp_acdc.devices.bus import Bus
+from pp_acdc.devices.dc_bus import DcBus
 from pp_acdc.studies.opf.grid import Grid, State
 
 
@@ -14,13 +16,13 @@ def write_prices(net: pandapowerNet, grid: Grid, state: State, marginal_costs: A
     marginal_costs = scatter(marginal_costs, grid.rows, grid.system.size) / grid.row_scale
     marginal_costs = grid.supernodes.spread(point, marginal_costs)
     if "bus" in model.devices:
-        nodes, by_node = model.devices["bus"].nodes[: grid.phases], marginal_costs[: 2 * model.ac.size].view(complex)
+        nodes, by_node = model.device(Bus).nodes[: grid.phases], marginal_costs[: 2 * model.ac.size].view(complex)
         by_node = by_node if model.ac.is_polar else by_node / point.node_phasors.conj()
         count = (nodes >= 0).sum(axis=0)  # the load is spread evenly over the phases that the bus has
         price = lookup(by_node, nodes, 0).sum(axis=0) * np.where(count > 0, grid.phases / count, np.nan)
         result = net[result_name("bus", grid.phases)]
         result["lam_p"], result["lam_q"] = price.real, price.imag
     if "dc_bus" in model.devices:
-        bus = model.devices["dc_bus"]
+        bus = model.device(DcBus)
         price = marginal_costs[bus.potential.position] / point(bus.potential)
         net[result_name("dc_bus", grid.phases)]["lam_p"] = np.where(bus.live & (model.dc.level != 0), price, np.nan)

@@ -1,6 +1,7 @@
 """The README and the manual say what the code does."""
 
 import dataclasses
+import importlib
 import re
 import runpy
 
@@ -11,6 +12,7 @@ from matplotlib import pyplot
 from nets.every_device import EVERY_RUN, NETS
 
 from pp_acdc.convert.catalogue import OUR_SPECS
+from pp_acdc.devices.base import Device
 from pp_acdc.options import Options
 
 DOCS = ROOT / "docs"
@@ -69,3 +71,19 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.+)", TEXT[target.name], re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
     assert page == "README.md" or f"(docs/{page})" in TEXT["README.md"]
+
+
+def test_the_page_on_the_architecture_is_true():
+    page = TEXT["architecture.md"]
+    assert (ROOT / "tests/nets/reactor.py").read_text(encoding="utf-8") in page
+
+    settings = (ROOT / "pyproject.toml").read_text(encoding="utf-8").partition("\nlayers = [")[2].partition("]")[0]
+    rows = re.findall(r"^\| (`.+?) \|", page.partition("## Layers")[2].partition("| Rule |")[0], re.MULTILINE)
+    assert [row.replace("`", "").replace(",", " |") for row in rows] == re.findall(r'"(.+)"', settings)
+
+    for path in re.findall(r"`([\w/]+\.py)`", page):
+        assert (ROOT / path).exists() or (ROOT / "pp_acdc" / path).exists(), path
+    for module, names in re.findall(r"^\| `(equations\.\w+)` \| (.+) \|", page, re.MULTILINE):
+        assert set(re.findall(r"`(\w+)`", names)) <= set(dir(importlib.import_module(f"pp_acdc.{module}")))
+    methods = re.findall(r"^\| (`.+?) \|", page.partition("| Method |")[2].partition("\n\n")[0], re.MULTILINE)
+    assert set(re.findall(r"\w+", " ".join(methods))) <= set(dir(Device))

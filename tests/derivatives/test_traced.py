@@ -73,4 +73,4 @@ def test_a_derivative_is_never_lost_silently():
     with pytest.raises(TypeError):
         np.cumprod(z)
     with pytest.raises(TypeError):
-        np.log(z)
+        np.arcsinh(z)

@@ -1,3 +1,4 @@
+import copy
 import gc
 import os
 import sys
@@ -29,7 +30,9 @@ def pytest_collection_finish():
     gc.set_threshold(50_000)
 
 
-_blank_network = built_once(pp.create_empty_network)
+@built_once
+def _blank_network(create=pp.create_empty_network, **keywords):
+    return copy.deepcopy(create(**keywords))  # a copy is more compact, and loads faster
 
 
 def _empty_network(name="", f_hz=50.0, sn_mva=1, **keywords):

@@ -7,6 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from checks.marks import quick_only
 from checks.paths import ROOT
 from checks.results import assert_unchanged, input_tables
 from checks.runs import solve
@@ -49,7 +50,8 @@ def test_a_device_with_a_loading_declares_its_limit(name, phases):
             assert LOADING in [limit.quantity for limit in device.limits(device.table)], device.spec.name
 
 
-@every_run
+@pytest.mark.every_release
+@pytest.mark.parametrize(("name", "phases"), quick_only(EVERY_RUN, [("converters", 1), ("four_wires", 3)]))
 def test_a_saved_or_merged_net_gives_the_same_results(name, phases):
     net = NETS[name][0]()
     expected = solve(net, phases).bus

@@ -102,6 +102,7 @@ def test_every_outage_in_the_microgrid(phases):
         assert check_every_outage(pp_acdc.networks.epfl_microgrid(unbalanced=phases == 3), phases) >= 22
 
 
+@pytest.mark.slow
 def test_every_outage_in_ieee57_14():
     with pytest.warns(NetworkWarning, match="unsupplied, so .* are dropped"):
         assert check_every_outage(pp_acdc.networks.ieee57_14_mtdc()) >= 80

@@ -1,6 +1,5 @@
 """Building a net takes longer than most tests; unpickling one does not."""
 
-import copy
 import pickle
 from functools import wraps
 
@@ -13,7 +12,7 @@ def built_once(build):
     def fresh_copy(*arguments, **keywords):
         key = pickle.dumps((arguments, keywords))
         if key not in built:
-            built[key] = pickle.dumps(copy.deepcopy(build(*arguments, **keywords)))  # a copy loads faster
+            built[key] = pickle.dumps(build(*arguments, **keywords))
         return pickle.loads(built[key])
 
     return fresh_copy

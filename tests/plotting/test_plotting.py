@@ -112,6 +112,7 @@ def test_symbols_conductors_and_names():
     assert [text.get_text() for text in ax.texts] == [r"$\nonsense$", "a_b", "2", "0", "1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NETS)
 def test_every_device_can_be_drawn(name):
     net = NETS[name][0]()

@@ -65,6 +65,7 @@ def test_an_unstable_solution_is_rejected(table, vm_pu, va_degree):
     )
 
 
+@pytest.mark.slow
 def test_a_collapse_beside_a_thyristor_link_is_not_blamed_on_its_dc_voltage():
     net = pn.case9()
     net.gen["max_q_mvar"], net.line.at[2, "in_service"] = 30.0, False

@@ -134,6 +134,8 @@ def test_a_regulators_remote_bus_is_followed():
     assert nets[0].controller.empty and nets[1].controller.empty
 
 
+@pytest.mark.every_release
+@pytest.mark.slow
 @loses_a_controller
 @both_runs
 def test_each_island_can_be_selected(phases):

@@ -104,8 +104,9 @@ def test_tap_control_is_that_of_pandapower(kind):
     assert np.ptp(taps) > 3 and (net.trafo.tap_pos == 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*end stop")
-@pytest.mark.parametrize("levels", [None, pytest.param((1, 0), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("levels", [None, (1, 0)])
 def test_discrete_taps_solved_ahead_are_those_of_single_runs(levels, monkeypatch):
     net, inputs = substation(), swinging(80)
     inputs["load.scaling"].loc[[5, 70]] = 50

@@ -8,6 +8,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from checks.marks import quick_only
 from checks.results import assert_no_results, assert_unchanged, input_tables
 from checks.runs import both_runs, solve
 from nets.small import EARTHING, add_cable, feeder
@@ -103,7 +104,8 @@ NETS = {
 
 
 @both_runs
-@pytest.mark.parametrize("kind", NETS)
+@pytest.mark.every_release
+@pytest.mark.parametrize("kind", quick_only(NETS, ["discrete", "continuous", "shunt", "volt-var"]))
 def test_controllers_end_where_they_do_in_pandapower(kind, phases):
     net = NETS[kind]()
     before, theirs = input_tables(net), copy.deepcopy(net)

@@ -34,6 +34,7 @@ def feeder_with_bank(switch_ohm, antifloat_ppm=1):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("switch_ohm", "antifloat_ppm"), [(1e-2, 1), (1e-6, 1), (1e-6, 0)])
 def test_switch_lines_and_an_unearthed_section(switch_ohm, antifloat_ppm):
     net = feeder_with_bank(switch_ohm, antifloat_ppm)

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from checks.runs import solve
 from checks.studies import applied
+from nets.bipoles import offshore_bipole
 from nets.opf import limited, two_markets
-from nets.studies import offshore_hub
 from pytest import approx
 
 import pp_acdc
@@ -52,7 +52,7 @@ def priced_transformer(**columns):
 
 
 def test_n_minus_1_reports_a_converter_beyond_its_power_limit():
-    net = offshore_hub()
+    net = offshore_bipole(sn_mva=1050, min_vm_pu=0.95, max_vm_pu=1.05)
     net.vsc.loc[[2, 3], "min_p_mw"] = -600.0
     found = run_n_minus_1(net, {"vsc": [0]})
     (row,) = found[found.violation == "active power"].itertuples()

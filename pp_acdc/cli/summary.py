@@ -11,7 +11,7 @@ from pp_acdc.convert.limits import tables_with_limits
 from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.model.limits import LOADING, REACTIVE_POWER, VOLTAGE
 from pp_acdc.studies.n_minus_1.monitor import Monitor
-from pp_acdc.studies.n_minus_1.tally import ABOVE, NO_OUTAGE, Tally
+from pp_acdc.studies.n_minus_1.violations import ABOVE, NO_OUTAGE, ViolationLog
 from pp_acdc.studies.power_flow import Solution
 from pp_acdc.tables.table import Tables
 from pp_acdc.toolbox import power_balance
@@ -96,9 +96,9 @@ def _extremes(net: pandapowerNet, monitor: Monitor) -> list[str]:
 
 
 def _violations(net: pandapowerNet, monitor: Monitor) -> dict[str, list[str]]:
-    tally = Tally(monitor)
-    tally.add(monitor, np.array([NO_OUTAGE]), monitor.intact)
-    found = tally.ordered()
+    log = ViolationLog(monitor)
+    log.add(monitor, np.array([NO_OUTAGE]), monitor.intact)
+    found = log.ordered()
     limits = np.where(found.kind == ABOVE, monitor.upper[found.place], monitor.lower[found.place])
     sections: dict[str, list[str]] = {title: [] for title, _ in _SECTIONS.values()}
     for row in np.argsort(-abs(found.value - limits), kind="stable"):

@@ -48,7 +48,7 @@ class Dispatch(NamedTuple):
     forms_grid: str = ""  # the mode in which it supplies an AC island
 
 
-class Setting(NamedTuple):
+class Cells(NamedTuple):
     """Cells to write into a device's table."""
 
     column: str
@@ -99,10 +99,10 @@ class Device:
         """The rows whose `dispatch.setpoints` the optimal power flow varies. None moves a power that is scaled to 0."""
         return table.controllable & (table.columns.get("scaling", 1.0) != 0)
 
-    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Cells]:
         """The cells with which a power flow gives this point in these rows. `table` has the optimal `setpoints`."""
         for column in self.dispatch.setpoints if self.dispatch else ():
-            yield Setting(column, rows & self.varied(table), table[column])
+            yield Cells(column, rows & self.varied(table), table[column])
 
     def could_form(self, model: Model) -> Array:
         """The rows that would supply a dead AC island in the mode `dispatch.forms_grid`."""

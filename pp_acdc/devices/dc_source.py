@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.base import Device, Dispatch, Draw, Setting
+from pp_acdc.devices.base import Cells, Device, Dispatch, Draw
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka, draws
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.point import Point
@@ -79,9 +79,9 @@ class DcSource(Device):
     def limits(self, source: Table) -> Iterator[Limit]:
         yield Limit.between(source, "p_mw", ACTIVE_POWER, lambda point: self.for_all_rows(-point(self.p), np.nan))
 
-    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Cells]:
         u, p, (r, per_mw) = point(self.terminals.voltage), point(self.p), self.slopes
-        yield Setting("vm_pu", rows, self.for_all_rows(u - r * p / u - p * per_mw))
+        yield Cells("vm_pu", rows, self.for_all_rows(u - r * p / u - p * per_mw))
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         counted = self.table.names.table[self.running] != "source_dc"  # pandapower leaves its own out of res_bus_dc

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_acdc.arrays import Array, any_of, filled
-from pp_acdc.devices.base import Device, Dispatch, Setting
+from pp_acdc.devices.base import Cells, Device, Dispatch
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka
 from pp_acdc.equations.choice import larger
 from pp_acdc.equations.collect import ParameterKind
@@ -125,11 +125,11 @@ class DcTrafo(Device):
         yield Limit.loading(trafo, percent, trafo.sn_mva, "sn_mva")
         yield Limit.between(trafo, "p_mw", ACTIVE_POWER, lambda point: self.for_all_rows(point(self.powers[0]), np.nan))
 
-    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Cells]:
         (u_hv, u_lv), (p_hv, p_lv) = (point(port.voltage) for port in self.terminals), map(point, self.powers)
-        yield Setting("p_mw", rows, self.for_all_rows(p_hv))
-        yield Setting("ratio", rows, self.for_all_rows(u_hv / (u_lv - self.r * p_lv / u_lv)))
-        yield Setting("vm_pu", rows, self.for_all_rows(np.where(table.mode[self.running] == "vm_hv", u_hv, u_lv)))
+        yield Cells("p_mw", rows, self.for_all_rows(p_hv))
+        yield Cells("ratio", rows, self.for_all_rows(u_hv / (u_lv - self.r * p_lv / u_lv)))
+        yield Cells("vm_pu", rows, self.for_all_rows(np.where(table.mode[self.running] == "vm_hv", u_hv, u_lv)))
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
         hv, lv = (self.for_all_rows(point(power)) for power in self.powers)

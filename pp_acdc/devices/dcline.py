@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.base import Device, Dispatch, Setting
+from pp_acdc.devices.base import Cells, Device, Dispatch
 from pp_acdc.devices.parts.machine import Machines
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
@@ -81,11 +81,11 @@ class Dcline(Device):
         for end in _ENDS:
             yield between(f"q_{end}_mvar", REACTIVE_POWER, partial(reactive, end))
 
-    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Cells]:
         direction = np.where(self.table.p_mw < 0, -1, 1)
-        yield Setting("p_mw", rows, direction * np.maximum(direction * table.p_mw, _LEAST_FLOW_MW))
+        yield Cells("p_mw", rows, direction * np.maximum(direction * table.p_mw, _LEAST_FLOW_MW))
         for machines in self.machines.values():
-            yield Setting(machines.vm_column, rows, self.for_all_rows(machines.held_voltage(point)))
+            yield Cells(machines.vm_column, rows, self.for_all_rows(machines.held_voltage(point)))
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
         """As in pandapower it counts as a branch, and not in the power of its buses."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.devices.base import Device, Dispatch, Draw, Setting
+from pp_acdc.devices.base import Cells, Device, Dispatch, Draw
 from pp_acdc.devices.parts.dispatch import LIMIT_COLUMNS, POWER_FACTOR, power_limits
 from pp_acdc.devices.parts.machine import Machines, Slacks
 from pp_acdc.equations.collect import ParameterKind
@@ -54,8 +54,8 @@ class ExtGrid(Device):
     def limits(self, grid: Table) -> Iterator[Limit]:
         return power_limits(grid, lambda point: self.for_all_rows(self.machines.supplied(point), NO_POWER), True, True)
 
-    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
-        yield Setting("vm_pu", rows, self.for_all_rows(self.machines.held_voltage(point)))
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Cells]:
+        yield Cells("vm_pu", rows, self.for_all_rows(self.machines.held_voltage(point)))
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         return [Draw(self.sites[self.running], self.machines.drawn(point))] if side == "bus" else []

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.base import Device, Dispatch, Draw, Setting
+from pp_acdc.devices.base import Cells, Device, Dispatch, Draw
 from pp_acdc.devices.parts.dispatch import LIMIT_COLUMNS, POWER_FACTOR, power_limits
 from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, Machines, Slacks, clipped
 from pp_acdc.devices.physics.capability import idle_curves
@@ -70,12 +70,12 @@ class Gen(Device):
     def varied(self, table: Table) -> Array:
         return super().varied(table) & ~table.slack
 
-    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Cells]:
         """A distributed slack starts from the `p_mw` of the slacks too."""
         is_slack = table.slack & table.in_service & ~self.is_idle(table)
         p_mw = self.for_all_rows(-point(self.machines.p)) / table.scaling
-        yield Setting("p_mw", (rows | is_slack) & (table.scaling != 0), p_mw)
-        yield Setting("vm_pu", rows, self.for_all_rows(self.machines.held_voltage(point)))
+        yield Cells("p_mw", (rows | is_slack) & (table.scaling != 0), p_mw)
+        yield Cells("vm_pu", rows, self.for_all_rows(self.machines.held_voltage(point)))
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         if side != "bus":

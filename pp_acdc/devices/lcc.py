@@ -14,7 +14,7 @@ import numpy as np
 from pp_acdc.arrays import Array, filled
 from pp_acdc.devices.base import Device, Draw
 from pp_acdc.devices.parts.dc_port import check_port, draws
-from pp_acdc.devices.physics.thyristor import Bridges
+from pp_acdc.devices.physics.thyristor import ValveBridges
 from pp_acdc.equations.choice import larger
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value, value_of, where
@@ -120,7 +120,7 @@ class Lcc(Device):
         self.lcc = lcc = self.table.take(self.running)
         self.dc, self.terminals, eq = model.dc, model.dc.terminals(self.ports, self.running), model.equations
         self.nodes = model.ac.nodes(self.sites[self.running])
-        self.bridges = Bridges(_sign(lcc), lcc.bridges, lcc.x_ohm, lcc.r_ohm)
+        self.bridges = ValveBridges(_sign(lcc), lcc.bridges, lcc.x_ohm, lcc.r_ohm)
         self.vm, self.vn_kv, u = model.ac.magnitude(lcc.names, self.nodes), self.terminals.vn_kv, self.terminals.voltage
         equations = ("bridge voltage", "control", "tap control", "active power", "reactive power")
         self.i, self.c, self.tap, self.p, self.q = (eq.unknowns(lcc.names, f"{name} of") for name in equations)

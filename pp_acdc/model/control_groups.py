@@ -148,10 +148,10 @@ class ControlGroups:
         differs = (abs((members.target - agreed).at(s, s)) > _AGREEMENT) & members.is_master
         found = []
         for number in np.unique(group[differs.reshape(-1, len(group)).any(axis=0)]):
-            rivals = members.where((group == number) & members.is_master)
-            message = f"{rivals.units} hold {rivals.place[0]} at different set points"
-            for column in dict.fromkeys(rivals.column.tolist()):
-                found += rivals.units.findings(rivals.column == column, column, message)
+            masters = members.where((group == number) & members.is_master)
+            message = f"{masters.units} hold {masters.place[0]} at different set points"
+            for column in dict.fromkeys(masters.column.tolist()):
+                found += masters.units.findings(masters.column == column, column, message)
         return list(dict.fromkeys(found))
 
     def far_from_rated(self, s: Array) -> Names:

@@ -46,8 +46,8 @@ class SequencePorts:
         # Of several ideal ports on one bus the first holds E = 0, and the others take their share of its current.
         off_earth = (star >= 0) & ~np.isin(star, self.zero_sequence.solidly_earthed)
         first, group = groups_of(np.where(ideal, 4 * nodes[0] + 2 * off_earth + (sequence == NEGATIVE), -1))
-        leader = first[group]
-        follows = ideal & (leader != np.arange(len(port)))
+        master = first[group]
+        follows = ideal & (master != np.arange(len(port)))
         weight = shares_by_rating(group, rating)
         scale[follows], own[follows] = 0, 1
 
@@ -57,4 +57,4 @@ class SequencePorts:
         self.ac.add_admittances(star, port, -3.0)
         self.ac.add_admittances(port, star, -scale)
         self.ac.add_admittances(port, port, own)
-        self.ac.add_admittances(port[follows], port[leader[follows]], -(weight / weight[leader])[follows])
+        self.ac.add_admittances(port[follows], port[master[follows]], -(weight / weight[master])[follows])

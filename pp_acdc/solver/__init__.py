@@ -1,1 +1,1 @@
-"""Newton's method, and what surrounds it: start values, limits, continuation. No device physics."""
+"""Newton's method, and what surrounds it: start values, limits, homotopy. No device physics."""

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.integrate import quad
 
-from pp_acdc.devices.physics.thyristor import Bridges
+from pp_acdc.devices.physics.thyristor import ValveBridges
 from pp_acdc.equations.dual import Dual
 
 
@@ -26,7 +26,7 @@ def test_powers_are_those_of_the_current_wave(cos_alpha, overlap_degree):
         np.sqrt(6) / np.pi * e * quad(lambda t, f=f: wave(t) * f(t - np.pi / 3), *corners[[0, 3]], points=corners)[0]
         for f in (np.cos, np.sin)
     )
-    bridge, state = Bridges(1, 1, swing * e / np.sqrt(2) / current, 0), (e, cos_alpha, current)
+    bridge, state = ValveBridges(1, 1, swing * e / np.sqrt(2) / current, 0), (e, cos_alpha, current)
     assert bridge.overlap(*state) == approx(overlap)
     assert bridge.active_power(bridge.dc_voltage(*state), current) == approx(p, abs=1e-5)
     assert bridge.reactive_power(*state) == approx(q, abs=1e-5)
@@ -34,13 +34,13 @@ def test_powers_are_those_of_the_current_wave(cos_alpha, overlap_degree):
 
 @pytest.mark.parametrize("degree", [0, 15, 90])
 def test_without_overlap_the_current_lags_by_the_firing_angle(degree):
-    q = Bridges(1, 2, 0.0, 0.0).reactive_power(100.0, np.cos(np.radians(degree)), 1.0)
+    q = ValveBridges(1, 2, 0.0, 0.0).reactive_power(100.0, np.cos(np.radians(degree)), 1.0)
     assert q == approx(2 * 135.0474474 * np.sin(np.radians(degree)))
 
 
 @pytest.mark.parametrize("current", [-0.1, 0.0, 1e-5, 2.0])
 def test_slopes_match_finite_differences(current):
-    bridges, state, step = Bridges(-1, 2, 13.0, 0.3), np.array([209.0, 0.95, current]), 1e-6
+    bridges, state, step = ValveBridges(-1, 2, 13.0, 0.3), np.array([209.0, 0.95, current]), 1e-6
     slopes = bridges.reactive_power(*map(Dual, state, np.eye(3))).slope
     ahead, behind = (bridges.reactive_power(*(state[:, None] + sign * step * np.eye(3))) for sign in (1, -1))
     assert slopes == approx((ahead - behind) / (2 * step), rel=1e-6, abs=1e-6)

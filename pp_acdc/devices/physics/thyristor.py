@@ -22,7 +22,7 @@ from pp_acdc.equations.dual import Value, arccos, cos, maximum, sin, value_of, w
 VOLTAGE_RATIO = 3 * np.sqrt(2) / np.pi  # mean DC voltage of an idle bridge over its rms line voltage
 
 
-class Bridges(NamedTuple):
+class ValveBridges(NamedTuple):
     """The bridges of each converter, in any consistent units."""
 
     sign: Array  # +1 for a rectifier, −1 for an inverter

@@ -45,7 +45,7 @@ class Operating(NamedTuple):
 class _Axis(NamedTuple):
     """P or Q."""
 
-    wish: Value  # the power and its shortfall
+    demand: Value  # the power and its shortfall
     lower: Value
     upper: Value
     rating: Value
@@ -66,8 +66,8 @@ class Capability:
         self.station = station
         self.q_first = vsc.priority == "q"
         self.max_modulation = bounds["max_modulation_index"][1]
-        self.q_is_vital = vsc.mode == "grid_forming"
-        self.p_is_vital = self.q_is_vital | np.isin(vsc.mode, (*VDC_MODES, *DROOP_MODES))
+        self.q_keeps_voltage = vsc.mode == "grid_forming"
+        self.p_keeps_voltage = self.q_keeps_voltage | np.isin(vsc.mode, (*VDC_MODES, *DROOP_MODES))
         self.is_limited = (np.isfinite(given).any(axis=0) | np.isfinite(self.max_modulation)) & enforced
         self.p_bounds, self.q_bounds = (finite(bounds[c][0], bounds[c][1], size) for c in ("max_p_mw", "max_q_mvar"))
         self.nu_p, self.nu_q = (shortfall(equations, vsc.names, self.is_limited) for _ in "pq")
@@ -94,13 +94,13 @@ class Capability:
         b0 = clip(0.0, b.lower, b.upper, 0.0)
 
         least, most = circles.span(a.rating, a.is_q, b0)
-        first = clip(a.wish, larger(a.lower, least, rounding), smaller(a.upper, most, rounding), rounding)
+        first = clip(a.demand, larger(a.lower, least, rounding), smaller(a.upper, most, rounding), rounding)
         room = _STEEPEST * larger(smaller(most - first, first - least, 0.0), 0.0, 0.0)
 
         least, most = circles.span(b.rating, b.is_q, first)
         least = smaller(larger(least, b0 - room, 0.0), b0, 0.0)
         most = larger(smaller(most, b0 + room, 0.0), b0, 0.0)
-        second = clip(b.wish, larger(b.lower, least, rounding), smaller(b.upper, most, rounding), rounding)
+        second = clip(b.demand, larger(b.lower, least, rounding), smaller(b.upper, most, rounding), rounding)
 
         if circles.centre is not None:
             whole, helping, fits = _with_help(circles, a, b, b0)
@@ -116,17 +116,17 @@ class Capability:
         """The bounds as they apply at the bus, widened by the solver's relaxation."""
         in_station = at.p + 1j * at.q - self.power(at) if self.at_bridge.any() else 0j
         axes = []
-        for wish, (lower, upper), shift, is_vital, is_q in (
-            (at.p + nu_p, self.p_bounds, in_station.real, self.p_is_vital, False),
-            (at.q + nu_q, self.q_bounds, in_station.imag, self.q_is_vital, True),
+        for demand, (lower, upper), shift, keeps_voltage, is_q in (
+            (at.p + nu_p, self.p_bounds, in_station.real, self.p_keeps_voltage, False),
+            (at.q + nu_q, self.q_bounds, in_station.imag, self.q_keeps_voltage, True),
         ):
-            wider = where(is_vital, relaxation, minor_relaxation)
+            wider = where(keeps_voltage, relaxation, minor_relaxation)
             margin, lower, upper = wider * self.size, lower + shift, upper + shift
             lower = lower - margin
             if is_q and np.isfinite(self.max_modulation).any():  # supplying Q raises the bridge's voltage
                 excess = -phase_min(-self.modulation(at)) - filled(self.max_modulation, FAR) - wider
                 lower = larger(lower, at.q + _PER_MODULATION * self.size * excess, rounding)
-            axes.append(_Axis(wish, lower, upper + margin, self.rating + margin, np.array(is_q)))
+            axes.append(_Axis(demand, lower, upper + margin, self.rating + margin, np.array(is_q)))
         return axes[0], axes[1]
 
     def power(self, at: Operating) -> Value:
@@ -206,9 +206,9 @@ class Circles(NamedTuple):
 def _with_help(circles: Circles, a: _Axis, b: _Axis, b0: Value) -> tuple[Value, Value, Array]:
     """Off the origin, b may lower the largest current, and so let a go beyond its span at b₀.
 
-    Returns the whole of a, the b that makes room for it, and whether there is such a b between b₀ and its wish.
+    Returns the whole of a, the b that makes room for it, and whether there is such a b between b₀ and its demand.
     """
-    whole, wanted = clip(a.wish, a.lower, a.upper, 0.0), clip(b.wish, b.lower, b.upper, 0.0)
+    whole, wanted = clip(a.demand, a.lower, a.upper, 0.0), clip(b.demand, b.lower, b.upper, 0.0)
     least, most = circles.span(b.rating, b.is_q, whole)
     helping = clip(wanted, least, most, 0.0)
     has_room = value_of(most - least) > 4 * value_of(b.rating * circles.voltage) / _STEEPEST  # wider than the cap

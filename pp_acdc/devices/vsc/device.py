@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.devices.base import Device, Draw, Setting
+from pp_acdc.devices.base import Cells, Device, Draw
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka, draws
 from pp_acdc.devices.vsc.capability import Capability, Operating
 from pp_acdc.devices.vsc.current_cone import balance_without_kinks
@@ -217,12 +217,12 @@ class Vsc(Device):
         vsc = self.vsc
         return Control(units=vsc.names, size=self.capability.size, rating=vsc.sn_mva, is_free=vsc.is_free, **fields)
 
-    def _start(self, model: Model, power: Linear, nu: Linear, wish: Linear, bounds: tuple[Array, Array]) -> None:
+    def _start(self, model: Model, power: Linear, nu: Linear, demand: Linear, bounds: tuple[Array, Array]) -> None:
         """At the set power, or at the limit that it runs into."""
         limited, rating = self.capability.is_limited, self.capability.rating
         lower, upper = np.where(limited, np.clip(bounds, -rating, rating), np.array([[-np.inf], [np.inf]]))
-        model.equations.start(power, lambda x, s: np.clip(wish.at(x, s), lower, upper))
-        model.equations.start(nu[limited], (wish - power)[limited])
+        model.equations.start(power, lambda x, s: np.clip(demand.at(x, s), lower, upper))
+        model.equations.start(nu[limited], (demand - power)[limited])
 
     @once_per_point
     def operating(self, point: Point) -> Operating:
@@ -255,14 +255,14 @@ class Vsc(Device):
         yield Limit.between(vsc, "vm_bridge_pu", "bridge voltage", bridge_voltage, size=VOLTAGE_SIZE)
         yield Limit.between(vsc, "modulation_index", "modulation", modulation, size=VOLTAGE_SIZE)
 
-    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Setting]:
+    def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Cells]:
         vsc, at = self.vsc, self.operating(point)
         cells = list(setpoints(vsc, at, self.bridge(point).p_ac))
         if self.options.balancing:
             current = point.phasor(self.sequence_ports[1])
             cells += negative_sequence(vsc, at, current, vsc.at("bus", self.tables["bus"].vn_kv))
         for column, needed, values in cells:
-            yield Setting(column, rows & self.for_all_rows(needed, False), self.for_all_rows(values))
+            yield Cells(column, rows & self.for_all_rows(needed, False), self.for_all_rows(values))
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         if side == "dc_bus":

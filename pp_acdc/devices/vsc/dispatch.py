@@ -25,10 +25,10 @@ DISPATCH = Dispatch(
     forms_grid="grid_forming",
 )
 
-Cells = tuple[str, Array, Array]  # a column, whether each converter that runs needs it, and their values
+Needed = tuple[str, Array, Array]  # a column, whether each converter that runs needs it, and their values
 
 
-def setpoints(vsc: Table, at: Operating, p_bridge: Array) -> Iterator[Cells]:
+def setpoints(vsc: Table, at: Operating, p_bridge: Array) -> Iterator[Needed]:
     """A droop line is laid so that the optimum is beyond its dead band, where the line holds the voltage."""
     always, e = np.ones(len(vsc), dtype=bool), sequence_of(at.e, POSITIVE)[0]
     band = vsc.deadband_pu * np.isin(vsc.mode, DROOP_MODES)
@@ -41,7 +41,7 @@ def setpoints(vsc: Table, at: Operating, p_bridge: Array) -> Iterator[Cells]:
     yield "va_degree", vsc.mode == "grid_forming", np.angle(e, deg=True)
 
 
-def negative_sequence(vsc: Table, at: Operating, current: Array, vn_kv: Array) -> Iterator[Cells]:
+def negative_sequence(vsc: Table, at: Operating, current: Array, vn_kv: Array) -> Iterator[Needed]:
     """As an impedance, since a negative-sequence power says nothing where E⁻ = 0."""
     flows, ohm = abs(current) > _NO_CURRENT, sequence_of(at.e, NEGATIVE)[0] / current * vn_kv**2
     yield "neg_seq_mode", vsc.is_free, np.where(flows, "voltage", "current").astype(object)

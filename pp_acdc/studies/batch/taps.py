@@ -19,7 +19,7 @@ from pp_acdc.convert.write import result_name
 from pp_acdc.studies.batch.cases import Cases
 from pp_acdc.studies.batch.inputs import Profiles, Variation
 from pp_acdc.studies.batch.outputs import Record
-from pp_acdc.studies.control.controls import Band, Control, TapControl, read_controls
+from pp_acdc.studies.control.controls import Band, NetController, TapController, read_controls
 from pp_acdc.studies.control.loop import by_level, not_settled
 from pp_acdc.studies.control.measured import bus_voltage
 from pp_acdc.studies.prepare import Case
@@ -34,7 +34,7 @@ _MOST_GUESSES = 12  # new ones that are tried on estimates alone
 class TapChangers(NamedTuple):
     """The settings of all the controllers, with an entry for each transformer that they move."""
 
-    controls: list[TapControl]
+    controls: list[TapController]
     rows: Array  # of the transformer in its table
     buses: Array  # rows of the controlled buses
     levels: Array  # a lower one settles first
@@ -60,7 +60,7 @@ def tap_changers(net: pandapowerNet, case: Case, inputs: Profiles) -> TapChanger
     if not len(plain) == len(controls) == sum(map(len, levels)):  # one may stand in several levels
         return None
 
-    def each(read: Callable[[TapControl], Any]) -> Array:
+    def each(read: Callable[[TapController], Any]) -> Array:
         return np.concatenate([np.broadcast_to(read(own), len(own.rows)) for own in plain])
 
     owners = [own for own in plain for _ in own.rows]
@@ -86,8 +86,8 @@ def tap_changers(net: pandapowerNet, case: Case, inputs: Profiles) -> TapChanger
     return changers if is_stepped and not (is_overruled or waits or is_shared) else None
 
 
-def _is_plain(own: Control) -> TypeGuard[TapControl]:
-    is_discrete = isinstance(own, TapControl) and type(own.controller) is DiscreteTapControl
+def _is_plain(own: NetController) -> TypeGuard[TapController]:
+    is_discrete = isinstance(own, TapController) and type(own.controller) is DiscreteTapControl
     return is_discrete and not own.defects and bool(np.all(own.controller.controlled))
 
 

@@ -42,7 +42,7 @@ class Band(NamedTuple):
         return (position <= self.min_position) | (position >= self.max_position)
 
 
-class Control:
+class NetController:
     """A controller of any kind."""
 
     def __init__(self, net: pandapowerNet, index: Any, controller: Any) -> None:
@@ -100,7 +100,7 @@ class Control:
             raise NetworkError([Finding("controller", (self.index,), "", message)]) from error
 
 
-class VoltageControl(Control):
+class VoltageController(NetController):
     """It moves taps or a shunt's steps, until a voltage is within its band or they are at their end stop."""
 
     column: ClassVar[str] = "tap_pos"
@@ -166,7 +166,7 @@ class VoltageControl(Control):
         return self.net.res_bus.vm_pu.loc[buses].to_numpy(dtype=float)
 
 
-class TapControl(VoltageControl):
+class TapController(VoltageController):
     """pandapower's discrete and continuous controllers of `trafo` and `trafo3w`."""
 
     def start(self) -> None:
@@ -225,7 +225,7 @@ class TapControl(VoltageControl):
         return super()._cautions() + ([idle] if self._overruled else [])
 
 
-class ShuntControl(VoltageControl):
+class ShuntController(VoltageController):
     column = "step"
     table = "shunt"
 
@@ -248,7 +248,7 @@ class ShuntControl(VoltageControl):
         return Band(control.vm_set_pu - control.tol, control.vm_set_pu + control.tol, *end_stops)
 
 
-class RegulatorControl(VoltageControl):
+class RegulatorController(VoltageController):
     table = "trafo1ph"
 
     def start(self) -> None:
@@ -269,7 +269,7 @@ class RegulatorControl(VoltageControl):
         return super()._cautions()
 
 
-def read_controls(net: pandapowerNet) -> list[Control]:
+def read_controls(net: pandapowerNet) -> list[NetController]:
     """Those that are in service."""
     running = net.controller.object[net.controller.in_service.astype(bool)]
     message = "is not a controller; if it comes from a file, import its class before you read that"
@@ -284,9 +284,9 @@ def reads_balanced_results(net: pandapowerNet) -> bool:
     return any(type(controller) not in (Regulator, ConstControl, PQController) for controller in running)
 
 
-def _kind(controller: Any) -> Callable[[pandapowerNet, Any, Any], Control]:
+def _kind(controller: Any) -> Callable[[pandapowerNet, Any, Any], NetController]:
     if isinstance(controller, Regulator):
-        return RegulatorControl
+        return RegulatorController
     if isinstance(controller, DiscreteShuntController):
-        return ShuntControl
-    return TapControl if isinstance(controller, DiscreteTapControl | ContinuousTapControl) else Control
+        return ShuntController
+    return TapController if isinstance(controller, DiscreteTapControl | ContinuousTapControl) else NetController

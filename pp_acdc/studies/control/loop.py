@@ -11,7 +11,7 @@ from pandapower.auxiliary import ControllerNotConverged
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, NetworkError, NotConverged
-from pp_acdc.studies.control.controls import Control, read_controls
+from pp_acdc.studies.control.controls import NetController, read_controls
 
 
 class ControlNotSettled(NotConverged, ControllerNotConverged):
@@ -53,10 +53,10 @@ def settle(net: pandapowerNet, power_flow: Callable[[], None], max_iter: int, ch
     )
 
 
-def by_level(net: pandapowerNet, controls: list[Control]) -> list[list[Control]]:
+def by_level(net: pandapowerNet, controls: list[NetController]) -> list[list[NetController]]:
     """The controls of each level, in their order. One may stand in several levels."""
-    levels: dict[Control, Array] = {}
-    order: dict[Control, Array] = {}
+    levels: dict[NetController, Array] = {}
+    order: dict[NetController, Array] = {}
     for control in controls:
         for column, numbers in (("level", levels), ("order", order)):
             numbers[control] = pd.to_numeric(np.atleast_1d(net.controller.at[control.index, column]), errors="coerce")

@@ -13,7 +13,7 @@ from pp_acdc.names import Names
 from pp_acdc.studies.n_minus_1.lost import Served
 from pp_acdc.studies.n_minus_1.monitor import Monitor
 from pp_acdc.studies.n_minus_1.outages import INTACT, Outage
-from pp_acdc.studies.n_minus_1.tally import ABOVE, BELOW, DROPPED, NO_OUTAGE, NO_SOLUTION, Tally, Violations
+from pp_acdc.studies.n_minus_1.violations import ABOVE, BELOW, DROPPED, NO_OUTAGE, NO_SOLUTION, ViolationLog, Violations
 from pp_acdc.studies.text_columns import label, texts
 
 NamesIn = Callable[[str], pd.Series]  # a table -> the `name` of each row
@@ -38,7 +38,7 @@ class NMinus1Result(pd.DataFrame):
 
 
 def build_result(
-    net: Mapping[str, Any], outages: list[Outage], monitor: Monitor, served: Served, tally: Tally
+    net: Mapping[str, Any], outages: list[Outage], monitor: Monitor, served: Served, log: ViolationLog
 ) -> NMinus1Result:
     names_in = cache(lambda table: texts(net[table]))
     listed = [*outages, Outage(INTACT, INTACT, None, ())]  # last, so that its number −1 finds it
@@ -48,8 +48,8 @@ def build_result(
     own_names = np.full(len(listed), "", dtype=object)
     single = ~np.asarray(labels.isna())
     own_names[single] = _names_of(Names(tables[single], labels[single].to_numpy(int)), names_in)
-    found = tally.ordered()
-    summary = _per_outage(len(outages), found, tally, names_in)
+    found = log.ordered()
+    summary = _per_outage(len(outages), found, log, names_in)
     elements = _element_columns(found, monitor, served, names_in)
 
     result = NMinus1Result({
@@ -66,7 +66,7 @@ def build_result(
     }, copy=False)  # fmt: skip
 
     result.outages = pd.DataFrame(summary | {"name": own_names[:-1]}, pd.Index(names[:-1], name="outage"))
-    highest, lowest, element_names = tally.highest, tally.negated_lowest, _names_of(monitor.names, names_in)
+    highest, lowest, element_names = log.highest, log.negated_lowest, _names_of(monitor.names, names_in)
     result.worst_loading = _per_element(
         monitor.names,
         np.flatnonzero((monitor.quantity == LOADING) & (highest.value > -np.inf)),
@@ -88,17 +88,17 @@ def build_result(
     return result
 
 
-def _per_outage(count: int, found: Violations, tally: Tally, names_in: NamesIn) -> dict[str, Array]:
+def _per_outage(count: int, found: Violations, log: ViolationLog, names_in: NamesIn) -> dict[str, Array]:
     lost = sum_at(np.nan_to_num([found.load_mw, found.generation_mw]), found.outage, count)
     converged = np.ones(count, dtype=bool)
     messages, tripped = np.full((2, count), "", dtype=object)
-    for number, aftermath in tally.aftermaths.items():
+    for number, aftermath in log.aftermaths.items():
         lost[:, number] += aftermath.own_mw
         messages[number] = "; ".join(map(str, aftermath.warnings))
         tripped[number] = ", ".join(
             label(f"{table} {row}", names_in(table).get(row, "")) for table, row in aftermath.tripped
         )
-    for number, reason in tally.failures.items():
+    for number, reason in log.failures.items():
         converged[number] = False
         messages[number] = reason
     return {

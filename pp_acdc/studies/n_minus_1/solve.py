@@ -16,7 +16,7 @@ from pp_acdc.studies.n_minus_1.branches import BranchOutages
 from pp_acdc.studies.n_minus_1.lost import Served
 from pp_acdc.studies.n_minus_1.monitor import Monitor
 from pp_acdc.studies.n_minus_1.outages import Outage, status_column
-from pp_acdc.studies.n_minus_1.tally import Tally
+from pp_acdc.studies.n_minus_1.violations import ViolationLog
 from pp_acdc.studies.power_flow import has_controllers, solve_net
 from pp_acdc.studies.prepare import Case, build_case
 
@@ -32,9 +32,9 @@ class Job(NamedTuple):
 
 
 def solve_outages(
-    job: Job, case: Case, intact: list[Point] | None, outages: dict[int, Outage], tally: Tally
+    job: Job, case: Case, intact: list[Point] | None, outages: dict[int, Outage], log: ViolationLog
 ) -> Iterator[int]:
-    """Fill the tally with these numbered outages, and yield how many each time some are done.
+    """Fill the log with these numbered outages, and yield how many each time some are done.
 
     `case` is that of the intact net, and `intact` its solution, if that is known.
     """
@@ -43,19 +43,19 @@ def solve_outages(
         if case.options.phases == 1 and case.model.ac.size and not has_controllers(job.net, job.options):
             with_buses = job.served.at_buses(job.served.served_mw)  # a part that is cut off loses all that it has
             for numbers, point in BranchOutages(case.solver, case.s, intact or case.solve()).solve(outages):
-                tally.add(job.monitor, numbers, job.monitor.read(case.model, point), with_buses)
+                log.add(job.monitor, numbers, job.monitor.read(case.model, point), with_buses)
                 for number in numbers.tolist():
                     del left[number]
                 yield len(numbers)
         for number, outage in left.items():
             try:
-                _alone(job, case, number, outage, tally)
+                _alone(job, case, number, outage, log)
             except (NetworkError, NotConverged, ControllerNotConverged) as error:
-                tally.fail(number, str(error))
+                log.fail(number, str(error))
             yield 1
 
 
-def _alone(job: Job, intact: Case, number: int, outage: Outage, tally: Tally) -> None:
+def _alone(job: Job, intact: Case, number: int, outage: Outage, log: ViolationLog) -> None:
     indices, phases = intact.reading.indices, job.options.phases
     edits = [
         Edit(table, status_column(table), indices[table].get_indexer([row]), False) for table, row in outage.elements
@@ -70,7 +70,7 @@ def _alone(job: Job, intact: Case, number: int, outage: Outage, tally: Tally) ->
 
     served, readings = job.served, job.monitor.read(case.model, points[-1])
     lost = served.lost_mw(case)
-    tally.add(job.monitor, np.array([number]), readings, served.at_buses(lost))
+    log.add(job.monitor, np.array([number]), readings, served.at_buses(lost))
     on_live_bus = np.flatnonzero((lost != 0) & (readings.dead <= job.monitor.intact.dead)[0, served.bus])
-    tally.drop(number, on_live_bus, lost[on_live_bus])
-    tally.aftermaths[number] = served.aftermath(outage, case.model, [*case.model.warnings, *of_controllers])
+    log.drop(number, on_live_bus, lost[on_live_bus])
+    log.aftermaths[number] = served.aftermath(outage, case.model, [*case.model.warnings, *of_controllers])

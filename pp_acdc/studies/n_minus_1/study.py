@@ -17,7 +17,7 @@ from pp_acdc.studies.n_minus_1.monitor import Monitor
 from pp_acdc.studies.n_minus_1.outages import Elements, Outage, read_outages
 from pp_acdc.studies.n_minus_1.result import NMinus1Result, build_result
 from pp_acdc.studies.n_minus_1.solve import Job, solve_outages
-from pp_acdc.studies.n_minus_1.tally import NO_OUTAGE, Tally
+from pp_acdc.studies.n_minus_1.violations import NO_OUTAGE, ViolationLog
 from pp_acdc.studies.power_flow import has_controllers, solve_net
 from pp_acdc.studies.prepare import build_case, keep_case, take_case
 from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
@@ -71,31 +71,33 @@ def run_n_minus_1(
     warn_of(report.warnings + monitor.cautions)
 
     after_outage = {"uncontrolled_dc": "disconnect", **(net.get("user_pf_options") or {}), **options}
-    job, tally = Job(intact, read, after_outage, monitor, served), Tally(monitor)
-    tally.add(monitor, np.array([NO_OUTAGE]), monitor.intact)
+    job, log = Job(intact, read, after_outage, monitor, served), ViolationLog(monitor)
+    log.add(monitor, np.array([NO_OUTAGE]), monitor.intact)
     if executor is None:
-        work = solve_outages(job, case, points, dict(enumerate(chosen)), tally)
+        work = solve_outages(job, case, points, dict(enumerate(chosen)), log)
     else:
-        work = _in_chunks(job, chosen, executor, chunk_size, tally)
+        work = _in_chunks(job, chosen, executor, chunk_size, log)
     with progress_bar(len(chosen), "outage", progress) as bar:
         for finished in work:
             bar.update(finished)
     keep_case(net, case)
-    return build_result(net, chosen, monitor, served, tally)
+    return build_result(net, chosen, monitor, served, log)
 
 
-def _in_chunks(job: Job, outages: list[Outage], executor: Executor, size: int | None, tally: Tally) -> Iterator[int]:
+def _in_chunks(
+    job: Job, outages: list[Outage], executor: Executor, size: int | None, log: ViolationLog
+) -> Iterator[int]:
     size = size or int(np.clip(len(outages) // 16, 8, 500))
     chunks = [dict(enumerate(outages[start : start + size], start)) for start in range(0, len(outages), size)]
     for number, part in run_tasks(partial(_solve_chunk, job), chunks, executor):
-        tally.merge(part)
+        log.merge(part)
         yield len(chunks[number])
 
 
 @np.errstate(all="ignore")
-def _solve_chunk(job: Job, outages: dict[int, Outage]) -> Tally:
+def _solve_chunk(job: Job, outages: dict[int, Outage]) -> ViolationLog:
     """A case cannot be sent to another process, nor shared by threads. So each chunk compiles its own."""
-    tally = Tally(job.monitor)
-    for _ in solve_outages(job, build_case(job.net, job.options), None, outages, tally):
+    log = ViolationLog(job.monitor)
+    for _ in solve_outages(job, build_case(job.net, job.options), None, outages, log):
         pass
-    return tally
+    return log

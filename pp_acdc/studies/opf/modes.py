@@ -34,8 +34,8 @@ class Modes:
         self.slack_weights: dict[str, dict[int, float]] = {}
         self.cautions: list[Finding] = []  # the splits that no set point can give
         for quantity in (AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE):
-            for rivals in self._rivals(quantity):
-                self._settle(rivals, quantity)
+            for members in self._freed_groups(quantity):
+                self._settle(members, quantity)
 
     def is_released(self, table: str) -> Array | bool:
         return table in self.modes and self.modes[table].to_numpy() != self._grid.tables[table].mode
@@ -50,38 +50,38 @@ class Modes:
                 modes.loc[pair] = modes[pair[::-1]].to_numpy()
             modes.loc[row] = dispatch.holds_dc_voltage[dispatch.releases.get(AC_ANGLE, {}).get(modes[row], modes[row])]
 
-    def _rivals(self, quantity: str) -> Iterator[Members]:
+    def _freed_groups(self, quantity: str) -> Iterator[Members]:
         """The groups of several holders, of which the optimum has freed some."""
         if (holders := self._grid.model.control_groups[quantity].members) is not None:
             group = groups_of(holders.key)[1]
             for number in np.flatnonzero((np.bincount(group) > 1) & (np.bincount(group, holders.is_free) > 0)):
                 yield holders.where(np.flatnonzero(group == number))
 
-    def _settle(self, rivals: Members, quantity: str) -> None:
-        if quantity == AC_VOLTAGE and self.modes.keys().isdisjoint(rivals.units.table):
+    def _settle(self, members: Members, quantity: str) -> None:
+        if quantity == AC_VOLTAGE and self.modes.keys().isdisjoint(members.units.table):
             return  # how machines split their reactive power changes nothing else
-        while not self._follow_their_rule(rivals) and (released := self._release_one(rivals, quantity)) is not None:
-            rivals = rivals.where(np.delete(np.arange(len(rivals.units)), released))
-        if quantity == AC_ANGLE and not self._follow_their_rule(rivals):
-            rivals = self._reweighted(rivals)
-        if not self._follow_their_rule(rivals):
-            message = _OTHER_SPLIT.format(rivals.units, quantity, rivals.place[0])
-            self.cautions += rivals.units.findings(slice(1), "", message)
+        while not self._follow_their_rule(members) and (released := self._release_one(members, quantity)) is not None:
+            members = members.where(np.delete(np.arange(len(members.units)), released))
+        if quantity == AC_ANGLE and not self._follow_their_rule(members):
+            members = self._reweighted(members)
+        if not self._follow_their_rule(members):
+            message = _OTHER_SPLIT.format(members.units, quantity, members.place[0])
+            self.cautions += members.units.findings(slice(1), "", message)
 
-    def _follow_their_rule(self, rivals: Members) -> bool:
+    def _follow_their_rule(self, members: Members) -> bool:
         point = self._state.point
-        drawn = point(rivals.actuator)
-        is_scheduled = self._has_set_power(rivals) & (rivals.column == "va_degree")
-        offset = np.where(is_scheduled, drawn, point(rivals.offset))  # a slack gen's p_mw becomes its optimal power
-        weight, by_own_rule = rivals.weights(np.zeros(len(drawn), dtype=int))
+        drawn = point(members.actuator)
+        is_scheduled = self._has_set_power(members) & (members.column == "va_degree")
+        offset = np.where(is_scheduled, drawn, point(members.offset))  # a slack gen's p_mw becomes its optimal power
+        weight, by_own_rule = members.weights(np.zeros(len(drawn), dtype=int))
         shared = drawn - offset * by_own_rule
         return bool(abs(shared - weight * shared.sum()).max() < _SAME_SPLIT * self._grid.base_mva)
 
-    def _release_one(self, rivals: Members, quantity: str) -> int | None:
+    def _release_one(self, members: Members, quantity: str) -> int | None:
         """Give one a set power, and return its position. Free ones go first, and of those the most loaded."""
-        loading = np.nan_to_num(abs(self._state.point(rivals.actuator)) / rivals.rating)
-        for position in np.lexsort((np.arange(len(loading)), loading, np.asarray(rivals.is_free)))[::-1]:
-            table, row = rivals.units.table[position], rivals.units.index[position]
+        loading = np.nan_to_num(abs(self._state.point(members.actuator)) / members.rating)
+        for position in np.lexsort((np.arange(len(loading)), loading, np.asarray(members.is_free)))[::-1]:
+            table, row = members.units.table[position], members.units.index[position]
             releases = self._grid.dispatch[table].releases.get(quantity, {}) if table in self.modes else {}
             if releases and (mode := releases.get(self.modes[table][row])):
                 self.modes[table].loc[row] = mode

@@ -21,13 +21,13 @@ from pp_acdc.studies.opf.objectives import Objective
 _ROUNDING = 1e-12
 
 
-class Solution(NamedTuple):
+class Iterate(NamedTuple):
     outcome: Outcome
     z: Array
     marginal_costs: Array  # what the objective would rise by, for each unit added to an equation of the grid
 
 
-def solve(grid: Grid, objective: Objective, limits: Constraints, start: Array, settings: dict[str, Any]) -> Solution:
+def solve(grid: Grid, objective: Objective, limits: Constraints, start: Array, settings: dict[str, Any]) -> Iterate:
     z_range, limits = _as_bounds(grid, limits)
     segments = objective.segments
     heights = segments.heights(grid.state(start)) / objective.unit if segments else np.zeros(0)
@@ -45,7 +45,7 @@ def solve(grid: Grid, objective: Objective, limits: Constraints, start: Array, s
     )
     outcome = minimise(program, np.concatenate([start, heights]), settings)
     multipliers = outcome.g_multipliers[: len(grid.equation_range.lower)]
-    return Solution(outcome, outcome.z[: len(start)], objective.unit * multipliers)
+    return Iterate(outcome, outcome.z[: len(start)], objective.unit * multipliers)
 
 
 def between(lower: float, upper: float, count: int) -> Range:

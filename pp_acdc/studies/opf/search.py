@@ -15,7 +15,7 @@ from pp_acdc.studies.opf.constraints import Constraints
 from pp_acdc.studies.opf.grid import Grid
 from pp_acdc.studies.opf.ipopt import INFEASIBLE
 from pp_acdc.studies.opf.objectives import Objective
-from pp_acdc.studies.opf.problem import Solution, solve
+from pp_acdc.studies.opf.problem import Iterate, solve
 
 _SMOOTHINGS = (1e-2, 1e-4, 1e-7)  # of the corners of dead bands and thyristor limits, which IPOPT cannot turn
 _INVENTED = 1e-3  # of the typical power: by this much a relaxed current may exceed the true one
@@ -29,8 +29,8 @@ _BUDGETS = {"Maximum_Iterations_Exceeded": "max_iter", **_TIME_LIMITS}
 _WARM = {"mu_init": 1e-4, "bound_push": 1e-6, "bound_frac": 1e-6}
 
 
-def find_optimum(grid: Grid, objective: Objective, limits: Constraints, settings: dict[str, Any]) -> Solution:
-    def attempt(start: Array, warm: bool = True, smoothing: float = _SMOOTHINGS[-1]) -> Solution:
+def find_optimum(grid: Grid, objective: Objective, limits: Constraints, settings: dict[str, Any]) -> Iterate:
+    def attempt(start: Array, warm: bool = True, smoothing: float = _SMOOTHINGS[-1]) -> Iterate:
         grid.set_state(SMOOTHING.position, smoothing)
         solution = solve(grid, objective, limits, start, _WARM | settings if warm else settings)
         if solution.outcome.status in _TIME_LIMITS:

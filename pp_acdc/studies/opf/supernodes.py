@@ -28,7 +28,7 @@ _LEAST_SCALE = 1e-7  # of the admittances in a balance, whose rounding then stay
 class _Sets(NamedTuple):
     """Those of the AC nodes, or of the DC nodes."""
 
-    leaders: Array  # the first node of each set
+    heads: Array  # the first node of each set
     members: sparse.csr_array  # (sets, nodes)
     row_scale: Array  # for the balance of each node
     parent: Array  # for each node, that from which its drop counts; or itself
@@ -65,25 +65,25 @@ class Supernodes:
     def summed(self, point: Point, mismatch: Value) -> Value:
         """The mismatch, with the sums in the rows of the sets' first nodes."""
         mismatch = mismatch.copy()
-        if len(leaders := self._ac.leaders):
+        if len(heads := self._ac.heads):
             balances = mismatch[self._ac_rows[:, 0]] + 1j * mismatch[self._ac_rows[:, 1]]
             total = self._ac.members @ (balances / point.node_phasors if self._is_polar else balances)
-            mismatch[self._ac_rows[leaders]] = np.stack([total.real, total.imag], axis=-1)
-        if len(leaders := self._dc.leaders):
-            mismatch[self._dc_rows[leaders]] = self._dc.members @ mismatch[self._dc_rows]
+            mismatch[self._ac_rows[heads]] = np.stack([total.real, total.imag], axis=-1)
+        if len(heads := self._dc.heads):
+            mismatch[self._dc_rows[heads]] = self._dc.members @ mismatch[self._dc_rows]
         return mismatch
 
     def spread(self, point: Point, multipliers: Array) -> Array:
         """From the multipliers of the `summed` equations to those of the nodes' own balances."""
         multipliers = multipliers.copy()
         of_nodes = multipliers[: self._ac_rows.size].view(complex)
-        shared = self._ac.members.T @ of_nodes[self._ac.leaders]
-        of_nodes[self._ac.leaders] = 0
+        shared = self._ac.members.T @ of_nodes[self._ac.heads]
+        of_nodes[self._ac.heads] = 0
         of_nodes += shared / point.node_phasors.conj() if self._is_polar else shared
 
-        leaders = self._dc_rows[self._dc.leaders]
-        shared = self._dc.members.T @ multipliers[leaders]
-        multipliers[leaders] = 0
+        heads = self._dc_rows[self._dc.heads]
+        shared = self._dc.members.T @ multipliers[heads]
+        multipliers[heads] = 0
         multipliers[self._dc_rows] += shared
         return multipliers
 
@@ -124,18 +124,18 @@ def _sets(admittances: sparse.csr_array, links: list[Array], sections: list[Arra
     for level, first in enumerate(firsts):
         level_of[first[first != nodes]] = level
     entries = [(first, nodes, 1.0 * (level_of[first] == level)) for level, first in enumerate(firsts)]
-    leaders = np.flatnonzero(level_of >= 0)
-    members = assemble([(nodes, nodes, 0.0), *entries], (count, count))[leaders]
+    heads = np.flatnonzero(level_of >= 0)
+    members = assemble([(nodes, nodes, 0.0), *entries], (count, count))[heads]
 
     size = abs(admittances).sum(axis=1)
     rounding, row_scale = _LEAST_SCALE * size, np.full(count, base_mva)
-    size[leaders] = abs(members @ admittances).sum(axis=1)
-    rounding[leaders] = members @ rounding
-    row_scale[leaders] = np.minimum(size[leaders], base_mva)
+    size[heads] = abs(members @ admittances).sum(axis=1)
+    rounding[heads] = members @ rounding
+    row_scale[heads] = np.minimum(size[heads], base_mva)
 
     # Across a transformer's ratio the voltages differ by more than a drop. There, equal ones drive a current.
     parent, has_ratio = nodes, abs(admittances[:, :count].sum(axis=1)) > base_mva * _FIRM[-1] / 100
     for first in reversed(firsts[: len(links)]):
         parent = np.where((first != nodes) & ~np.isin(first, first[has_ratio]), first, parent)
     drop_scale = np.where(parent == nodes, 1, np.minimum(base_mva / size, 1))
-    return _Sets(leaders, members, np.maximum(row_scale, rounding), parent, drop_scale)
+    return _Sets(heads, members, np.maximum(row_scale, rounding), parent, drop_scale)

@@ -43,7 +43,7 @@ class Extreme:
         self.value[raised], self.outage[raised] = other.value[raised], other.outage[raised]
 
 
-class Tally:
+class ViolationLog:
     def __init__(self, monitor: Monitor) -> None:
         self.violations: list[Violations] = []
         self.failures: dict[int, str] = {}
@@ -77,7 +77,7 @@ class Tally:
         cells = outage, NO_SOLUTION, -1, np.nan, np.nan, np.nan
         self.violations.append(Violations(*(np.array([cell]) for cell in cells)))
 
-    def merge(self, other: "Tally") -> None:
+    def merge(self, other: "ViolationLog") -> None:
         self.violations += other.violations
         self.failures |= other.failures
         self.aftermaths |= other.aftermaths

@@ -1,16 +1,15 @@
 """Hosting capacity on feeders with microohm links, unearthed sections and lost conductors."""
 
-from pathlib import Path
-
 import numpy as np
 import pandapower as pp
 import pytest
+from checks.paths import SHARED
 from checks.studies import assert_power_flow
 from nets.opf import limited, two_markets
 
 import pp_acdc
 
-IEEE_123 = Path("/work/shared/feeders/ieee123/master.dss")
+IEEE_123 = SHARED / "feeders" / "ieee123" / "master.dss"
 
 
 def add_pv(net, bus, phases, max_p_mw):

@@ -20,7 +20,7 @@ from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.control_groups import STIFFNESS
 from pp_acdc.model.controls import DC_VOLTAGE, Control, DcVoltage, OwnLaw
-from pp_acdc.model.limit_equations import BINDS, FAR, finite, limit_names, shortfall, size_of, within
+from pp_acdc.model.limit_equations import BINDS, FAR, finite, limit_names, shortfall, size_of, unless_on_bound, within
 from pp_acdc.model.limits import ACTIVE_POWER, Limit
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns
@@ -112,7 +112,8 @@ class DcTrafo(Device):
 
         def terms(p_hv: Value, p_lv: Value, nu: Value, smoothing: Value, relaxation: Value) -> list[Value]:
             least = larger(p_hv + p_lv - rating, lower, 0.0)
-            return [p_hv - within(p_hv, nu, least, upper, size, smoothing, relaxation)]
+            held = within(p_hv, nu, least, upper, size, smoothing, relaxation)
+            return [p_hv - unless_on_bound(p_hv + nu, held, size)]
 
         inputs = [*(power[rows] for power in self.powers), nu[rows], SMOOTHING, LIMIT_RELAXATION]
         model.equations.block("dc_trafo rating", terms, inputs, [nu[rows]])

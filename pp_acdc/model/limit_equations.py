@@ -13,11 +13,12 @@ import numpy as np
 from pp_acdc.arrays import Array, any_of
 from pp_acdc.equations.choice import clip
 from pp_acdc.equations.collect import Equations
-from pp_acdc.equations.dual import Value
+from pp_acdc.equations.dual import Value, value_of, where
 from pp_acdc.equations.linear import LIMIT_RELAXATION, SMOOTHING, Linear
 from pp_acdc.names import Names
 
 FAR = 1e6  # times a device's size: stands in for a missing bound
+ON_BOUND = 1e-7  # times a device's size; the optimal power flow keeps its limits more closely than this
 BINDS = 1e-7  # MW or Mvar; a smaller shortfall is rounding
 
 
@@ -31,18 +32,23 @@ def finite(lower: Array, upper: Array, size: Array) -> tuple[Array, Array]:
     return np.where(np.isfinite(lower), lower, -FAR * size), np.where(np.isfinite(upper), upper, FAR * size)
 
 
-def shortfall(equations: Equations, names: Names, where: Array, phases: int = 0) -> Linear:
+def shortfall(equations: Equations, names: Names, rows: Array, phases: int = 0) -> Linear:
     """ν for the devices that have a limit, and 0 for the others."""
-    unknown = equations.unknowns(names, "limit of", phases, where)
-    if where.any():
+    unknown = equations.unknowns(names, "limit of", phases, rows)
+    if rows.any():
         equations.has_corners = True
-        equations.shortfalls.append((names[where], unknown[where]))
+        equations.shortfalls.append((names[rows], unknown[rows]))
     return unknown
 
 
 def within(y: Value, nu: Value, lower: Value, upper: Value, size: Array, smoothing: Value, relaxation: Value) -> Value:
     """Where y belongs. The solver uses `smoothing` and `relaxation` on its way; both end at 0."""
     return clip(y + nu, lower - relaxation * size, upper + relaxation * size, smoothing * size)
+
+
+def unless_on_bound(demand: Value, held: Value, size: Array) -> Value:
+    """A demand that meets its bound but for rounding, as an optimum does, stays. A sole holder would else be lost."""
+    return where(abs(value_of(demand) - value_of(held)) <= ON_BOUND * size, demand, held)
 
 
 def limit(equations: Equations, names: Names, y: Linear, bounds: Array, size: Array) -> Linear:
@@ -52,7 +58,7 @@ def limit(equations: Equations, names: Names, y: Linear, bounds: Array, size: Ar
     lower, upper = finite(lower[limited], upper[limited], size)
 
     def terms(y: Value, nu: Value, smoothing: Value, relaxation: Value) -> list[Value]:
-        return [y - within(y, nu, lower, upper, size, smoothing, relaxation)]
+        return [y - unless_on_bound(y + nu, within(y, nu, lower, upper, size, smoothing, relaxation), size)]
 
     equations.block("limit", terms, [y[limited], nu[limited], SMOOTHING, LIMIT_RELAXATION], [nu[limited]])
     return nu

@@ -83,6 +83,7 @@ class Diagnosis:
         pressed = Names.join(
             names[np.atleast_2d(is_pressed(nu.position)).any(axis=0)] for names, nu in self.model.equations.shortfalls
         )
+        pressed = pressed or Names.join(names for names, _ in self.model.equations.shortfalls)
         nose = "" if raised is None else f" Within them, {self._nose(raised)}"
         return f"No solution within the limits: there is one only beyond those of {pressed}.{nose}{self._hints(closed)}"
 

@@ -9,6 +9,7 @@ from pp_acdc.arrays import Array
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.linear import LIMIT_RELAXATION, MINOR_RELAXATION, SMOOTHING, Linear
 from pp_acdc.model import Model
+from pp_acdc.model.limit_equations import BINDS
 from pp_acdc.solver.newton import Failed, Newton
 from pp_acdc.solver.start import Starter
 
@@ -105,6 +106,23 @@ class Homotopy:
         if reached.part < 1 and (solution := self.around_corners(reached.x, s)) is not None:
             return Reached(solution, s, 1)
         return reached
+
+    def within_all_limits(self, x: Array, s: Array) -> Array:
+        """The solution at which no limit binds, if there is one beside `x`; else `x`.
+
+        Both can exist: a converter that gives up Q lowers its voltage, and so needs more current than before.
+        """
+        shortfalls = [nu.position.ravel() for _, nu in self.model.equations.shortfalls]
+        if not any((abs(x[nu]) > BINDS).any() for nu in shortfalls):
+            return x
+        start, history, system = x.copy(), list(self.newton.history), self.model.system
+        start[np.concatenate(shortfalls)] = 0
+        wide = _with(_with(s, LIMIT_RELAXATION, _WIDEST_RELAXATION), MINOR_RELAXATION, _WIDEST_RELAXATION)
+        free = self.attempt(start, wide, NEARBY_ITERATIONS)
+        if free is not None and (abs(system.mismatch(free, system.targets(s))) <= system.tolerance).all():
+            return free
+        self.newton.history = history
+        return x
 
     def between(self, x: Array, s: Array, goal: Array) -> Reached:
         """From `x`, which solves `s`, at once or else in a straight line."""

@@ -31,7 +31,10 @@ class Solver:
         """The solution of each pass of the outer loop. The last is the operating point."""
         self.newton.history = []
         start = self.starter.start(s, self.options.init if guess is None else "auto", guess)
-        return self.settle(self._solve_or_fall_back(start, s))
+        point = self._solve_or_fall_back(start, s)
+        if self.options.enforce_vsc_limits:
+            point = Point(self.system, self.homotopy.within_all_limits(point.x, point.s), point.s)
+        return self.settle(point)
 
     def solve_again(self, s: Array) -> list[Point]:
         """As `solve`, but a large model that has only one operating point goes on from its last solution."""

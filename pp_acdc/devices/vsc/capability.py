@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, filled
+from pp_acdc.arrays import Array, all_of, filled
 from pp_acdc.devices.vsc.station import Station
 from pp_acdc.devices.vsc.table import DROOP_MODES, VDC_MODES
 from pp_acdc.equations.choice import clip, larger, smaller
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value, phase_mean, phase_min, sqrt, value_of, where
 from pp_acdc.equations.sequences import POSITIVE, SEQUENCES, phase_currents, sequence_of
-from pp_acdc.model.limit_equations import BINDS, FAR, finite, listed, shortfall, size_of
+from pp_acdc.model.limit_equations import BINDS, FAR, ON_BOUND, finite, listed, shortfall, size_of
 from pp_acdc.tables.table import Table
 
 # Where the first power nears the circle, the room for the second closes with an infinite slope. This caps the slope,
@@ -106,9 +106,22 @@ class Capability:
             whole, helping, fits = _with_help(circles, a, b, b0)
             fits &= (value_of(smoothing) == 0) & (value_of(relaxation) == 0)  # the solver's ways go without that jump
             first, second = where(fits, whole, first), where(fits, helping, second)
-        if not self.q_first.any():
-            return first, second
-        return where(self.q_first, second, first), where(self.q_first, first, second)
+        if self.q_first.any():
+            first, second = where(self.q_first, second, first), where(self.q_first, first, second)
+        fits = self._is_within(circles, p, q) & (value_of(smoothing) == 0)
+        return where(fits, p.demand, first), where(fits, q.demand, second)
+
+    def _is_within(self, circles: "Circles", p: _Axis, q: _Axis) -> Array:
+        """Whether the demand keeps all limits, but for rounding. An optimum meets them exactly, and must stay."""
+        margin, demand = ON_BOUND * self.size, value_of(p.demand) + 1j * value_of(q.demand)
+        off_centre = abs(demand if circles.centre is None else demand - value_of(circles.centre))
+        fits = all_of(
+            off_centre <= np.minimum(value_of(p.rating), value_of(q.rating)) * value_of(circles.voltage) + margin,
+            axis=-2,
+        )[..., None, :]
+        for value, axis in ((demand.real, p), (demand.imag, q)):
+            fits = fits & (value >= value_of(axis.lower) - margin) & (value <= value_of(axis.upper) + margin)
+        return fits
 
     def _axes(
         self, at: Operating, nu_p: Value, nu_q: Value, rounding: Value, relaxation: Value, minor_relaxation: Value

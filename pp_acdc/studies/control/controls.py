@@ -20,6 +20,7 @@ from pp_acdc.errors import Finding, NetworkError, list_indices, raise_if_any
 from pp_acdc.studies.control.regulator import Regulator
 
 # What a controller raises if its element, a result or a setting is not as it expects. pandapower raises UserWarning.
+_AT_REST = 1e-6  # MW, Mvar or pu
 _SLIPS = (LookupError, AttributeError, TypeError, ValueError, UserWarning)
 _RECENT_ROUNDS = 6  # enough to see a tap go back and forth
 
@@ -80,8 +81,15 @@ class NetController:
         return f"{self} is not content yet; loosen its tolerance, or raise max_iter"
 
     def _move(self) -> bool:
+        """A cell for which it finds no value, since what it measures has no supply, stays as it is."""
+        names = (getattr(self.controller, attribute, None) for attribute in ("output_element", "element"))
+        table = next((name for name in names if isinstance(name, str) and name in self.net), None)
+        before = self.net[table].select_dtypes("floating") if table else pd.DataFrame()
         self.controller.control_step(self.net)
-        return True
+        after = self.net[table].reindex_like(before) if table else before
+        for column in before.columns[(is_lost := after.isna() & before.notna()).any()]:
+            self.net[table][column] = after[column].fillna(before[column])
+        return not is_lost.any(axis=None) or bool(((after - before).abs() > _AT_REST).any(axis=None))
 
     def _cautions(self) -> list[Finding]:
         return []

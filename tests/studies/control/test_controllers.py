@@ -340,3 +340,15 @@ def test_sensitivities_are_taken_at_the_settled_taps(phases):
     solve(net, phases, run_control=True)
     fixed = pp_acdc.sensitivities(net, "load.p_mw", output, phases == 3)
     np.testing.assert_allclose(controlled[output, "load.p_mw"], fixed[output, "load.p_mw"], atol=1e-9)
+
+
+def test_an_inverters_controller_on_a_dead_bus_stays_where_it_is():
+    from pandapower.control.controller.DERController import DERController, QModelQVCurve, QVCurve
+
+    net = feeder()
+    net.line["in_service"] = False
+    pp.create_sgens(net, [1, 2], 0.012, q_mvar=0.001, sn_mva=0.015)
+    DERController(net, [0, 1], q_model=QModelQVCurve(QVCurve([0.9, 1.1], [-0.2, -0.2])))
+    with pytest.warns(pp_acdc.NetworkWarning, match="sgen 1: unsupplied"):
+        solve(net, run_control=True)
+    assert net.sgen.q_mvar.tolist() == approx([-0.003, 0.001], abs=1e-5)

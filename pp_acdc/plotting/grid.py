@@ -110,7 +110,8 @@ class _Drawing:
             plain = self._colours(None, CONVERTER if is_link else "w", rows.on)
             faces = self._by_loading(rows) if self.by_loading and is_link else plain
             area = (190 if kind == "Transformer" else 90) * self.size ** (0.5 if kind == "Transformer" else 0.25)
-            self._markers(rows, kind, area, faces, np.where(rows.on, "k", OFF), 4)
+            is_red = self.scene.is_overloaded(rows) if self.by_loading and kind == "Earth" else False  # it has no face
+            self._markers(rows, kind, area, faces, np.where(is_red, OVERLOAD, np.where(rows.on, "k", OFF)), 4)
 
     def labels(self, texts: pd.Series) -> None:
         scene = self.scene

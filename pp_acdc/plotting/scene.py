@@ -12,6 +12,7 @@ from pandapower import pandapowerNet
 from pp_acdc.arrays import Array
 from pp_acdc.convert.read import SPECS, read_tables
 from pp_acdc.convert.write import result_name
+from pp_acdc.devices.switch import SWITCHED
 from pp_acdc.model.limits import LOADING
 from pp_acdc.plotting.clearance import Places, typical_length
 from pp_acdc.plotting.layout import positions
@@ -64,13 +65,20 @@ class Scene:
         return complex(np.exp(1j * (angles + gaps / 2)[gaps.argmax()]))
 
     def is_overloaded(self, rows: pd.DataFrame) -> Array:
-        """Which of these branches or symbols are loaded beyond their own limit."""
-        limits = [self._max_loading.get(element, np.nan) for element in zip(rows.table, rows["index"], strict=True)]
-        return rows.loading.to_numpy(float) > np.array(limits) * (1 + AT_LIMIT)
+        """Which of these branches or symbols are loaded beyond their own limit, or that of their switch."""
+        return np.array([element in self._overloaded for element in zip(rows.table, rows["index"], strict=True)], bool)
 
     @cached_property
-    def _max_loading(self) -> dict[tuple[str, int], float]:
-        return bounds_of(self.net, self.phases, LOADING).upper.to_dict()
+    def _overloaded(self) -> set[tuple[str, int]]:
+        limits = bounds_of(self.net, self.phases, LOADING).upper.items()
+        found = {(table, row) for (table, row), limit in limits if self._loading(table, row) > limit * (1 + AT_LIMIT)}
+        switch = self.tables["switch"]
+        for index, kind, element in zip(switch.names.index, switch.et, switch.element, strict=True):
+            found |= {(SWITCHED[kind][0], int(element))} if ("switch", index) in found and kind in SWITCHED else set()
+        return found
+
+    def _loading(self, table: str, index: int) -> float:
+        return self.value(table, "loading_percent", "max")[index]
 
     def _labels(self, name: str) -> list[int]:
         return self.tables[name].names.index.tolist()
@@ -147,7 +155,7 @@ class Scene:
             is_straight = len(nodes) == 2
             if table == "dc_trafo" and self.level[nodes[0]] == -self.level[nodes[-1]]:  # a balancer, beside its neutral
                 middle, is_straight = middle + 0.7j * (self.at[nodes[0]] - self.at[nodes[-1]]), False
-            loading = self.value(table, "loading_percent", "max")[index]
+            loading = self._loading(table, index)
             kind = self._kind(table, nodes, phases[index] if table == "line" else "")
             pattern = "p_mw" if kind == CONVERTER_LINK else "p(_[abc])?_(from|hv)_mw"
             p_mw = self.value(table, pattern, "sum")[index] if is_straight else np.nan
@@ -183,5 +191,5 @@ class Scene:
                     taken[bus].append(
                         bus + (0.25 if kind == "Earth" else 0.4) * self.unit * self.free_direction(bus, taken[bus])
                     )
-                    rows.append((table, index, taken[bus][-1], kind, is_on, np.nan, bus))
+                    rows.append((table, index, taken[bus][-1], kind, is_on, self._loading(table, index), bus))
         return rows

@@ -6,12 +6,15 @@ import pandas as pd
 import pytest
 from checks.runs import solve
 from checks.studies import applied
+from matplotlib.colors import to_hex
 from nets.bipoles import offshore_bipole
-from nets.opf import limited, two_markets
+from nets.feeders import add_battery, four_wire
+from nets.opf import limited, offshore_market, two_markets
 from pytest import approx
 
 import pp_acdc
 from pp_acdc import NetworkWarning, run_n_minus_1
+from pp_acdc.plotting.style import OVERLOAD
 
 both_runs = pytest.mark.parametrize("phases", [1, 3])
 
@@ -207,3 +210,55 @@ def test_a_column_that_only_studies_read_does_not_stop_a_power_flow():
     solve(net)
     with pytest.raises(pp_acdc.NetworkError, match="line 0, 1, column max_loading_percent_nminus1"):
         run_n_minus_1(net, ["line"])
+
+
+def test_an_optimum_that_fills_a_link_leaves_its_holders_at_their_rating():
+    net = offshore_market()
+    net.sgen[["controllable", "max_p_mw"]] = True, 2500.0
+    net.dc_line["max_i_ka"] = 5.0
+    net.vsc["sn_mva"] = [1500.0, 1500.0, 1000.0, 1000.0]
+    net, _ = applied(net, optimise(net))
+    assert solve(net, enforce_vsc_limits=True).vsc.loading_percent[[2, 3]].tolist() == approx([100, 100], abs=1e-4)
+
+
+def test_an_optimum_at_the_rated_current_of_one_phase_is_within_the_limits():
+    net = limited(four_wire(), 0.9, 1.1)
+    add_battery(net, 1, "p_q", x_ohm=0.5, sn_mva=0.01)
+    limits = {"min_p_mw": 0, "max_p_mw": 0.1, "min_q_mvar": 0, "max_q_mvar": 0}
+    pp.create_poly_cost(net, pp.create_sgen(net, 2, 0, phases="c", controllable=True, **limits), "sgen", -1)
+    net, _ = applied(net, optimise(net, 3))
+    assert solve(net, 3, enforce_vsc_limits=True).vsc.loading_percent[0] == approx(100, abs=1e-4)
+
+
+def test_a_batch_gives_the_voltages_that_the_limits_bound():
+    net = four_wire()
+    pp.create_load(net, 2, 0.01, phases="a")
+    batch = pp_acdc.run_batch(net, {"load.scaling": pd.DataFrame({0: [1.0]})}, three_phase=True)
+    assert batch["res_bus_3ph.vm_an_pu"].loc[0, 2] == approx(solve(net, 3).bus.vm_an_pu[2])
+
+
+def test_the_loading_plot_shows_an_overloaded_switch_and_electrode():
+    net = two_lines()
+    pp.create_switch(net, 1, 0, "l", in_ka=0.01)
+    pp_acdc.create_dc_buses(net, 2, 1.0, level_pu=[1, 0])
+    pp_acdc.create_dc_source(net, 0), pp_acdc.create_dc_load(net, 0, 0.1, return_dc_bus=1)
+    pp_acdc.create_dc_ground(net, 1, 0.1, max_i_ka=0.05)
+    solve(net)
+    ax = pp_acdc.plotting.plot_grid(net, color_by="loading")
+    drawn = {own.get_label(): [to_hex(colour) for colour in own.get_edgecolor()] for own in ax.collections}
+    assert drawn["Earth"] == [to_hex(OVERLOAD)]
+    assert next(colours for colours in drawn.values() if len(colours) == 2).count(to_hex(OVERLOAD)) == 1
+
+
+@pytest.mark.parametrize(("mode", "p_side"), [("p_q", "ac"), ("p_q", "dc"), ("p_vac", "ac")])
+def test_a_converter_that_supports_its_voltage_at_its_rated_current_stays_there(mode, p_side):
+    """With less Q the voltage falls and the current rises, so a second solution has Q = 0 and a lower P."""
+    net = limited(two_markets("vdc_q", mode, x_ohm=2.0, r_ohm=0.1, sn_mva=[200, 60], p_side=p_side))
+    net.vsc[["min_q_mvar", "max_q_mvar"]] = np.nan
+    net.load.bus = net.vsc.bus = [0, town := pp.create_bus(net, 110, min_vm_pu=0.95, max_vm_pu=1.05)]
+    pp.create_line_from_parameters(net, 1, town, 40, 0.03, 0.3, 0, 5)
+    optimum = optimise(net)
+    found = net.res_vsc.loc[1, ["p_mw", "q_mvar", "loading_percent"]].tolist()
+    vsc = solve(applied(net, optimum)[0], enforce_vsc_limits=True).vsc
+    assert found[1] < -1 and found[2] == approx(100)
+    assert vsc.loc[1, ["p_mw", "q_mvar", "loading_percent"]].tolist() == approx(found, abs=1e-4)

@@ -105,6 +105,7 @@ def read_outputs(asked: Iterable[str] | None, case: Case, samples: Iterator[Resu
     settings = [f"{name}.{c}" for name, spec in SPECS.items() for c in POSITIONS if c in spec.by_name]
     if asked is None:
         ac = ["vm_pu"] if phases == 1 else ["vm_a_pu", "vm_b_pu", "vm_c_pu"]
+        ac += ["vm_an_pu", "vm_bn_pu", "vm_cn_pu"] * case.model.ac.has_neutrals
         columns = {table: ac if table == "bus" else ["vm_pu"] for table in BUS_TABLES}
         asked = [f"{result_name(e, phases)}.{c}" for e in columns if len(indices[e]) for c in columns[e]]
         asked += [key for key in settings if controlled and key.endswith("tap_pos") and len(indices[key.split(".")[0]])]

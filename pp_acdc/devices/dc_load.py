@@ -60,6 +60,11 @@ class DcLoad(Device):
         self.terminals = model.dc.terminals(self.ports, self.running, self.shares[1, self.running] == 1)
         self.rated, u = self.parameter(model, self.set_mw, ParameterKind.POWER), self.terminals.voltage
         model.equations.block(self.spec.name, lambda u, p: [self._current(u, p)], [u, self.rated], [u])
+        if len(divided := model.dc.supply.divided):
+            message = "its return is broken, so it divides the voltage between the poles with other loads"
+            model.warnings += self.table.findings(
+                np.isin(model.dc.supply.rails(self.ports), divided).any(axis=0), "", message
+            )
 
     def set_mw(self, table: Table) -> Array:
         return self.sign * table.p_mw * table.scaling

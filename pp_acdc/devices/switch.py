@@ -59,11 +59,15 @@ class Switch(PassiveBranch):
         return found + self.only_in_three_phases(some_open, "open_phases")
 
     def ignored(self, switch: Table, net: Mapping[str, Any]) -> list[Finding]:
-        if not switch.z_ohm.any():
-            return []
         message = "only a bus-bus switch has an impedance, and only one above 0; this switch is ideal"
-        idle = (switch.z_ohm < 0) | ((switch.z_ohm > 0) & (switch.et != "b"))
-        return switch.findings(idle & switch.closed, "z_ohm", message)
+        idle = (switch.z_ohm < 0) | ((switch.z_ohm > 0) & (switch.et != "b")) if switch.z_ohm.any() else False
+        found = switch.findings(idle & switch.closed, "z_ohm", message)
+        cells, codes = self._open_phases
+        if any("n" in cell for cell in cells):
+            message = "its n has no effect: a transformer's star point is at earth; build it from trafo1ph to open that"
+            opens_neutral = np.array(["n" in cell for cell in cells])[codes] & switch.closed
+            found += switch.findings(opens_neutral & np.isin(switch.et, ("t", "t3")), "open_phases", message)
+        return found
 
     def connect(self, wiring: Wiring) -> None:
         ac, switch = wiring.ac, self.table

@@ -40,7 +40,9 @@ class DcSupply:
     def hold(self, held: Array) -> None:
         """Take these (2, holders) rails as those of the live holders."""
         self._close(held[:, held[0] != held[1]])
-        if (dividers := self._dividers()).size:
+        dividers = self._dividers()
+        self.divided = dividers[1]  # the rails between loads in series
+        if dividers.size:
             self._close(np.hstack([self._held, dividers]))
 
     def _close(self, held: Array) -> None:

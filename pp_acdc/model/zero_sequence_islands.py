@@ -21,6 +21,7 @@ class ZeroSequenceIslands:
     def __init__(self, ac: AcGrid) -> None:
         self.ac = ac
         self.ties: list[Array] = []
+        self._of_loads: set[int] = set()  # places in `ties`
         self._loaded: list[Array] = []
         self._charging: list[Triplets] = []
         self._used_neutrals: list[Array] = []
@@ -30,6 +31,20 @@ class ZeroSequenceIslands:
         """A common voltage of the first nodes drives a current unless the second have it too. -1 is the earth."""
         if self.ac.phases == 3:
             self.ties.append(np.reshape(np.broadcast_arrays(first, second), (2, -1)))
+
+    def tie_by_loads(self, first: Array, second: Array) -> None:
+        self._of_loads.add(len(self.ties))
+        self.tie(first, second)
+
+    def are_in_series(self, nodes: Array) -> Array:
+        """Whether the current of these (2, legs) must return through other loads, since no source joins their ends."""
+        start, end = self._without_loads[nodes]
+        return start != end
+
+    @cached_property
+    def _without_loads(self) -> Array:
+        ties = [pairs for number, pairs in enumerate(self.ties) if number not in self._of_loads]
+        return components(self.ac.size + 1, *all_pairs(ties) % (self.ac.size + 1))
 
     def earth(self, nodes: Array) -> None:
         self.tie(nodes, -1)

@@ -3,6 +3,7 @@
 import numpy as np
 import opendssdirect
 import pandapower as pp
+import pandas as pd
 import pytest
 from checks.results import assert_kirchhoff
 from checks.runs import findings, phasors, solve
@@ -111,9 +112,36 @@ def test_loads_without_a_stable_state_behind_a_broken_neutral_are_named():
     pp.create_loads(net, [2, 2, 2], [0.006, 0.003, 0.002], phases=list("abc"))
     with pytest.warns(NetworkWarning) as caught:
         solve(net, 3)
-    assert any("load 0, 1, 2: its neutral floats" in str(warning.message) for warning in caught)
+    assert any("load 0, 1, 2: these voltages would not settle" in str(warning.message) for warning in caught)
     net.load["const_i_p_percent"] = 100.0  # no triangle has the sides 6, 3 and 2
     with pytest.raises(pp_acdc.NotConverged, match=r"neutral of bus 2, which is earthed nowhere.*no stable state"):
+        solve(net, 3)
+
+
+def test_constant_powers_behind_a_source_without_a_star_point_get_a_warning():
+    net = feeder("Dy", 150)
+    net.line["in_service"] = False
+    add_four_wire_cable(net, 1, 2), pp_acdc.create_earthing(net, 1)
+    pp.create_loads(net, [2, 2, 2], [0.006, 0.003, 0.002], phases=list("abc"))
+    with pytest.warns(NetworkWarning, match="load 0, 1, 2: these voltages would not settle: no star point"):
+        solve(net, 3)
+
+
+@drops_power
+def test_a_resistor_on_a_dead_conductor_needs_no_law_for_its_reactive_power():
+    net = feeder(shift_degree=150)
+    pp.create_switch(net, 0, 0, "t", open_phases="a")
+    pp.create_loads(net, [1, 1, 1], [0.008, 0.004, 0.002], phases=list("abc"), const_z_p_percent=100)
+    found = solve(net, 3).bus
+    net.load["const_z_q_percent"] = 100.0
+    pd.testing.assert_frame_equal(found, solve(net, 3).bus)
+    assert net.res_load_3ph.p_mw.min() > 0
+
+
+def test_an_open_neutral_at_a_transformer_gets_a_warning():
+    net = feeder()
+    pp.create_switch(net, 1, 0, "t", open_phases="n")
+    with pytest.warns(NetworkWarning, match="switch 0, column open_phases: .*trafo1ph"):
         solve(net, 3)
 
 
@@ -152,7 +180,8 @@ def test_resistors_behind_a_broken_dc_neutral_divide_the_voltage():
     net, far = lvdc()
     pp_acdc.create_dc_loads(net, [far.plus, far.minus], [3e-6, 1e-6], return_dc_bus=far.neutral, const_z_percent=100)
     net.dc_line.loc[net.dc_line.to_dc_bus == far.neutral, "in_service"] = False
-    result = solve(net)
+    with pytest.warns(NetworkWarning, match="dc_load 0, 1: its return is broken"):
+        result = solve(net)
     assert result.dc_bus.vm_pu[far.neutral] == approx((3 - 1) / (3 + 1), abs=1e-5)
     assert_kirchhoff(result)
 

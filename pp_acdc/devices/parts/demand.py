@@ -20,10 +20,10 @@ from pp_acdc.results.columns import ResultColumns, with_total
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
 from pp_acdc.tables.table import Table, Tables
 
-_SHIFTED = 0.05  # pu; a neutral that a source or equal loads keep in place stays below this
+_SHIFTED = 1.1  # pu; unequal loads in series give one of them more than this
 _UNSTABLE_IN_SERIES = (
-    "Unequal loads that keep their power or their current have no stable state in series; give them a band_min_pu, or "
-    "make them impedances."
+    "no star point of a source takes its current back, and unequal loads that keep their power or their current have "
+    "no stable state in series; close the neutral to a star point, or give them a band_min_pu"
 )
 _SOFTENING = 5  # so that the solver's first smoothing, of 0.2, turns a load wholly into an impedance
 
@@ -75,7 +75,7 @@ class Demand(Device):
         if model.phases == 1:
             return self._draw(model)
         to_earth = (self.nodes < 0).any(axis=0)
-        model.zero_sequence.tie(*self.nodes[:, ~to_earth])
+        model.zero_sequence.tie_by_loads(*self.nodes[:, ~to_earth])
         if ac.has_neutrals:
             unequal = (self.connection.is_lopsided | self.per_phase)[self.all_legs.row] & (ends[1] == NEUTRAL).any(
                 axis=0
@@ -142,6 +142,7 @@ class Demand(Device):
         if model.phases == 3:
             self._check_returns(model)
             self._turn_into_deltas(model)
+            self._watch_legs_in_series(model)
         ac, legs, (start, end), name = model.ac, self.legs, self.nodes, self.spec.name
         self.shaped = np.flatnonzero(self.law.varies()[legs.row] | (end >= 0))
         plain = np.delete(np.arange(len(start)), self.shaped) if len(self.shaped) else slice(None)
@@ -150,23 +151,29 @@ class Demand(Device):
             return
         rows, bus_kv = legs.row[self.shaped], self.table.at("bus", self.tables["bus"].vn_kv)
         self.rated = legs.rated[self.shaped] * filled(self.table.columns.get("vn_kv", bus_kv) / bus_kv, 1)[rows]
-        self.shaped_law, voltage = self.law.take(rows), ac.phasor(start[self.shaped], end[self.shaped])
+        self.shaped_law = self.law.take(rows).with_passive_q(~self.is_live[self.is_connected][self.shaped])
+        voltage = ac.phasor(start[self.shaped], end[self.shaped])
 
         p, q = self.p[self.shaped], self.q[self.shaped]
         if model.phases == 1 or self.options.optimising:
             model.equations.block(name, lambda e, p, q: [self._current(e, p, q)], [voltage, p, q], [voltage])
             return
         model.equations.block(name, self._softened_current, [voltage, p, q, SMOOTHING], [voltage])
-        is_loose = np.isin(self.nodes[:, self.shaped], model.zero_sequence.loose).any(axis=0)
-        model.equations.has_soft_loads |= bool((is_loose | self.shaped_law.is_resistive()).any())
-        if (unstable := self.shaped[is_loose & ~self.shaped_law.is_resistive()]).size:
-            self._watch_floating_neutrals(model, unstable)
+        in_series = model.zero_sequence.are_in_series(self.nodes[:, self.shaped])
+        model.equations.has_soft_loads |= bool((in_series | self.shaped_law.is_resistive()).any())
 
-    def _watch_floating_neutrals(self, model: Model, legs: Array) -> None:
-        names, neutrals = self.table.names[self.legs.row[legs]], self.nodes[1, legs]
-        model.hints.append((names, neutrals, "The neutral of {} floats. " + _UNSTABLE_IN_SERIES))
-        message = f"its neutral floats, and the voltages found are not those that would settle. {_UNSTABLE_IN_SERIES}"
-        model.checks.append(Check(names, "", message, lambda point: point.vm(neutrals, 0) > _SHIFTED))
+    def _watch_legs_in_series(self, model: Model) -> None:
+        unstable = self.is_live[self.is_connected] & ~self.law.is_resistive()[self.legs.row]
+        if not (unstable := unstable & model.zero_sequence.are_in_series(self.nodes)).any():
+            return
+        names, (start, end), rated = self.table.names[self.legs.row[unstable]], self.nodes[:, unstable], self.legs.rated
+
+        def is_shifted(point: Point) -> Array:
+            u = abs(point.phasor(start) - point.phasor(end)) / rated[unstable]
+            return np.broadcast_to(u.max(axis=-1, keepdims=True) > _SHIFTED, u.shape)
+
+        model.hints.append((names, start, "{}: " + _UNSTABLE_IN_SERIES + "."))
+        model.checks.append(Check(names, "", f"these voltages would not settle: {_UNSTABLE_IN_SERIES}", is_shifted))
 
     def _softened_current(self, e: Value, p: Value, q: Value, smoothing: Value) -> list[Value]:
         """Loads in series have no light load to start from. So the solver can start from their rated impedances."""

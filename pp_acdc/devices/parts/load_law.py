@@ -61,8 +61,14 @@ class LoadLaw(NamedTuple):
         return in_band.any(axis=0) | (self.band_min > 0) | (self.band_max > 0) | (self.cutoff > 0)
 
     def is_passive(self) -> Array:
-        """Whether it is an impedance at low voltage."""
-        return (self.band_min > 0) | ((self.impedance == 1) | (self.exponent == 2)).all(axis=0)
+        """Whether its active power is that of an impedance at low voltage."""
+        return (self.band_min > 0) | (self.impedance[0] == 1) | (self.exponent[0] == 2)
+
+    def with_passive_q(self, legs: Array) -> "LoadLaw":
+        """These legs lie on a dead conductor, where no set reactive power can flow. So that follows the active one."""
+        own = (self.current, self.impedance, self.exponent)
+        current, impedance, exponent = (np.where(legs & ~(self.band_min > 0), part[0], part) for part in own)
+        return self._replace(current=current, impedance=impedance, exponent=exponent)
 
     def is_resistive(self) -> Array:
         """Whether its active current rises with its voltage: dI/du = z − p > 0. Only then is it stable in series."""

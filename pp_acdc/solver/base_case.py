@@ -12,7 +12,7 @@ from pp_acdc.arrays import Array
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import NotConverged
 from pp_acdc.solver.chord import Contingency, chord
-from pp_acdc.solver.homotopy import NEARBY_ITERATIONS
+from pp_acdc.solver.homotopy import NEARBY_ITERATIONS, with_limits_open
 from pp_acdc.solver.linear import LinearSolver, Singular, linear_solver
 from pp_acdc.solver.outer_loop import OuterLoop, Pass, Status
 from pp_acdc.solver.solve import Solver
@@ -127,9 +127,12 @@ class BatchSolver:
 
     def solve(self, s: Array) -> Iterator[tuple[Array, Point | str]]:
         """Some of these steps, which should be alike, with their operating point or the reason why they have none."""
-        if len(s) > 2 and not (self._base and self._base.zbus):
-            self._move_base(s.mean(axis=0))
         pending, singly = np.arange(len(s)), 1
+        for steps, point in self._within_all_limits(s):
+            yield steps, point
+            pending = np.setdiff1d(pending, steps)
+        if len(pending) > 2 and not (self._base and self._base.zbus):
+            self._move_base(s[pending].mean(axis=0))
         while len(pending):
             if self._base is not None:
                 left = np.ones(len(pending), dtype=bool)
@@ -142,6 +145,23 @@ class BatchSolver:
             for step in pending[:singly]:
                 yield np.array([step]), self._alone(s[step])
             pending = pending[singly:]
+
+    def _within_all_limits(self, s: Array) -> Iterator[tuple[Array, Point]]:
+        """As a single run does, prefer a solution at which no converter's limit binds."""
+        solver, system = self.solver, self.solver.system
+        if not (solver.options.enforce_vsc_limits and solver.model.equations.shortfalls):
+            return
+        mean = with_limits_open(s.mean(axis=0))
+        if (x := solver.homotopy.attempt(solver.starter.start(mean), mean, NEARBY_ITERATIONS)) is None:
+            return
+        base = BaseCase(solver, [Point(system, x, mean)])
+        for steps, point in base.in_blocks(with_limits_open(s), block_size(solver)):
+            if not len(steps):
+                continue
+            sharp = with_limits_open(point.s, 0)
+            kept = (abs(system.mismatch(point.x, system.targets(sharp))) <= system.tolerance).all(axis=1)
+            if kept.any():
+                yield steps[kept], Point(system, point.x[kept], sharp[kept])
 
     def _move_base(self, s: Array) -> None:
         """Start from the last base case, if there is one. A failure costs little, and leaves that in place."""

@@ -117,8 +117,7 @@ class Homotopy:
             return x
         start, history, system = x.copy(), list(self.newton.history), self.model.system
         start[np.concatenate(shortfalls)] = 0
-        wide = _with(_with(s, LIMIT_RELAXATION, _WIDEST_RELAXATION), MINOR_RELAXATION, _WIDEST_RELAXATION)
-        free = self.attempt(start, wide, NEARBY_ITERATIONS)
+        free = self.attempt(start, with_limits_open(s), NEARBY_ITERATIONS)
         if free is not None and (abs(system.mismatch(free, system.targets(s))) <= system.tolerance).all():
             return free
         self.newton.history = history
@@ -146,7 +145,11 @@ class Homotopy:
         return reached
 
 
+def with_limits_open(s: Array, relaxation: float = _WIDEST_RELAXATION) -> Array:
+    return _with(_with(s, LIMIT_RELAXATION, relaxation), MINOR_RELAXATION, relaxation)
+
+
 def _with(s: Array, setpoint: Linear, value: float) -> Array:
     s = s.copy()
-    s[setpoint.position] = value
+    s[..., setpoint.position] = value
     return s

@@ -259,6 +259,10 @@ def test_a_converter_that_supports_its_voltage_at_its_rated_current_stays_there(
     pp.create_line_from_parameters(net, 1, town, 40, 0.03, 0.3, 0, 5)
     optimum = optimise(net)
     found = net.res_vsc.loc[1, ["p_mw", "q_mvar", "loading_percent"]].tolist()
-    vsc = solve(applied(net, optimum)[0], enforce_vsc_limits=True).vsc
+    net, _ = applied(net, optimum)
+    vsc = solve(net, enforce_vsc_limits=True).vsc
+    inputs = {"vsc.p_mw": pd.DataFrame({1: net.vsc.p_mw[1] * np.array([1, 1.2, 1.2, 1])})}
+    batch = pp_acdc.run_batch(net, inputs, ["res_vsc.q_mvar"], enforce_vsc_limits=True)
+    assert batch["res_vsc.q_mvar"][1].tolist() == approx([found[1], 0, 0, found[1]], abs=1e-3)
     assert found[1] < -1 and found[2] == approx(100)
     assert vsc.loc[1, ["p_mw", "q_mvar", "loading_percent"]].tolist() == approx(found, abs=1e-4)

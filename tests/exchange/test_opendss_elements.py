@@ -77,7 +77,7 @@ def test_near_ideal_links_join_their_buses(tmp_path):
     stiff = FEEDER + "Edit Vsource.source {0}\nNew Load.k bus1={1} kv=11 kw=500\n"
     links = f"New Line.bar bus1=m bus2=j {tiny} c1=0 c0=0\nNew Reactor.bar bus1=j bus2=k r=0 x=1e-10"
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*OpenDSS finds no solution")
+        warnings.filterwarnings("ignore", ".*(OpenDSS finds no solution|is inexact)")
         net = pp_acdc.from_opendss(write(tmp_path, stiff.format(tiny, "k") + links))
     assert net.line.name.tolist() == ["main"]
     assert error_pu(net, write(tmp_path, stiff.format(tiny.replace("e-12", "e-7"), "m"), "plain.dss")) < 1e-6
@@ -156,3 +156,90 @@ def test_what_cannot_be_expressed_is_refused_by_name_with_a_cure(tmp_path):
     assert "zero or no number" in cures["reactor", "empty"]
     assert "a bus of its own" in cures["load", "across"]
     assert "DefaultBaseFrequency" in cures["vsource", "foreign"]
+
+
+ISLAND_LOAD = "\nNew Load.x bus1=x.1.2 phases=1 kv=0.24 kw=5"
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("New Load.six bus1=m.1.2.3.1.2.3 phases=6 kv=6.35", "line 4: Load.six has 6 phases; split"),
+        ("New Load.odd bus1=m.-1 phases=1 kv=6.35", "line 4: Load.odd has a negative node in m.-1; write 0"),
+        ("New Isource.i bus1=x amps=10\nNew Load.x bus1=x kv=11 kw=200 model=2", "isource i: .*add a Vsource"),
+        ("New Vsource.v bus1=x.1 bus2=x.2 phases=1 basekv=0.24 z1=[.01 .01]" + ISLAND_LOAD, "vsource v: .*an earthing"),
+    ],
+    ids=["six phases", "negative node", "current source alone", "floating source"],
+)
+def test_what_would_crash_or_not_solve_is_refused_by_name(tmp_path, script, message):
+    with pytest.raises(NetworkError, match=message):
+        pp_acdc.from_opendss(write(tmp_path, FEEDER + script))
+
+
+def test_another_solution_than_that_of_opendss_gets_a_warning(tmp_path):
+    """A star of constant powers has two places for its floating star point."""
+    path = write(tmp_path, FEEDER + "New Load.star bus1=m.1.2.3.4 kv=11 kw=600")
+    with pytest.warns(NetworkWarning, match="pu away from OpenDSS's"):
+        net = pp_acdc.from_opendss(path)
+    assert "res_bus_3ph" not in net or net.res_bus_3ph.empty
+
+
+def test_allocated_loads_balance_with_the_source(tmp_path):
+    """Until its matrix is built anew, OpenDSS's own solution does not."""
+    script = f"""{FEEDER}
+        New Load.allocated bus1=m kv=11 xfkva=500
+        New Energymeter.head line.main peakcurrent=[90 50 50]
+        Solve
+        AllocateLoads
+    """
+    net = pp_acdc.from_opendss(write(tmp_path, script))
+    assert error_pu(net, write(tmp_path, script + "BuildY", "rebuilt.dss")) < 1e-6
+
+
+def test_a_node_beyond_3_is_the_phase_that_lines_join_it_to(tmp_path):
+    lateral = "New Line.x bus1=m.1.3 bus2=x.1.4 phases=2\nNew Line.y bus1=x.1.4 bus2=y.1.4 phases=2\n"
+    net = pp_acdc.from_opendss(path := write(tmp_path, FEEDER + lateral + "New Load.y bus1=y.4 phases=1 kv=6.35"))
+    assert net.line.phases[net.line.name == "y"].item() == "ac"
+    assert error_pu(net, path) < 1e-6
+
+
+def test_a_bond_between_neutrals_leaves_each_level_its_voltage(tmp_path):
+    script = f"""{FEEDER}
+        New Reactor.rod bus1=m.4 phases=1 r=10 x=0
+        New Transformer.pole phases=1 buses=[m.1.4 house.1.4] kvs=[6.35 0.23] kvas=[25 25]
+        New Line.bond phases=1 bus1=m.4 bus2=house.4 length=0.01
+        New Load.house bus1=house.1.4 phases=1 kv=0.23 kw=5
+    """
+    with pytest.warns(NetworkWarning, match="line bond: is rebuilt"):
+        net = pp_acdc.from_opendss(path := write(tmp_path, script))
+    assert net.bus.vn_kv[net.bus.name == "house"].item() == pytest.approx(0.23 * np.sqrt(3))
+    assert error_pu(net, path) < 1e-6
+
+
+def test_several_levels_on_one_bus_keep_their_volts_and_warn_of_their_base(tmp_path):
+    script = f"""{FEEDER}
+        New Transformer.down buses=[m m.4.5.6.0] kvs=[11 0.4] kvas=[100 100]
+        New Line.out bus1=m.4.5.6 bus2=low switch=yes r1=1e-9 r0=1e-9 x1=0 x0=0 c1=0 c0=0
+        Set VoltageBases=[11 0.4]
+        CalcVoltageBases
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(OpenDSS finds no solution|is inexact)")
+        with pytest.warns(NetworkWarning, match="bus low: its vn_kv"):
+            net = pp_acdc.from_opendss(write(tmp_path, script))
+    pp_acdc.runpp_acdc_3ph(net)
+    low = net.bus.name == "low"
+    assert (net.res_bus_3ph.vm_b_pu * net.bus.vn_kv)[low].item() == pytest.approx(0.4, rel=0.02)
+
+
+def test_a_regulator_with_a_setting_of_zero_keeps_its_tap(tmp_path):
+    script = "New Transformer.t buses=[m r] kvs=[11 11]\nNew RegControl.t transformer=t winding=2 ptratio=53 ctprim=0"
+    with pytest.warns(NetworkWarning, match="regcontrol t: its tap stays"):
+        assert pp_acdc.from_opendss(write(tmp_path, FEEDER + script)).controller.empty
+
+
+def test_a_solution_within_the_default_tolerance_of_opendss_counts(tmp_path):
+    script = "New Generator.slow bus1=m kv=11 kw=500 model=3 pvfactor=0.001"
+    with pytest.warns(NetworkWarning, match="generator slow: .* keeps its present P and Q"):
+        net = pp_acdc.from_opendss(write(tmp_path, FEEDER + script))
+    assert net.sgen.p_mw.sum() == pytest.approx(0.5)

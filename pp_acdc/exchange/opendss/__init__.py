@@ -1,7 +1,8 @@
 """Circuits in OpenDSS's format.
 
 Each element is read from its properties, and what the tables then mean is compared with what OpenDSS holds. One that
-differs is rebuilt from OpenDSS's own numbers and compared again. One that still differs is refused.
+differs is rebuilt from OpenDSS's own numbers and compared again. One that still differs is refused. A trial run
+of the whole net comes last.
 """
 
 import os
@@ -23,6 +24,7 @@ from pp_acdc.exchange.opendss.process import read_circuit
 from pp_acdc.exchange.opendss.regulators import add_regulator
 from pp_acdc.exchange.opendss.sources import add_current_source, add_source, rebuild_active, rebuild_source
 from pp_acdc.exchange.opendss.transformers import add_autotransformer, add_transformer
+from pp_acdc.exchange.opendss.trial import trial_findings
 from pp_acdc.tables.runpp_guard import guard_against_runpp
 
 __all__ = ["from_opendss"]
@@ -51,6 +53,7 @@ _WAYS: dict[str, list[Way]] = {
 }
 _NO_WAY = {"vsconverter": "OpenDSS's converter model is not supported; disable it, and add one with create_vsc"}
 _NOT_FINITE = "OpenDSS has no finite admittance for it; correct the value that is zero or no number, such as a rating"
+_POSITIVE_SEQUENCE = "a positive-sequence model is not supported; leave out `MakePosSeq` and `Set CktModel=Positive`"
 _OTHER_CLASS = "this class of element is not supported; disable it in the script"
 
 
@@ -66,21 +69,16 @@ def from_opendss(path: str | os.PathLike[str]) -> pandapowerNet:
     with the name of every element that carries power and that the tables cannot express.
     """
     circuit = read_circuit(Path(path))
-    if reason := circuit.error or _why_unusable(circuit):
+    if reason := circuit.error or (_POSITIVE_SEQUENCE if circuit.cktmodel != "multiphase" else ""):
         raise NetworkError([Finding("file", (str(path),), "", reason)])
     draft, net = _convert(circuit)
+    of_trial = trial_findings(draft, net)
     for control in circuit.regulators:
         add_regulator(draft, net, control)
     guard_against_runpp(net)
     warn_of([Finding("file", (str(path),), "", note) for note in dict.fromkeys(circuit.notes)])
-    warn_of(draft.findings(draft.notes))
+    warn_of(draft.findings(draft.notes) + of_trial)
     return net
-
-
-def _why_unusable(circuit: Record) -> str:
-    if circuit.cktmodel != "multiphase":
-        return "a positive-sequence model is not supported; import it without `MakePosSeq` and `Set CktModel=Positive`"
-    return ""
 
 
 def _convert(circuit: Record) -> tuple[Draft, pandapowerNet]:

@@ -1,6 +1,7 @@
 """The net while it is put together: rows as dictionaries, each with the element that it stands for."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from types import SimpleNamespace as Record
@@ -17,6 +18,9 @@ from pp_acdc.exchange.opendss.buses import rated_voltages, share_out
 Remarks = dict[tuple[str, str], list[str]]  # (class, message) -> the names of the elements
 Place = tuple[int, str]  # a bus and one of its conductors
 End = tuple[int, str]  # a bus and several
+_OTHER_BASE = (
+    "its vn_kv, and so its voltage in pu, is not that of OpenDSS's base, since buses that lines join share one"
+)
 
 
 class Inexpressible(Exception):
@@ -43,6 +47,10 @@ class Draft:
             geo = bus.place and json.dumps({"coordinates": bus.place, "type": "Point"})
             self.add("bus", name=bus.name, vn_kv=kv, type="b", in_service=True, geo=geo)
         for whole, sets in share_out(circuit, vn_kv):
+            bus = circuit.buses[whole]
+            is_live = any(abs(circuit.volts[ref]) > 0 for letter, ref in sets[0].items() if letter != "n")
+            if is_live and bus.kv and not math.isclose(bus.kv, vn_kv[whole]):
+                self.notes["bus", _OTHER_BASE].append(bus.name)
             for refs in sets:
                 part = whole if refs is sets[0] else self._add_bus_for(list(refs.values()))
                 for letter, ref in refs.items():

@@ -25,6 +25,8 @@ def add_regulator(draft: Draft, net: pandapowerNet, control: Record) -> None:
         f"ptphase={control.ptphase}": isinstance(control.ptphase, str),
         "line-drop compensation on a three-phase delta": compensates and coil.is_delta and len(coil.rows) > 1,
         "a second tap changer": not tapped.has_taps or tapped.rows != coil.rows,
+        "a vreg, band, ptratio or ctprim of zero": min(control.vreg, control.band, control.ptratio, control.ctprim)
+        <= 0,
         "a bus or a node that does not exist": remote is None,
     }
     if reasons := [name for name, used in unsupported.items() if used]:

@@ -35,6 +35,8 @@ def add_series(draft: Draft, name: str, ends: list[End], ohm: Array, in_service:
     """A line; or, if it is near ideal, a switch. That cannot change phases or reach the earth."""
     (bus, letters), (other, other_letters) = ends
     if is_near_ideal(draft, bus, ohm):
+        if draft.vn_kv(bus) != draft.vn_kv(other):
+            raise Inexpressible("it is an ideal link between two voltage levels; give it a resistance")
         draft.ideal.add(draft.owner)
         if letters == other_letters and "g" not in letters:
             draft.add_link(name, bus, other, letters, closed=in_service)

@@ -84,19 +84,24 @@ def read_circuit(dss: Any, progress: Progress) -> Record:
 
 def _settle(dss: Any, circuit: Record) -> None:
     """Let taps and capacitors find their places; the default limits often stop them halfway."""
-    for settings in ("maxiterations=500 maxcontroliter=200", "controlmode=off tolerance=1e-10"):
-        dss.Text.Command(f"set {settings}")
-        try:
-            dss.Solution.Solve()
-        except DSSException as error:
-            if error.args[0] != _TOO_MANY_CONTROL_ITERATIONS:
-                raise
-            circuit.notes.append("OpenDSS's controls do not settle; taps, capacitors and inverters are as it left them")
-            continue
-        circuit.is_solved = dss.Solution.Converged() and np.isfinite(dss.Circuit.YNodeVArray()).all()
-        if not circuit.is_solved:
-            circuit.notes.append("OpenDSS finds no solution, so taps, capacitors and generators may not have settled")
-            return
+    dss.Text.Command("buildy")  # `AllocateLoads` leaves a stale matrix, whose solution does not balance
+    try:
+        goes_on = _solves(dss, "maxiterations=500 maxcontroliter=200")
+    except DSSException as error:
+        if error.args[0] != _TOO_MANY_CONTROL_ITERATIONS:
+            raise
+        circuit.notes.append("OpenDSS's controls do not settle; taps, capacitors and inverters are as it left them")
+        goes_on = True
+    # Some circuits reach only OpenDSS's default tolerance, as when a generator creeps towards its voltage.
+    circuit.is_solved = goes_on and any(_solves(dss, f"controlmode=off tolerance={pu}") for pu in (1e-10, 1e-4))
+    if not circuit.is_solved:
+        circuit.notes.append("OpenDSS finds no solution, so taps, capacitors and generators may not have settled")
+
+
+def _solves(dss: Any, settings: str) -> bool:
+    dss.Text.Command(f"set {settings}")
+    dss.Solution.Solve()
+    return dss.Solution.Converged() and np.isfinite(dss.Circuit.YNodeVArray()).all()
 
 
 def _each(dss: Any, kind: str) -> Iterator[str]:

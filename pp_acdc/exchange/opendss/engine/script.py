@@ -47,10 +47,13 @@ _LIBRARIES = {"usermodel", "shaftmodel", "dynadll"}  # properties that load and 
 _ACTION_WRITES = {"loadshape", "tshape", "priceshape", "monitor", "energymeter"}  # unless it is `normalize`
 _DATA_FILES = {"csvfile", "pqcsvfile", "sngfile", "dblfile"}
 _ARRAY_IN_FILE = re.compile(r"\s*(file|sng\w*|dbl\w*)\s*=", re.IGNORECASE)
-# Splitting a line is slow, so that of a harmless class is split only if it has a file, a variable or a large count.
-_NEEDS_A_LOOK = re.compile(r"""@|[\[({"']\s*(file|sng|dbl)|(ph\w*|nc\w*|wi\w*|num\w*|sea\w*)\s*=\W*\d[\de]{2}""")
+# Splitting a line is slow, so that of a harmless class is split only if it has a file, a variable or an odd number.
+_NEEDS_A_LOOK = re.compile(
+    r"""@|[\[({"']\s*(file|sng|dbl)|(nc\w*|wi\w*|num\w*|sea\w*)\s*=\W*\d[\de]{2}|ph\w*\s*=(?!\s*[123](\s|$))|\.-\d"""
+)
 _UNSAFE = re.compile(r"[^A-Za-z0-9.]")  # in the name of a copy
 _MOST_PLACES = 5  # of the redirects that led to an error, the innermost ones that its message names
+_MOST_LOAD_PHASES = 3
 _DEFINED_TWICE = 266  # a warning of OpenDSS's, which its API raises
 _AT = "\x7f"  # stands in for the @ of a variable, on which the parser of the API crashes
 
@@ -177,6 +180,11 @@ class _Script:
         for name, value in _named(given, names, passed_over=self._state_variables if "dynamiceq" in names else ()):
             if name in _LIBRARIES and value.lower() != "none":
                 raise ScriptError(f"{name}={value} would run a program; remove it, and choose a built-in model")
+            # Either of these two makes the engine write outside its arrays, and crash at some later command.
+            if (kind, name) == ("load", "phases") and self._number(value) > _MOST_LOAD_PHASES:
+                raise ScriptError(f"{target or kind} has {value} phases; split it into loads of at most three")
+            if name in ("bus", "bus1", "bus2", "buses") and re.search(r"\.-\d", value):
+                raise ScriptError(f"{target or kind} has a negative node in {value}; write 0 for the earth")
             if name == "varnames":  # a generator may give them start values, which no power flow uses
                 self._state_variables.update(re.findall(r"\w+", value.lower()))
             writes = name == "action" and kind in _ACTION_WRITES and not value.lower().startswith("n")

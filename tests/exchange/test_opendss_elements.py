@@ -242,4 +242,4 @@ def test_a_solution_within_the_default_tolerance_of_opendss_counts(tmp_path):
     script = "New Generator.slow bus1=m kv=11 kw=500 model=3 pvfactor=0.001"
     with pytest.warns(NetworkWarning, match="generator slow: .* keeps its present P and Q"):
         net = pp_acdc.from_opendss(write(tmp_path, FEEDER + script))
-    assert net.sgen.p_mw.sum() == pytest.approx(0.5)
+    assert net.sgen.p_mw.sum() == pytest.approx(0.5, rel=1e-4)

@@ -29,7 +29,8 @@ from pp_acdc.options import Options
 from pp_acdc.tables.conductors import CONDUCTORS, EARTH, NEUTRAL
 
 _ADMITTANCE_TOLERANCE = 1e-9  # of an element's largest entry; a transformer's iron loss is about 1e-5 of that
-_CURRENT_TOLERANCE = 1e-6  # of its largest current; OpenDSS's last iteration leaves far less
+_CURRENT_TOLERANCE = 1e-6  # of its largest current
+_LAG = 10  # times OpenDSS's tolerance; its currents are those of the voltages before the last step
 _VOLTAGE_ROUNDING = 1e-9  # pu; times an admittance, it is a current that OpenDSS's solution does not resolve
 _OPEN_SIEMENS = 1e-11  # OpenDSS keeps 1e-12 S on an open conductor
 _DEAD_PU = 1e-3
@@ -212,9 +213,8 @@ class _Ports:
         theirs = voltage * np.conj(theirs * self.nodes.kv[self.node] * np.sqrt(3) / 1e3)
         ours = voltage * np.conj(self.ours @ voltage) * (self.node < self.nodes.known)
         ours += self._demands(s) * (voltage != 0)
-        allowed = _CURRENT_TOLERANCE * self._largest(theirs) + _VOLTAGE_ROUNDING * (
-            1 + self._largest(self.theirs.diagonal())
-        )
+        allowed = max(_CURRENT_TOLERANCE, _LAG * self.draft.circuit.tolerance) * self._largest(theirs)
+        allowed += _VOLTAGE_ROUNDING * (1 + self._largest(self.theirs.diagonal()))
         return np.flatnonzero(is_on & self.is_compared & ~(self._largest(ours - theirs) <= allowed)).tolist()
 
     def _demands(self, s: Array) -> Array:

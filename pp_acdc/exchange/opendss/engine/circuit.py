@@ -45,7 +45,7 @@ def read_circuit(dss: Any, progress: Progress) -> Record:
     circuit.controls_act = _setting(dss, "controlmode") != "off"
     progress("the snapshot")
     _settle(dss, circuit)
-    for option in ("loadmult", "year", "%growth", "loadmodel", "cktmodel"):
+    for option in ("tolerance", "loadmult", "year", "%growth", "loadmodel", "cktmodel"):
         setattr(circuit, option.strip("%"), _setting(dss, option))
     solved = dict(zip(dss.Circuit.YNodeOrder(), np.nan_to_num(_complex(dss.Circuit.YNodeVArray())), strict=True))
 

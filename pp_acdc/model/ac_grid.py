@@ -70,6 +70,8 @@ class AcGrid:
         self.reference = np.full(self.size, NOWHERE)  # with a distributed slack: the node that holds an island's angle
         # Three-phase: the nodes at which voltage set points mean the positive sequence, and not each phase.
         self.positive_held = np.zeros(self.size + 1, dtype=bool)
+        # Three-phase: the nodes with a load of their own that keeps its power, so that their PV curve has a nose.
+        self.has_nose = np.zeros(self.size + 1, dtype=bool)
 
     def nodes(self, sites: Array, conductor: Array | None = None) -> Array:
         """These conductors of the sites; by default the phases, as (phases, sites)."""

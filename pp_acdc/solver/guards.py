@@ -65,18 +65,18 @@ class Guards:
             lower branch    r < 0           false root of a power balance       r = −V, with V near 0
 
         Near the nose, a shift of flows can make r < 0 at a healthy node. So only the suspects are asked: the weakest
-        voltage, which has the largest |r − V|, and in polar form every low one.
+        voltage, which has the largest |r − V|, and every low one that has a lower branch or a false root.
         """
         v, rise = self.voltages.values(x), self.sensitivity(linear, x, s)
         is_dc = np.arange(len(v)) >= len(self.voltages.nodes)
         if (v[is_dc] < _COLLAPSED).any():
             return True
 
-        can_be_weakest = ~is_dc | (v < _HIGHEST_DC_NOSE)
-        if self.model.ac.is_polar:
-            is_suspect = v < _LOW
-        else:  # current balances have no false root, and the direction of a voltage near 0 means nothing
-            is_suspect = np.zeros(len(v), dtype=bool)
+        can_be_weakest, is_suspect = ~is_dc | (v < _HIGHEST_DC_NOSE), v < _LOW
+        if not self.model.ac.is_polar:
+            # Current balances have no false root, and the direction of a voltage near 0 means nothing.
+            is_suspect[~is_dc] &= self.model.ac.has_nose[self.voltages.nodes]
+            is_suspect &= v > _NO_VOLTAGE
             can_be_weakest &= v > _NO_VOLTAGE
         weakness = np.nan_to_num(abs(rise - v)) * can_be_weakest
         if weakness.any():

@@ -77,3 +77,19 @@ def test_a_collapse_beside_a_thyristor_link_is_not_blamed_on_its_dc_voltage():
     pp_acdc.create_lcc(net, 6, end, "inverter", "vdc", vm_dc_pu=0.98, **station)
     with pytest.raises(pp_acdc.NotConverged, match="The AC grid is too weak for lcc"):
         solve(net, enforce_q_lims=True)
+
+
+@both_runs
+def test_a_collapsed_load_is_rejected_beside_a_healthy_one_that_is_more_sensitive(phases):
+    """Each load of P behind a resistance of 1 pu has V = 1/2 ± √(1/4 − P)."""
+    net = two_buses(1.0, 1e-9)
+    pp.create_line_from_parameters(net, 0, pp.create_bus(net, 1.0), 1, 1.0, 1e-9, 0, 1)
+    pp.create_loads(net, [1, 2], [0.24, 0.09])
+    net.line[["r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"]] = 1.0, 1e-9, 0.0
+    net.ext_grid[["s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"]] = 1e6, 0.1, 1.0, 0.1
+    case = build_case(net, Options(phases=phases))
+    x, network = case.solver.starter.start(case.s), case.model.system.ac
+    network.store(x, network.angles(x), np.array([1.0, 0.6, 0.1])[case.model.ac.site])
+    with pytest.raises(Failed, match="collapsed"):
+        case.solver.newton.solve(x, case.s, 10)
+    assert solve(net, phases).vm(2) == approx(0.9)

@@ -142,7 +142,7 @@ class Demand(Device):
         if model.phases == 3:
             self._check_returns(model)
             self._turn_into_deltas(model)
-            self._watch_legs_in_series(model)
+            self._watch_stability(model)
         ac, legs, (start, end), name = model.ac, self.legs, self.nodes, self.spec.name
         self.shaped = np.flatnonzero(self.law.varies()[legs.row] | (end >= 0))
         plain = np.delete(np.arange(len(start)), self.shaped) if len(self.shaped) else slice(None)
@@ -162,9 +162,11 @@ class Demand(Device):
         in_series = model.zero_sequence.are_in_series(self.nodes[:, self.shaped])
         model.equations.has_soft_loads |= bool((in_series | self.shaped_law.is_resistive()).any())
 
-    def _watch_legs_in_series(self, model: Model) -> None:
-        unstable = self.is_live[self.is_connected] & ~self.law.is_resistive()[self.legs.row]
-        if not (unstable := unstable & model.zero_sequence.are_in_series(self.nodes)).any():
+    def _watch_stability(self, model: Model) -> None:
+        keeps_power = self.is_live[self.is_connected] & ~self.law.is_resistive()[self.legs.row]
+        in_series = model.zero_sequence.are_in_series(self.nodes)
+        model.ac.has_nose[self.nodes[0, keeps_power & ~in_series]] = True
+        if not (unstable := keeps_power & in_series).any():
             return
         names, (start, end), rated = self.table.names[self.legs.row[unstable]], self.nodes[:, unstable], self.legs.rated
 

@@ -36,6 +36,7 @@ from pp_acdc.exchange.excel import from_excel
 from pp_acdc.exchange.matacdc import from_matacdc
 from pp_acdc.exchange.opendss import from_opendss
 from pp_acdc.exchange.pandapower_dc import from_native, to_native
+from pp_acdc.exchange.stored_state import StateComparison, compare_stored_state
 from pp_acdc.studies.batch import BatchResult, run_batch
 from pp_acdc.studies.control.regulator import Regulator
 from pp_acdc.studies.n_minus_1 import NMinus1Result, run_n_minus_1
@@ -57,8 +58,10 @@ __all__ = [
     "Regulator",
     "Report",
     "Sensitivities",
+    "StateComparison",
     "ac_equivalent",
     "available_dc_std_types",
+    "compare_stored_state",
     "create_dc_bipole_line",
     "create_dc_bus",
     "create_dc_buses",

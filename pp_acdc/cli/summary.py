@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 from pp_acdc.convert.catalogue import SPECS
 from pp_acdc.convert.limits import tables_with_limits
 from pp_acdc.convert.write import ELEMENTS, result_name
+from pp_acdc.exchange.stored_state import compare_solution, has_stored_state
 from pp_acdc.model.limits import LOADING, REACTIVE_POWER, VOLTAGE
 from pp_acdc.studies.n_minus_1.monitor import Monitor
 from pp_acdc.studies.n_minus_1.violations import ABOVE, NO_OUTAGE, ViolationLog
@@ -44,8 +45,9 @@ def summary(net: pandapowerNet, solution: Solution, warnings: list[str]) -> str:
         for name in results
         if SPECS[name].is_converter
     }
+    verdict = f"\n{compare_solution(net, solution)}" if phases == 1 and has_stored_state(net) else ""
     return "\n\n".join([
-        f"Converged in {report.iterations} iterations{', with three phases' if phases == 3 else ''}.",
+        f"Converged in {report.iterations} iterations{', with three phases' if phases == 3 else ''}.{verdict}",
         "\n".join(_section(title, lines) for title, lines in sections.items()),
         *(f"{title}:\n{table.round(6).to_string(max_rows=4 * _MOST_LINES)}" for title, table in tables.items()),
     ])  # fmt: skip

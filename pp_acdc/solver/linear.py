@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.sparse.linalg import splu
 
 from pp_acdc.arrays import Array
@@ -12,6 +13,9 @@ from pp_acdc.errors import Finding, NetworkError
 from pp_acdc.solver.klu import load_nbklu
 
 nbklu = load_nbklu()
+
+_SMALL = 500  # unknowns; even poor pivots then cost less than the search for good ones
+_NO_SLOPE = 1e-9  # the side of a limit that does not count keeps less than this
 
 
 class Singular(ArithmeticError):
@@ -42,13 +46,14 @@ class Klu:
         # nbklu 0.3 frees the factors twice if KLU halts on a singular matrix, and on its own never frees them.
         self._klu.common.halt_if_singular = 0
         weakref.finalize(self, _free, self._klu)
+        self._entries: Array | slice = slice(None)  # the order in which KLU is given them
         self._has_order = self._has_pivots = False
 
     def factor_and_solve(self, values: Array, rhs: Array) -> Array:
         self.matrix.data = values
         if not self._has_order:
-            self._klu.analyze(self.matrix.shape[0], self.matrix.indptr, self.matrix.indices)
-            self._has_order = True
+            self._analyze()
+        values = values[self._entries]
         if self._has_pivots:  # reusing them is several times faster, and safe if the residual is small
             try:
                 self._klu.refactor(values)
@@ -70,6 +75,34 @@ class Klu:
 
     def solve(self, rhs: Array, overwrite: bool = False) -> Array:
         return self._klu.solve_(np.ascontiguousarray(rhs) if overwrite else np.array(rhs, order="C"))
+
+    def _analyze(self) -> None:
+        size = self.matrix.shape[0]
+        if size > _SMALL:
+            self._entries = _pivots_first(self.matrix)
+        self._klu.analyze(size, self.matrix.indptr, self.matrix.indices[self._entries])
+        self._has_order = True
+
+
+def _pivots_first(matrix: sparse.csc_array) -> Array:
+    """An order of the entries in which each column begins with its pivot.
+
+    KLU plans its ordering around the first free row of each column, whatever its value. A held voltage has a zero on
+    the diagonal, and shifts that choice along the grid onto other zeros. Each is then replaced by a pivot that the
+    ordering did not foresee, and the factors fill. So we pair rows and columns ourselves: by entries that are not
+    zero, and on the diagonal where possible.
+    """
+    size, starts, rows = matrix.shape[0], matrix.indptr, matrix.indices
+    columns = np.repeat(np.arange(size, dtype=rows.dtype), np.diff(starts))
+    cost = np.where(abs(matrix.data) > _NO_SLOPE, 1.0 + (rows != columns), 2.0 * size)
+    try:
+        _, pivot_rows = min_weight_full_bipartite_matching(sparse.csr_array((cost, rows, starts), shape=matrix.shape))
+    except ValueError as error:  # no values could make this pattern regular
+        raise Singular from error
+    entries, pivots = np.arange(matrix.nnz), np.flatnonzero(rows == pivot_rows[columns])
+    entries[pivots] = starts[:-1]
+    entries[starts[:-1]] = pivots
+    return entries
 
 
 def _free(klu: Any) -> None:

@@ -97,9 +97,10 @@ def _read(
         if column.fallback:
             table = table.with_columns(**{column.name: filled(table[column.name], column.fallback(table))})
     for name, (_, problems) in read.items():
+        read_if = spec.by_name[name].read_if
         for message, rows in problems.items():
             report = table.names.findings if name == "in_service" else table.findings
-            findings += report(rows, name, message)
+            findings += report(rows & read_if(table) if read_if else rows, name, message)
     return table
 
 

@@ -680,6 +680,12 @@ def create_vsc(
     max_vm_bridge_pu: float = nan,
     controllable: bool = True,
     station: str | None = None,
+    loss_dc_kv: float = 0.0,
+    min_loss_mw: float = 0.0,
+    controlled_bus: int | None = None,
+    q_weight: float = nan,
+    angle_droop_mw_per_degree: float = 0.0,
+    angle_bus: int | None = None,
     **extra: Any,
 ) -> int:
     """Add a voltage-source converter between an AC and a DC bus to `net.vsc`, and return its index.
@@ -743,6 +749,12 @@ def create_vsc(
     max_vm_bridge_pu: upper limit of the same
     controllable: the optimal power flow may choose its powers, whatever its mode
     station: a label shared by the poles that N-1 also takes out together
+    loss_dc_kv: loss per kA of DC current
+    min_loss_mw: least value of the sum of the `loss_*` terms
+    controlled_bus: the bus at which `vm_pu` applies; its own if blank
+    q_weight: its share of the reactive power of the units that hold one bus
+    angle_droop_mw_per_degree: rise of `p_mw` per degree that `bus` leads `angle_bus`
+    angle_bus: the far bus of the AC line that it emulates
     name: a name for the row
     index: its index; by default the next free one
     """
@@ -810,6 +822,12 @@ def create_vscs(
     max_vm_bridge_pu: ArrayLike = nan,
     controllable: ArrayLike = True,
     station: ArrayLike | None = None,
+    loss_dc_kv: ArrayLike = 0.0,
+    min_loss_mw: ArrayLike = 0.0,
+    controlled_bus: ArrayLike | None = None,
+    q_weight: ArrayLike = nan,
+    angle_droop_mw_per_degree: ArrayLike = 0.0,
+    angle_bus: ArrayLike | None = None,
     **extra: Any,
 ) -> Array:
     """Add rows to `net.vsc`, and return their indices.

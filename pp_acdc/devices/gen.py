@@ -1,4 +1,4 @@
-"""A generator: it supplies a set active power and holds the voltage of its bus."""
+"""A generator: it supplies a set active power and holds the voltage of its bus, or of a remote one."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,6 +9,7 @@ from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Cells, Device, Dispatch, Draw
 from pp_acdc.devices.parts.dispatch import LIMIT_COLUMNS, POWER_FACTOR, power_limits
 from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, Machines, Slacks, clipped
+from pp_acdc.devices.parts.remote_voltage import Regulation
 from pp_acdc.devices.physics.capability import idle_curves
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
@@ -18,7 +19,19 @@ from pp_acdc.model import Model
 from pp_acdc.model.limits import VOLTAGE_SIZE, Limit
 from pp_acdc.model.wiring import Wiring
 from pp_acdc.results.columns import NO_POWER, ResultColumns, magnitudes, powers, with_neutral
-from pp_acdc.tables.spec import BUS, IN_SERVICE, SCALING, Spec, controllable, flag, number, optional, setpoint
+from pp_acdc.tables.spec import (
+    BUS,
+    CONTROLLED_BUS,
+    IN_SERVICE,
+    Q_WEIGHT,
+    SCALING,
+    Spec,
+    controllable,
+    flag,
+    number,
+    optional,
+    setpoint,
+)
 from pp_acdc.tables.table import Table
 
 
@@ -26,7 +39,7 @@ class Gen(Device):
     spec = Spec("gen", role="generation", columns=[
         BUS, setpoint("p_mw"), setpoint("vm_pu", domain="positive"), SCALING, flag("slack", False),
         number("slack_weight", 0.0, domain="non-negative"), *optional("sn_mva"), *LIMIT_COLUMNS, *CAPABILITY_COLUMNS,
-        IN_SERVICE,
+        CONTROLLED_BUS, Q_WEIGHT, IN_SERVICE,
     ], study_columns=[controllable(True), *optional("min_vm_pu", "max_vm_pu"), *POWER_FACTOR])  # fmt: skip
     dispatch = Dispatch(priced=("p_mw", "q_mvar"), setpoints=("p_mw",))
 
@@ -50,8 +63,19 @@ class Gen(Device):
         p = self.parameter(model, self._supplied, ParameterKind.POWER)
         limits, slacks = self.bounds("max_q_mvar"), Slacks(gen.slack, gen.slack_weight)
         sites, star = self.sites[self.running], self.star[:, self.running]
+        regulation = Regulation.of(model, gen, model.ac.nodes(sites))
         self.machines = Machines(
-            model, gen.names, sites, vm, p, limits, gen.sn_mva, slacks, free=gen.is_free, star=star
+            model,
+            gen.names,
+            sites,
+            vm,
+            p,
+            limits,
+            gen.sn_mva,
+            slacks,
+            free=gen.is_free,
+            star=star,
+            regulation=regulation,
         )
 
     def _supplied(self, gen: Table) -> Array:
@@ -75,7 +99,8 @@ class Gen(Device):
         is_slack = table.slack & table.in_service & ~self.is_idle(table)
         p_mw = self.for_all_rows(-point(self.machines.p)) / table.scaling
         yield Cells("p_mw", (rows | is_slack) & (table.scaling != 0), p_mw)
-        yield Cells("vm_pu", rows, self.for_all_rows(self.machines.held_voltage(point)))
+        vm_pu = self.machines.held_voltage(point, is_local=table.controlled_bus[self.running] < 0)
+        yield Cells("vm_pu", rows, self.for_all_rows(vm_pu))
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         if side != "bus":

@@ -25,7 +25,7 @@ from pp_acdc.toolbox.references import index_of
 # Our table -> pandapower's, and the columns that it names otherwise. A DC generator becomes a negative load.
 _COUNTERPARTS = {"dc_bus": NATIVE["dc_bus"], **NATIVE, "dc_sgen": NATIVE["dc_load"]}
 _PORTS = [name for name in _COUNTERPARTS if "return_dc_bus" in OUR_SPECS[name].by_name]
-_BRIDGE_LOSSES = ("r_eq_ohm", *(name for name in VSC.by_name if name.startswith(("loss_", "t_"))))
+_BRIDGE_LOSSES = ("r_eq_ohm", "min_loss_mw", *(name for name in VSC.by_name if name.startswith(("loss_", "t_"))))
 
 
 def from_native(net: pandapowerNet) -> pandapowerNet:
@@ -185,6 +185,8 @@ def _inexpressible(tables: Tables) -> list[Finding]:
         (vsc, np.isin(vsc.mode, DROOP_MODES + Q_DROOP_MODES), "mode", "has no droop control"),
         (vsc, (vsc.mode == "grid_forming") & (vsc.va_degree != 0), "va_degree", "forms a grid at 0 degrees only"),
         (vsc, np.isin(vsc.mode, ("p_q", "p_vac")) & (vsc.p_side == "ac") & lossy, "p_side", "needs it to be 'dc'"),
+        (vsc, (vsc.controlled_bus >= 0) & (vsc.controlled_bus != vsc.bus), "controlled_bus", "holds only its own bus"),
+        (vsc, vsc.angle_droop_mw_per_degree > 0, "angle_droop_mw_per_degree", "has no AC emulation"),
         (vsc, vsc.trafo_ratio != 1, "trafo_ratio", "has no ratio in a converter"),
         (vsc, vsc.b_filter_us != 0, "b_filter_us", "has no filter in a converter"),
         (vsc, (vsc.pl_dc_side == "bridge") & (vsc.pl_dc_mw * vsc.r_dc_ohm != 0), "pl_dc_side", "has it at the bus"),

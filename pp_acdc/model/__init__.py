@@ -20,6 +20,7 @@ from pp_acdc.model.control_groups import ControlGroups
 from pp_acdc.model.controls import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE, Control, Measurement
 from pp_acdc.model.dc_grid import DcGrid
 from pp_acdc.model.ports import SequencePorts
+from pp_acdc.model.reach import out_of_reach
 from pp_acdc.model.zero_sequence_islands import ZeroSequenceIslands
 from pp_acdc.names import Names
 from pp_acdc.options import Options
@@ -73,7 +74,7 @@ class Model:
         self.zero_sequence = ZeroSequenceIslands(ac)
         self.ports = SequencePorts(self.zero_sequence)
         self.devices: dict[str, Device] = {}  # by table; only those with rows
-        self.controls: list[tuple[Control, Measurement]] = []
+        self.controls: list[tuple[Control, Measurement]] = []  # those that keep up an island or a DC grid
         self.control_groups = {name: ControlGroups(equations, name) for name in (AC_VOLTAGE, AC_ANGLE, DC_VOLTAGE)}
         self._deferred: dict[Stage, list[Callable[[], None]]] = {stage: [] for stage in Stage}
         self.hints: list[tuple[Names, Array, str]] = []  # devices, their nodes, and what to say if those are weakest
@@ -92,9 +93,11 @@ class Model:
             return
         control = control if where is None or where.all() else control.where(where)
         at = control.regulated.measure(control)
-        self.controls.append((control, at))
+        if at.area is not None:
+            self.controls.append((control, at))
         if control.law is None:
-            self.control_groups[at.quantity].controls.append((control, at))
+            groups = self.control_groups.setdefault(at.quantity, ControlGroups(self.equations, at.quantity))
+            groups.controls.append((control, at))
         else:
             control.law.add_to(self.equations, control.rows, at.value - control.target)
 
@@ -110,9 +113,11 @@ class Model:
         self.warnings += self.zero_sequence.warnings()
         for groups in self.control_groups.values():
             groups.add_equations()
+            self.warnings += groups.warnings
         self.dc.finish(findings)
         if not findings:
             self.system = System(self.equations, self.ac.network(), self.options.tolerance_mva)
+            findings += out_of_reach(self.control_groups[AC_VOLTAGE].members, self.ac, self.system.ac.matrix)
 
     @property
     def tripped(self) -> Names:

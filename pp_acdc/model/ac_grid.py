@@ -72,6 +72,8 @@ class AcGrid:
         self.positive_held = np.zeros(self.size + 1, dtype=bool)
         # Three-phase: the nodes with a load of their own that keeps its power, so that their PV curve has a nose.
         self.has_nose = np.zeros(self.size + 1, dtype=bool)
+        # The nodes that a control ties to others. If one is cut off, the equations change beyond its own island.
+        self.is_watched = np.zeros(self.size + 1, dtype=bool)
 
     def nodes(self, sites: Array, conductor: Array | None = None) -> Array:
         """These conductors of the sites; by default the phases, as (phases, sites)."""
@@ -84,6 +86,20 @@ class AcGrid:
     def has_voltage(self, sites: Array, conductor: Array | None = None) -> Array:
         """Whether they are live, or have a voltage from the live conductors beside them."""
         return self._has_voltage[self.wiring.wires(sites, conductor)]
+
+    def remote_nodes(self, buses: Array, own: Array) -> tuple[Array, Array]:
+        """The (phases, units) nodes at which units at the `own` nodes measure, and which of these buses are lost.
+
+        A bus is lost if a phase has no supply, or if it lies in another island. The own nodes stand in for it, and for
+        a blank one.
+        """
+        if (buses < 0).all():
+            return own, buses >= 0
+        nodes = self.nodes(buses)
+        is_usable = self.is_live(buses).all(axis=0) & (self.island[nodes[0]] == self.island[own[0]])
+        nodes = np.where(is_usable, nodes, own)
+        self.is_watched[np.array([own, nodes])[..., nodes[0] != own[0]]] = True
+        return nodes, (buses >= 0) & ~is_usable
 
     def phasor(self, nodes: Array, returns: Array | None = None) -> Phasor:
         return Phasor(nodes, returns, self.is_polar)
@@ -142,6 +158,18 @@ class AcGrid:
             return [auxiliary - near - angle_of(sequence_of(e, POSITIVE) * exp(-1j * near))]
 
         self.equations.block("angle", reading, [self.phasor(nodes), auxiliary, near], [auxiliary])
+        self.equations.in_per_unit(auxiliary)
+        self.equations.auxiliaries.append(auxiliary.position)
+        return auxiliary
+
+    def angle_across(self, names: Names, start: Array, end: Array) -> Linear:
+        """The angle by which E⁺ at the (phases, devices) nodes `start` leads that at `end`, within half a turn."""
+        auxiliary = self.equations.unknowns(names, "voltage angle across")
+
+        def reading(e_start: Value, e_end: Value, auxiliary: Value) -> list[Value]:
+            return [auxiliary - angle_of(sequence_of(e_start, POSITIVE) * sequence_of(e_end, POSITIVE).conj())]
+
+        self.equations.block("angle", reading, [self.phasor(start), self.phasor(end), auxiliary], [auxiliary])
         self.equations.in_per_unit(auxiliary)
         self.equations.auxiliaries.append(auxiliary.position)
         return auxiliary

@@ -41,6 +41,7 @@ class Members(NamedTuple):
     rows: Linear
     shortfall: Linear
     size: Array
+    share: Array
     rating: Array
     weight: Array
     offset: Linear
@@ -49,6 +50,7 @@ class Members(NamedTuple):
     value: Linear
     place: Names
     key: Array
+    site: Array
 
     @staticmethod
     def of(controls: Sequence[tuple[Control, Measurement]]) -> "Members":
@@ -68,15 +70,17 @@ class Members(NamedTuple):
         return take(self, units)
 
     def weights(self, group: Array) -> tuple[Array, Array]:
-        """Each one's share w of λ, and whether that is by the weights that its group brought."""
+        """Each one's share w of λ, and whether that is by the weights that its group brought, with their offsets."""
 
         def in_any(rows: Array) -> Array:
             return (np.bincount(group, rows) > 0)[group]
 
         by_rating, takes_all = in_any(np.isnan(self.weight)), np.isinf(self.weight)
-        by_own_weight = ~by_rating & in_any(self.weight > 0)
+        by_share = ~in_any(np.isnan(self.share))
+        by_own_weight = ~by_share & ~by_rating & in_any(self.weight > 0)
         own = np.where(in_any(takes_all), takes_all, self.weight)
-        weight = np.select([by_own_weight, by_rating], [own, shares_by_rating(group, self.rating)], 1.0)
+        choices = [self.share, own, shares_by_rating(group, self.rating)]
+        weight = np.select([by_share, by_own_weight, by_rating], choices, 1.0)
         return weight / np.bincount(group, weight)[group], by_own_weight
 
 
@@ -87,6 +91,7 @@ class ControlGroups:
         self.equations, self.quantity = equations, quantity
         self.controls: list[tuple[Control, Measurement]] = []
         self.members: Members | None = None  # there after `add_equations`, if there are any
+        self.warnings: list[Finding] = []
         self._shared: tuple[Members, Array, Linear] | None = None  # those in groups, their group, its master's target
 
     def is_held(self, keys: Array) -> Array:
@@ -123,6 +128,9 @@ class ControlGroups:
         eq.add(share, (members.value - members.target)[master])
         eq.in_per_unit(share)
         self._run_out(members, group, weight, share)
+        is_unheard = ~np.isnan(members.share) & np.isin(group, group[np.isnan(members.share)])
+        message = "it has no effect, since another unit that holds the same bus has none"
+        self.warnings += members.units.findings(is_unheard, "q_weight", message)
         self._shared = members, group, members.target[master[group]]
 
     def _run_out(self, members: Members, group: Array, weight: Array, share: Linear) -> None:

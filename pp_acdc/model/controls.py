@@ -32,8 +32,9 @@ class Measurement(NamedTuple):
     value: Linear
     place: Names
     key: Array  # equal for the units that regulate the same thing
-    area: Array  # its AC island or DC rail
-    other_area: Array  # the same, unless the unit keeps one area in step with another
+    site: Array  # the key of the unit's own place
+    area: Array | None = None  # the AC island or DC rail whose voltage or angle the unit keeps up, if it does
+    other_area: Array | None = None  # the same, unless the unit keeps one area in step with another
 
 
 class Regulated(Protocol):
@@ -63,6 +64,7 @@ class Control:
     shortfall: Linear = NO_UNKNOWN  # the ν of the actuator's limit, positive at the upper one
     size: Array | float = 1.0  # a typical value of the actuator
     # How the units that hold one quantity share:
+    share: Array | float = np.nan  # a weight that the user gives; if all have one, these count, without an offset
     rating: Array | float = np.nan
     weight: Array | float = BY_RATING  # infinite ones take all; one of 0 takes only what the others cannot
     offset: Linear = ZERO  # the actuator's value at a share of 0, if it goes by its own weight
@@ -115,15 +117,17 @@ class AcVoltage:
     value: Linear | None = None  # if the device has this magnitude already
     start: Linear | None = None  # the magnitude to start from, if not the target
     is_balanced: Array | bool = False  # the machines on its bus act on the positive sequence, even if the unit is free
+    own: Array | None = None  # the units' own nodes, if they may be others
 
     def measure(self, control: Control) -> Measurement:
         ac, node = self.ac, self.nodes[0]
+        own = self.nodes if self.own is None else self.own
         if control.law is None:
-            ac.start_magnitudes.add(self.nodes, self.start or control.target, control.is_master)
+            ac.start_magnitudes.add(own, self.start or control.target, control.is_master & (own[0] == node))
         if control.law is None and len(self.nodes) > 1:
             ac.positive_held[self.nodes] |= self.is_balanced | ~np.asarray(control.is_free)
         value = ac.magnitude(control.units, self.nodes) if self.value is None else self.value
-        return Measurement(AC_VOLTAGE, value, ac.names[node], node, ac.island[node], ac.island[node])
+        return Measurement(AC_VOLTAGE, value, ac.names[node], node, own[0], ac.island[node], ac.island[node])
 
 
 @dataclass(frozen=True)
@@ -140,7 +144,20 @@ class AcAngle:
         own = key == node
         ac.start_angles.add(self.nodes[:, own], control.target[own], take(control.is_master, own))
         value = ac.angle(control.units, self.nodes, control.target)
-        return Measurement(AC_ANGLE, value, ac.names[node], key, ac.island[node], ac.island[node])
+        return Measurement(AC_ANGLE, value, ac.names[node], key, node, ac.island[node], ac.island[node])
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A quantity that the device has made an unknown, and that keeps up no voltage, such as a flow."""
+
+    quantity: str
+    value: Linear
+    place: Names
+    key: Array
+
+    def measure(self, control: Control) -> Measurement:
+        return Measurement(self.quantity, self.value, self.place, self.key, self.key)
 
 
 @dataclass(frozen=True)
@@ -157,7 +174,7 @@ class DcVoltage:
         sides = [ports] if self.against is None else [self.against, ports]
         self.dc.fix(control.units, *sides, rows=is_rigid & ~np.asarray(control.is_free), shares=holds)
         place = self.dc.bus.names[ports.ends[0]]
-        return Measurement(DC_VOLTAGE, ports.voltage, place, ports.key, ports.area, sides[0].area)
+        return Measurement(DC_VOLTAGE, ports.voltage, place, ports.key, ports.key, ports.area, sides[0].area)
 
 
 def take(record: Record, units: Array) -> Record:

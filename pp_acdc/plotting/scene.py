@@ -97,7 +97,7 @@ class Scene:
         ends: dict[tuple[str, int], dict[str, Any]] = defaultdict(dict)
         for name, spec in SPECS.items():
             drawn = spec.role in ("branch", "link") or spec.source in AT_BUS or "return_dc_bus" in spec.by_name
-            for column in (column for column in spec.columns if column.target and drawn):
+            for column in spec.connections if drawn else ():
                 labels = self._labels(column.target)
                 for index, row in zip(self._labels(name), self.tables[name][column.name].tolist(), strict=True):
                     ends[spec.source, index] |= {column.name: (column.target, labels[row])} if row >= 0 else {}

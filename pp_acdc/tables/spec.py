@@ -28,6 +28,8 @@ class Column:
     if_missing: Any = None  # what a missing column means, where that is not the default
     width: int = 0  # numbers in each row of a matrix; 0 for a square one of any size
     fallback: Callable[[Any], Any] | None = None  # from the table to what its blank cells mean, row by row
+    is_remote: bool = False  # a reference through which no power flows: the row stands without what it points to
+    read_if: Callable[[Any], Any] | None = None  # from the table to the rows that use it, and whose cells are checked
 
     @property
     def required(self) -> bool:
@@ -38,6 +40,9 @@ class Column:
 
     def in_modes(self, *modes: str) -> "Column":
         return replace(self, read_in=modes)
+
+    def only_if(self, read_if: Callable[[Any], Any]) -> "Column":
+        return replace(self, read_if=read_if)
 
     @property
     def unbounded(self) -> float:
@@ -68,9 +73,14 @@ class Spec:
             self.by_name["max_loading_percent_nminus1"] = number("max_loading_percent_nminus1", BLANK)
 
     @property
+    def connections(self) -> list[Column]:
+        """The columns that name the buses to which it is connected."""
+        return [column for column in self.columns if column.target and not column.is_remote]
+
+    @property
     def terminals(self) -> list[Column]:
-        """The columns that name its buses, without the returns."""
-        return [column for column in self.columns if column.target and "return" not in column.name]
+        """Those without the returns."""
+        return [column for column in self.connections if "return" not in column.name]
 
     @property
     def is_dc(self) -> bool:
@@ -125,6 +135,10 @@ def reference(name: str, target: str, doc: str = "", required: bool = True) -> C
     return Column(name, "reference", None if required else BLANK, doc, target=target)
 
 
+def remote(name: str, target: str, doc: str = "") -> Column:
+    return Column(name, "reference", BLANK, doc, target=target, is_remote=True)
+
+
 def matrix(name: str, width: int, doc: str = "") -> Column:
     return Column(name, "matrix", BLANK, doc, width=width)
 
@@ -134,6 +148,8 @@ BUS = reference("bus", "bus", "the AC bus")
 ENDS = [reference("from_bus", "bus"), reference("to_bus", "bus")]
 DC_BUS = reference("dc_bus", "dc_bus", "the DC bus")
 RETURN_DC_BUS = reference("return_dc_bus", "dc_bus", "the DC bus of its return; blank is an ideal one", required=False)
+CONTROLLED_BUS = remote("controlled_bus", "bus", "the bus at which `vm_pu` applies; its own if blank")
+Q_WEIGHT = number("q_weight", BLANK, "its share of the reactive power of the units that hold one bus", "positive")
 SCALING = setpoint("scaling", 1.0, "factor on `p_mw`")
 CIRCUITS = [
     number("parallel", 1, "number of equal circuits", "positive"),

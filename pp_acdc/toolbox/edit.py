@@ -1,7 +1,7 @@
 """Drop, reindex and select, with every reference kept right."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 
 import networkx as nx
@@ -23,13 +23,14 @@ def drop_elements(net: pandapowerNet, table: str, indices: Iterable[int]) -> Non
     """Drop rows of any table, with their switches, results, costs, measurements and controllers.
 
     Dropping a bus also drops what is connected to it. The other results stay those of the last run. A controller that
-    only measures at a dropped row goes too, with a `NetworkWarning`.
+    only measures at a dropped row goes too, and a cell such as `controlled_bus` becomes blank, each with a
+    `NetworkWarning`.
     """
     warn_of(drop_rows(net, {table: existing(net, table, indices)}))
 
 
 def drop_rows(net: pandapowerNet, rows: dict[str, list[int]]) -> list[Finding]:
-    """Returns a finding for each controller that is lost, though some element that it controls stays."""
+    """Returns a finding for each controller that is lost though an element of its stays, and for each blanked cell."""
     doomed = _with_dependants(net, rows)
     # The elements go first, so that a controller has let go of them before its buses are looked at.
     order = sorted(doomed, key=lambda table: table in BUS_TABLES)
@@ -38,6 +39,7 @@ def drop_rows(net: pandapowerNet, rows: dict[str, list[int]]) -> list[Finding]:
         leave_groups(net, table, indices)
         for name in companions(net, table):
             net[name] = net[name][~net[name].index.get_level_values(0).isin(indices)].copy()
+    blanked = [finding for table, indices in doomed.items() for finding in _blank_references(net, table, indices)]
 
     owners: dict[str, list[int]] = {}
     for pointer, _ in lost:
@@ -48,18 +50,27 @@ def drop_rows(net: pandapowerNet, rows: dict[str, list[int]]) -> list[Finding]:
         for p, table in lost
         if (p.table, p.row) not in idle and p.row in net[p.table].index
     }
-    return [*findings.values(), *(drop_rows(net, owners) if owners else ())]
+    return [*blanked, *findings.values(), *(drop_rows(net, owners) if owners else ())]
+
+
+def _blank_references(net: pandapowerNet, table: str, dropped: set[int]) -> Iterator[Finding]:
+    for reference in references(net, table):
+        frame, rows = net[reference.table], np.isin(reference.labels, list(dropped))
+        if rows.any():
+            frame[reference.column] = frame[reference.column].mask(rows)
+            message = f"it is blank now, since that {table} is dropped"
+            yield Finding(reference.table, tuple(frame.index[rows].tolist()), reference.column, message)
 
 
 def _with_dependants(net: pandapowerNet, rows: dict[str, list[int]]) -> dict[str, set[int]]:
-    """These rows, and all that point to them, directly or not."""
+    """These rows, and all that are connected to them, directly or not."""
     doomed: dict[str, set[int]] = {}
     pending = list(rows.items())
     while pending:
         table, indices = pending.pop()
         if new := set(indices) - doomed.get(table, set()):
             doomed[table] = doomed.get(table, set()) | new
-            for reference in references(net, table):
+            for reference in (reference for reference in references(net, table) if not reference.is_remote):
                 pending.append((reference.table, net[reference.table].index[np.isin(reference.labels, list(new))]))
     return doomed
 

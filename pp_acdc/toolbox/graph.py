@@ -54,9 +54,7 @@ def create_nxgraph(
         for row in np.flatnonzero(on).tolist():
             key = spec.source, int(table.names.index[row])
             ends = [
-                (c.target, labels[c.target][table[c.name][row]])
-                for c in spec.columns
-                if c.target and table[c.name][row] >= 0
+                (c.target, labels[c.target][table[c.name][row]]) for c in spec.connections if table[c.name][row] >= 0
             ]
             for start, end in combinations(dict.fromkeys(node for node in ends if (*key, node) not in opened), 2):
                 join(start, end, key, table.length_km[row] if "length_km" in table.columns else 0)

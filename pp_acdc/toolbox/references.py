@@ -27,20 +27,21 @@ class Reference(NamedTuple):
     table: str
     column: str
     labels: Array  # the index that each row points to; NaN where it points to none, or into another table
+    is_remote: bool = False  # as in `Column`
 
 
 def references(net: pandapowerNet, target: str) -> Iterator[Reference]:
     """Each column that points into `target`. Headers and cells are read as a run reads them."""
 
-    def pointing(table: str, column: str, rows: Array | bool = True) -> Iterator[Reference]:
+    def pointing(table: str, column: str, rows: Array | bool = True, is_remote: bool = False) -> Iterator[Reference]:
         if (header := header_of(net, table, column)) is not None:
-            yield Reference(table, header, np.where(rows, labels_in(net[table][header]), np.nan))
+            yield Reference(table, header, np.where(rows, labels_in(net[table][header]), np.nan), is_remote)
 
     for spec in (spec for spec in SPECS.values() if len(index_of(net, spec.source))):
         for column in (column for column in spec.columns if column.target == target):
             frame = net[spec.source]
             own = spec.owns(frame, len(frame)) if spec.owns else True
-            yield from pointing(spec.source, column.name, own)
+            yield from pointing(spec.source, column.name, own, column.is_remote)
     if target == "bus":
         yield from pointing("measurement", "side")  # where it is a number
     for table, kind in ABOUT_ELEMENTS.items():

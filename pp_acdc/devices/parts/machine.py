@@ -12,13 +12,14 @@ import numpy as np
 
 from pp_acdc.arrays import Array, groups_of, marked
 from pp_acdc.devices.parts.reactive_limits import ReactiveLimits
+from pp_acdc.devices.parts.remote_voltage import Regulation
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.linear import NO_UNKNOWN, NOWHERE, ONE, ZERO, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of, unbalance_currents
 from pp_acdc.model import Model, Stage
 from pp_acdc.model.ac_grid import AcGrid
-from pp_acdc.model.controls import AC_ANGLE, BY_RATING, AcAngle, AcVoltage, Control
+from pp_acdc.model.controls import AC_ANGLE, BY_RATING, AcAngle, AcVoltage, Control, take
 from pp_acdc.model.limit_equations import size_of
 from pp_acdc.names import Names
 from pp_acdc.results.columns import ResultColumns, total, voltages
@@ -56,6 +57,7 @@ class Machines:
         vm_column: str = "vm_pu",
         free: Array | bool = False,
         star: Array | None = None,
+        regulation: Regulation | None = None,
     ) -> None:
         """`p` and the (lower or upper, machines) `q_limits` are supplied. Equal limits of a slack mean that it supplies
         only what the others on its bus cannot. `star` is the conductor at its star point, by default the earth.
@@ -66,6 +68,7 @@ class Machines:
         self.lower, self.upper = np.full((2, count), np.nan) if q_limits is None else -q_limits[::-1]  # drawn
         self.slacks = slacks or Slacks(np.zeros(count, dtype=bool), np.zeros(count))
         self.star = np.full((1, count), NOWHERE) if star is None else model.ac.nodes(sites, star)
+        self.regulation = regulation or Regulation(self.nodes, np.zeros(count, dtype=bool), np.full(count, np.nan))
         self.ports = np.full((2, count), -1)
         if model.phases == 3 and (slack := self.slacks.is_slack).any():
             z = np.zeros((2, count)) if self.slacks.z is None else self.slacks.z
@@ -90,7 +93,7 @@ class Machines:
         return model.zero_sequence.tie(nodes[:, ~whole], self.star[:, ~whole])
 
     def _hold(self, rows: Array, q: Linear, each_phase: bool) -> None:
-        """Machines on one bus share Q as in pandapower: from the middle of their limits, by the span between them."""
+        """Without a `q_weight`, machines share Q as in pandapower: from the middle of their limits, by their span."""
         if not len(rows):
             return
         model, names, nodes = self.model, self.names[rows], self.nodes[:, rows]
@@ -103,20 +106,23 @@ class Machines:
         bounded = np.isfinite(lower) & np.isfinite(upper)
         span = np.where(bounded, upper - lower, np.where(np.isfinite(lower) | np.isfinite(upper), BY_RATING, np.inf))
         target, free, star = self.vm[rows], self.free[rows], self.star[:, rows] if each_phase else None
-        for phase, held in enumerate(nodes[:, None] if each_phase else [nodes]):
+        controlled, is_lost, q_weight = take(self.regulation, rows)
+        ends = np.array([nodes, controlled])
+        for phase, (own, held) in enumerate(ends.swapaxes(0, 1)[:, :, None] if each_phase else [ends]):
             magnitude = model.ac.magnitude(names, held, star)
             voltage = Control(
                 units=names,
-                regulated=AcVoltage(model.ac, held, value=magnitude, start=self.vm[rows]),
+                regulated=AcVoltage(model.ac, held, value=magnitude, start=self.vm[rows], own=own),
                 target=target,
                 column=self.vm_column,
                 actuator=q.phase(phase),
                 shortfall=nu.phase(phase),
                 size=size,
+                share=q_weight,
                 rating=self.rating[rows],
                 weight=span,
                 offset=ONE * np.where(bounded, (lower + upper) / 2, 0),
-                is_master=~free,
+                is_master=~free & ~is_lost,
                 is_free=free & (phase == 0),
             )
             model.add_control(voltage)
@@ -127,10 +133,11 @@ class Machines:
         """(1, machines), over all phases."""
         return -total(self.drawn(point))
 
-    def held_voltage(self, point: Point) -> Array:
-        """That of the positive sequence, or of each phase."""
-        e = point.phasor(self.nodes) - point.phasor(self.star)
-        return np.where(self.model.ac.positive_held[self.nodes[0]], abs(sequence_of(e, POSITIVE)), abs(e))[0]
+    def held_voltage(self, point: Point, is_local: Array | bool = False) -> Array:
+        """That of the positive sequence, or of each phase. It is at the controlled bus, unless `is_local`."""
+        nodes = np.where(is_local, self.nodes, self.regulation.nodes)
+        e = point.phasor(nodes) - point.phasor(self.star)
+        return np.where(self.model.ac.positive_held[nodes[0]], abs(sequence_of(e, POSITIVE)), abs(e))[0]
 
     @once_per_point
     def drawn(self, point: Point) -> Array:

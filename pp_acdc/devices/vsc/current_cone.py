@@ -5,7 +5,7 @@ something, the optimum has size = |I|.
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 from pp_acdc.devices.vsc.station import Station
 from pp_acdc.equations.collect import CurrentCone, Equations, Quantity
@@ -21,18 +21,29 @@ def balance_without_kinks(
     inputs: list[Quantity],
     outputs: list[Quantity],
 ) -> None:
-    """Add the block `balance`, whose keyword `size` is the function that gives |I| from a leg's current."""
-    phases, kinked = len(inputs[0].positions()[0][0]), station.has_kink
-    size, applies = equations.unknowns(names, "current of", phases, kinked), equations.discrete_state(1.0 * kinked)
+    """Add the block `balance`, whose keywords `size` and `size_dc` are the functions that give |I| from a current."""
+    phases = len(inputs[0].positions()[0][0])
+    kinks = {"size": (phases, station.has_kink), "size_dc": (1, station.loss_dc > 0)}
+    cones = {}
+    for keyword, (count, kinked) in kinks.items():
+        if kinked.any():
+            size, applies = (
+                equations.unknowns(names, "current of", count, kinked),
+                equations.discrete_state(1.0 * kinked),
+            )
+            cones[keyword] = CurrentCone(size, applies)
+            equations.current_cones.append(CurrentCone(size[kinked], applies[kinked]))
 
-    def terms(size: Value, applies: Value, *values: Value) -> list[Value]:
-        room: list[Any] = []
+    def terms(*values: Value) -> list[Value]:
+        room: dict[str, Value] = {}
 
-        def relaxed(i: Value) -> Value:
-            room.append(where(value_of(applies) == 1, size * size - (i * i.conj()).real, 1.0))
+        def relaxed(keyword: str, size: Value, applies: Value, i: Value) -> Value:
+            room[keyword] = where(value_of(applies) == 1, size * size - (i * i.conj()).real, 1.0)
             return where(value_of(applies) == 1, size, abs(i))
 
-        return [*balance(*values, size=relaxed), *room]
+        own, of_cones = values[: len(inputs)], iter(values[len(inputs) :])
+        sizes = {keyword: partial(relaxed, keyword, next(of_cones), next(of_cones)) for keyword in cones}
+        return [*balance(*own, **sizes), *(room[keyword] for keyword in cones)]
 
-    equations.block("vsc", terms, [size, applies, *inputs], [*outputs, size])
-    equations.current_cones.append(CurrentCone(size[kinked], applies[kinked]))
+    of_cones = [part for cone in cones.values() for part in cone]
+    equations.block("vsc", terms, [*inputs, *of_cones], [*outputs, *(cone.size for cone in cones.values())])

@@ -7,9 +7,11 @@ P_dc follows from the balance of the bridge. The mode gives the other two equati
     q, qdroop   Q − q_mvar − q_droop · deadzone(|E⁺| − vm_pu) + ν_Q = 0      equations (13) and (18)
     vac         it is a holder of |E⁺|
     grid_forming   it is a holder of |E⁺| and of its angle
+
+E⁺ is that of the `controlled_bus`. A converter that emulates an AC line adds  k (θ − θ at `angle_bus`)  to `p_mw`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -18,21 +20,22 @@ import numpy as np
 from pp_acdc.arrays import Array, filled
 from pp_acdc.devices.base import Cells, Device, Draw
 from pp_acdc.devices.parts.dc_port import check_port, drawn_ka, draws
+from pp_acdc.devices.parts.remote_voltage import Regulation
 from pp_acdc.devices.vsc.capability import Capability, Operating
 from pp_acdc.devices.vsc.current_cone import balance_without_kinks
 from pp_acdc.devices.vsc.dispatch import DISPATCH, negative_sequence, setpoints
 from pp_acdc.devices.vsc.negative_power import draw_negative_power
 from pp_acdc.devices.vsc.results import vsc_results
 from pp_acdc.devices.vsc.station import Bridge, Station
-from pp_acdc.devices.vsc.table import DROOP_MODES, Q_DROOP_MODES, VAC_MODES, VDC_MODES, VSC, check_vsc
+from pp_acdc.devices.vsc.table import DROOP_MODES, P_MODES, Q_DROOP_MODES, VAC_MODES, VDC_MODES, VSC, check_vsc
 from pp_acdc.equations.collect import ParameterKind, Quantity
 from pp_acdc.equations.dual import Value
-from pp_acdc.equations.linear import LIMIT_RELAXATION, MINOR_RELAXATION, SMOOTHING, Linear, Phasor
+from pp_acdc.equations.linear import LIMIT_RELAXATION, MINOR_RELAXATION, SMOOTHING, ZERO, Linear, Phasor
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import phase_currents, unbalance_currents
 from pp_acdc.errors import Finding
 from pp_acdc.model import Check, Model, Stage
-from pp_acdc.model.controls import AcAngle, AcVoltage, Control, DcVoltage, Droop
+from pp_acdc.model.controls import AcAngle, AcVoltage, Control, DcVoltage, Droop, Reading
 from pp_acdc.model.limits import ACTIVE_POWER, REACTIVE_POWER, VOLTAGE_SIZE, Limit, Measure
 from pp_acdc.model.wiring import Feed, Wiring
 from pp_acdc.results.columns import ResultColumns, with_neutral
@@ -58,6 +61,12 @@ class Vsc(Device):
 
     def check(self) -> list[Finding]:
         return check_vsc(self.table, self.f_hz) + check_port(self.table, self.tables["dc_bus"])
+
+    def ignored(self, vsc: Table, net: Mapping[str, Any]) -> list[Finding]:
+        if not vsc.angle_droop_mw_per_degree.any():
+            return []
+        idle = (vsc.angle_droop_mw_per_degree > 0) & ~np.isin(vsc.mode, P_MODES)
+        return vsc.findings(idle, "angle_droop_mw_per_degree", "it has no effect, since this mode sets no active power")
 
     def connect(self, wiring: Wiring) -> None:
         vsc = self.table
@@ -124,8 +133,8 @@ class Vsc(Device):
         operating: list[Quantity] = [model.ac.phasor(self.nodes, self.star), self.p, self.q, u, self.p_dc]
         operating += map(Phasor, self.sequence_ports)
 
-        def balance(e: Value, p: Value, q: Value, u: Value, p_dc: Value, *ports: Value, size: Any = abs) -> list[Value]:
-            bridge = self.station.bridge(e, phase_currents(e, p + 1j * q, unbalance_currents(*ports)), u, p_dc, size)
+        def balance(e: Value, p: Value, q: Value, u: Value, p_dc: Value, *ports: Value, **sizes: Any) -> list[Value]:
+            bridge = self.station.bridge(e, phase_currents(e, p + 1j * q, unbalance_currents(*ports)), u, p_dc, **sizes)
             return [bridge.imbalance(), p_dc / u, bridge.p_ac * at_bridge]
 
         def keep_within(
@@ -136,7 +145,7 @@ class Vsc(Device):
             return [at.p - p, at.q - q]
 
         model.ac.draw_positive("vsc", self.nodes, self.p, self.q)
-        if self.options.optimising and self.station.has_kink.any():
+        if self.options.optimising and (self.station.has_kink.any() or self.station.loss_dc.any()):
             balance_without_kinks(eq, self.vsc.names, self.station, balance, operating, [self.p_dc, u, self.p])
         else:
             eq.block("vsc", balance, operating, [self.p_dc, u, self.p])
@@ -178,6 +187,24 @@ class Vsc(Device):
         model.add_control(replace(dc_voltage, law=droop), where=droops)
         if forms.any():
             self._form_grid(model, forms)
+        self.emulated_mw = self._emulate_line(model, is_set) if vsc.angle_droop_mw_per_degree.any() else ZERO
+
+    def _emulate_line(self, model: Model, is_set: Array) -> Linear:
+        """Returns k Δθ, which counts wherever the mode sets a power."""
+        vsc, ac = self.vsc, model.ac
+        far, is_lost = ac.remote_nodes(np.where(vsc.angle_droop_mw_per_degree > 0, vsc.angle_bus, -1), self.nodes)
+        message = "that bus has no supply, lacks a phase or lies in another AC island, so the converter keeps to p_mw"
+        model.warnings += vsc.findings(is_lost & is_set, "angle_bus", message)
+        lead, slope = ac.angle_across(vsc.names, self.nodes, far), np.rad2deg(vsc.angle_droop_mw_per_degree)
+        emulation = self._control(
+            regulated=Reading("angle difference", lead, vsc.names, self.nodes[0]),
+            target=ZERO,
+            column="angle_bus",
+            actuator=self.p,
+            law=Droop(-slope, np.zeros(len(vsc))),
+        )
+        model.add_control(emulation, where=is_set)
+        return lead * slope
 
     def _form_grid(self, model: Model, forms: Array) -> None:
         to_rad = bool(self.options.calculate_voltage_angles) * np.pi / 180
@@ -202,16 +229,22 @@ class Vsc(Device):
         model.equations.add(self.q[~holds], (self.q - q_set + nu)[~holds])
         self._start(model, self.q, nu, q_set * ~holds, self.capability.q_bounds)
 
+        droops = np.isin(vsc.mode, Q_DROOP_MODES)
+        self.regulation = Regulation.of(model, vsc, self.nodes, holds | droops)
         ac_voltage = self._control(
-            regulated=AcVoltage(model.ac, self.nodes, is_balanced=vsc.mode == "grid_forming"),
+            regulated=AcVoltage(
+                model.ac, self.regulation.nodes, is_balanced=vsc.mode == "grid_forming", own=self.nodes
+            ),
             target=self.parameter(model, "vm_pu", ParameterKind.VOLTAGE),
             column="vm_pu",
             actuator=self.q,
             shortfall=nu,
+            share=vsc.q_weight,
+            is_master=~self.regulation.is_lost,
         )
         droop = Droop(-vsc.q_droop_mvar_per_pu, vsc.q_deadband_pu * ~vsc.is_free)
         model.add_control(ac_voltage, where=holds)
-        model.add_control(replace(ac_voltage, law=droop), where=np.isin(vsc.mode, Q_DROOP_MODES))
+        model.add_control(replace(ac_voltage, law=droop), where=droops)
 
     def _control(self, **fields: Any) -> Control:
         vsc = self.vsc
@@ -257,7 +290,8 @@ class Vsc(Device):
 
     def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Cells]:
         vsc, at = self.vsc, self.operating(point)
-        cells = list(setpoints(vsc, at, self.bridge(point).p_ac))
+        controlled = point.phasor(self.regulation.nodes)
+        cells = list(setpoints(vsc, at, self.bridge(point).p_ac, point(self.emulated_mw), controlled))
         if self.options.balancing:
             current = point.phasor(self.sequence_ports[1])
             cells += negative_sequence(vsc, at, current, vsc.at("bus", self.tables["bus"].vn_kv))

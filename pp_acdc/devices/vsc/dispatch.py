@@ -28,16 +28,19 @@ DISPATCH = Dispatch(
 Needed = tuple[str, Array, Array]  # a column, whether each converter that runs needs it, and their values
 
 
-def setpoints(vsc: Table, at: Operating, p_bridge: Array) -> Iterator[Needed]:
-    """A droop line is laid so that the optimum is beyond its dead band, where the line holds the voltage."""
+def setpoints(vsc: Table, at: Operating, p_bridge: Array, emulated_mw: Array, controlled: Array) -> Iterator[Needed]:
+    """A droop line is laid so that the optimum is beyond its dead band, where the line holds the voltage.
+
+    `controlled` has the phase voltages of the bus at which `vm_pu` applies.
+    """
     always, e = np.ones(len(vsc), dtype=bool), sequence_of(at.e, POSITIVE)[0]
     band = vsc.deadband_pu * np.isin(vsc.mode, DROOP_MODES)
     slope = np.nan_to_num(vsc.droop_mw_per_pu) * np.where(vsc.reverse_droop, -1, 1)
     measured = np.select([vsc.p_side == "dc", vsc.p_side == "bridge"], [-at.p_dc[0], p_bridge[0]], at.p[0])
-    yield "p_mw", always, measured + slope * band
+    yield "p_mw", always, measured + slope * band - emulated_mw
     yield "vm_dc_pu", always, at.u[0] - 2 * band
     yield "q_mvar", always, at.q[0]
-    yield "vm_pu", always, abs(e)
+    yield "vm_pu", always, abs(sequence_of(controlled, POSITIVE)[0])
     yield "va_degree", vsc.mode == "grid_forming", np.angle(e, deg=True)
 
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.devices.vsc.table import DROOP_MODES, VDC_MODES
-from pp_acdc.equations.dual import Value, phase_mean, value_of
+from pp_acdc.equations.dual import Value, maximum, phase_mean, value_of
 from pp_acdc.tables.table import Table
 
 _NO_POWER = -3e-11  # MW; where rectifying begins, just off 0 so that rounding cannot flip an idle converter
+Size = Callable[[Value], Value]
 
 
 class Bridge(NamedTuple):
@@ -24,7 +25,7 @@ class Bridge(NamedTuple):
     p_dc: Value
     conduction: Value  # equation (20)
     switching: Value  # equation (21)
-    polynomial: Value  # a + b I + c I²
+    polynomial: Value  # a + b I + c I² + d |I_dc|, and no less than `min_loss_mw`
 
     def imbalance(self) -> Value:
         return self.p_ac + self.p_dc - self.conduction - self.switching - self.polynomial
@@ -46,6 +47,7 @@ class Station:
         self.g_bridge, self.g_bus = (np.where(vsc.pl_dc_side == side, vsc.pl_dc_mw, 0) for side in ("bridge", "bus"))
         self.loss_a, self.loss_b = vsc.loss_a_mw, vsc.loss_b_kv * ka
         self.loss_c_rec, self.loss_c_inv = vsc.loss_c_rec_ohm * ka**2, vsc.loss_c_inv_ohm * ka**2
+        self.loss_dc, self.least_loss = vsc.loss_dc_kv / vn_dc_kv, vsc.min_loss_mw
         self.r_eq = 3 * vsc.r_eq_ohm * ka**2
         self.curve = OnStateCurve(*_curve_segments(vsc.v_ce_curve, ka))
         self.switching = 3 * _switched_fraction(vsc, f_hz) * np.sqrt(2) * ka * vn_dc_kv  # per unit of u and of I
@@ -64,8 +66,12 @@ class Station:
         """The voltage and the current at the bridge, from those at the bus."""
         return self.chain[0, 0] * e + self.chain[0, 1] * i, self.chain[1, 0] * e + self.chain[1, 1] * i
 
-    def bridge(self, e: Value, i: Value, u: Value, p_dc: Value, size: Callable[[Value], Value] = abs) -> Bridge:
-        """From the AC bus (`e`, and `i` drawn) and the DC bus (`u`, and `p_dc` drawn). `size` gives |I| of a leg."""
+    def bridge(self, e: Value, i: Value, u: Value, p_dc: Value, size: Size = abs, size_dc: Size = abs) -> Bridge:
+        """From the AC bus (`e`, and `i` drawn) and the DC bus (`u`, and `p_dc` drawn).
+
+        `size` gives |I| of a leg, and `size_dc` that at the DC bus.
+        """
+        constant = self.loss_a + self.loss_dc * size_dc(p_dc / u) if self.loss_dc.any() else self.loss_a
         e, i = self.ac_side(e, i)
         p_ac, (u, p_dc) = phase_mean((e * i.conj()).real), self.dc_side(u, p_dc)
 
@@ -76,14 +82,18 @@ class Station:
             segment = np.arange(len(self.r_eq)), (value_of(leg)[..., None] >= self.curve.start[:, 1:]).sum(axis=-1)
             conduction = conduction + phase_mean(self.curve.a[segment] * leg + self.curve.b[segment] * squared)
         switching = self.switching * u * mean
-        linear = self.loss_a + self.loss_b * mean
+        linear = constant + self.loss_b * mean
 
         # c follows the sign of the AC power. Where the DC side sets the power, a smaller c when rectifying would
         # flip that sign back and leave no solution near 0; there we ask what the sign would be with the rectifier's c.
-        as_rectifier = sum(map(value_of, (conduction, switching, linear))) + self.loss_c_rec * value_of(mean_square)
+        as_rectifier = self._at_least(value_of(linear) + self.loss_c_rec * value_of(mean_square))
+        as_rectifier = as_rectifier + value_of(conduction) + value_of(switching)
         rectifying = np.where(self._may_flip, as_rectifier - value_of(p_dc), value_of(p_ac)) > _NO_POWER
         polynomial = linear + np.where(rectifying, self.loss_c_rec, self.loss_c_inv) * mean_square
-        return Bridge(e, i, u, p_ac, p_dc, conduction, switching, polynomial)
+        return Bridge(e, i, u, p_ac, p_dc, conduction, switching, self._at_least(polynomial))
+
+    def _at_least(self, loss: Value) -> Value:
+        return maximum(loss, self.least_loss) if self.least_loss.any() else loss
 
 
 def _chain(vsc: Table, z_base: Array) -> Array:

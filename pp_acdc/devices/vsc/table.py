@@ -11,9 +11,11 @@ from pp_acdc.tables.cells import is_blank
 from pp_acdc.tables.spec import (
     BLANK,
     BUS,
+    CONTROLLED_BUS,
     DC_BUS,
     IN_SERVICE,
     MAX_LOADING,
+    Q_WEIGHT,
     RETURN_DC_BUS,
     Spec,
     choice,
@@ -21,6 +23,7 @@ from pp_acdc.tables.spec import (
     flag,
     matrix,
     number,
+    remote,
     setpoint,
     text,
 )
@@ -42,7 +45,7 @@ VSC_MODES = (
 VDC_MODES, DROOP_MODES = (tuple(mode for mode in VSC_MODES if mode.startswith(first)) for first in ("vdc", "droop"))
 VAC_MODES = ("p_vac", "vdc_vac", "droop_vac", "grid_forming")
 Q_DROOP_MODES = ("p_qdroop", "vdc_qdroop", "droop_qdroop")
-_P_MODES = tuple(mode for mode in VSC_MODES if mode.startswith(("p_", "droop_")))
+P_MODES = tuple(mode for mode in VSC_MODES if mode.startswith(("p_", "droop_")))
 _Q_MODES = tuple(mode for mode in VSC_MODES if mode not in VAC_MODES)
 _VM_MODES = VAC_MODES + Q_DROOP_MODES
 _VM_DC_MODES = VDC_MODES + DROOP_MODES
@@ -61,7 +64,7 @@ VSC = Spec("vsc", role="link", owns=is_our_vsc, doc="a voltage-source converter 
     BUS,
     DC_BUS,
     choice("mode", VSC_MODES, None, "what it holds"),
-    setpoint("p_mw", 0.0, "active power from AC to DC; positive rectifies").in_modes(*_P_MODES),
+    setpoint("p_mw", 0.0, "active power from AC to DC; positive rectifies").in_modes(*P_MODES),
     setpoint("q_mvar", 0.0, "reactive power drawn from the AC bus").in_modes(*_Q_MODES),
     setpoint("vm_pu", 1.0, "AC bus voltage, or the centre of the Q(V) line", "positive").in_modes(*_VM_MODES),
     setpoint("vm_dc_pu", 1.0, "DC bus voltage, or the centre of the droop line", "positive").in_modes(*_VM_DC_MODES),
@@ -114,6 +117,12 @@ VSC = Spec("vsc", role="link", owns=is_our_vsc, doc="a voltage-source converter 
     number("max_vm_bridge_pu", BLANK, "upper limit of the same"),
     controllable(True, "the optimal power flow may choose its powers, whatever its mode"),
     text("station", "a label shared by the poles that N-1 also takes out together"),
+    number("loss_dc_kv", 0.0, "loss per kA of DC current", "non-negative"),
+    number("min_loss_mw", 0.0, "least value of the sum of the `loss_*` terms", "non-negative"),
+    CONTROLLED_BUS,
+    Q_WEIGHT,
+    number("angle_droop_mw_per_degree", 0.0, "rise of `p_mw` per degree that `bus` leads `angle_bus`", "non-negative"),
+    remote("angle_bus", "bus", "the far bus of the AC line that it emulates"),
 ])  # fmt: skip
 
 
@@ -131,6 +140,7 @@ def check_vsc(vsc: Table, f_hz: float) -> list[Finding]:
             "a qdroop mode needs a slope greater than 0",
         ),
         (droop & ~(vsc.droop_mw_per_pu > 0), "droop_mw_per_pu", "a droop mode needs a slope greater than 0"),
+        ((vsc.angle_droop_mw_per_degree > 0) & (vsc.angle_bus < 0), "angle_bus", "angle_droop_mw_per_degree needs it"),
         (vsc.min_p_mw > vsc.max_p_mw, "min_p_mw", "exceeds max_p_mw"),
         (vsc.min_q_mvar > vsc.max_q_mvar, "min_q_mvar", "exceeds max_q_mvar"),
         (vsc.has("v_ce_curve") & (vsc.r_eq_ohm > 0), "v_ce_curve", "give either this or r_eq_ohm"),

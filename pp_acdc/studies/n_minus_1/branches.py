@@ -127,4 +127,4 @@ def _source_nodes(model: Model) -> Array:
         if shares_slack or (device.spec.role in ("link", "branch") and not isinstance(device, PassiveBranch)):
             buses = [device.table[column.name] for column in device.spec.terminals if column.target == "bus"]
             nodes += [lookup(model.device(Bus).nodes[0], rows[device.running], -1) for rows in buses]
-    return marked(np.concatenate(nodes), ac.size) | ac.slack_nodes()
+    return marked(np.concatenate(nodes), ac.size) | ac.slack_nodes() | ac.is_watched[:-1]

@@ -3,6 +3,8 @@
 from pp_acdc import networks, plotting, toolbox
 from pp_acdc.create.bipoles import Poles, create_dc_bipole_line, create_dc_poles, create_vsc_bipole
 from pp_acdc.create.functions import (
+    create_area,
+    create_areas,
     create_dc_bus,
     create_dc_buses,
     create_dc_ground,
@@ -62,6 +64,8 @@ __all__ = [
     "ac_equivalent",
     "available_dc_std_types",
     "compare_stored_state",
+    "create_area",
+    "create_areas",
     "create_dc_bipole_line",
     "create_dc_bus",
     "create_dc_buses",

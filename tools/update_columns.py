@@ -10,7 +10,7 @@ from pp_acdc.tables.spec import Column
 PAGE = Path(__file__).parents[1] / "docs" / "elements.md"
 UNITS = {
     "_ohm_per_km": "Ω/km", "_us_per_km": "µS/km", "_mw_per_pu": "MW/pu", "_mvar_per_pu": "Mvar/pu",
-    "_kw": "kW", "b_filter_us": "µS", "_us": "µs", "_kv": "kV",
+    "_mw_per_degree": "MW/°", "_kw": "kW", "b_filter_us": "µS", "_us": "µs", "_kv": "kV",
     "_ka": "kA", "_km": "km", "_mw": "MW", "_mvar": "Mvar", "_mva": "MVA", "_ohm": "Ω", "_pu": "pu", "_khz": "kHz",
     "_percent": "%", "_degree": "°",
 }  # fmt: skip

@@ -90,7 +90,9 @@ def _read(
         rows = spec.owns(cells, len(index))
         index, cells = index[rows], {name: values[rows] for name, values in cells.items()}
     columns = [column for column in spec.by_name.values() if kept is None or column.name in changed]
-    read = {column.name: read_column(cells.get(column.name), len(index), column, indices) for column in columns}
+    # A column such as `bus.area` is the user's own in a net without the table that it would point into.
+    given = {c.name: cells[c.name] for c in columns if c.name in cells and (not c.is_remote or len(indices[c.target]))}
+    read = {column.name: read_column(given.get(column.name), len(index), column, indices) for column in columns}
     table = Table(Names.of(spec.source, index), {}) if kept is None else kept
     table = table.with_columns(**{name: values for name, (values, _) in read.items()})
     for column in columns:

@@ -948,3 +948,35 @@ def create_lccs(
     The arguments are those of `create_lcc`. Each is one value, or one for each row.
     """
     return create_many("lcc", locals())
+
+
+def create_area(
+    net: pandapowerNet,
+    p_export_mw: float = nan,
+    name: str | None = None,
+    index: int | None = None,
+    **extra: Any,
+) -> int:
+    """Add a control area to `net.area`, and return its index.
+
+    Units are in the names. Other keywords become extra columns.
+
+    p_export_mw: scheduled export; blank for none, as in the slack's area
+    name: a name for the row
+    index: its index; by default the next free one
+    """
+    return create_one("area", locals())
+
+
+def create_areas(
+    net: pandapowerNet,
+    p_export_mw: ArrayLike = nan,
+    name: ArrayLike | None = None,
+    index: ArrayLike | None = None,
+    **extra: Any,
+) -> Array:
+    """Add rows to `net.area`, and return their indices.
+
+    The arguments are those of `create_area`. Each is one value, or one for each row.
+    """
+    return create_many("area", locals())

@@ -1,5 +1,6 @@
 """One module for each table: its columns, its checks, its connections, its equations and its results."""
 
+from pp_acdc.devices.area import Area
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.bus import Bus
 from pp_acdc.devices.dc_bus import DcBus
@@ -33,5 +34,5 @@ DEVICES: list[type[Device]] = [
     Bus, Switch, Line, Trafo, Trafo3w, Trafo1ph, Impedance, Tcsc, Earthing,
     DcBus, DcLine, DcSwitch, DcGround, DcLoad, DcSgen, DcSource, DcTrafo, Vsc, Lcc,
     Svc, Ssc, ExtGrid, Gen, Dcline, Xward,
-    Ward, Shunt, Load, Sgen, AsymmetricLoad, AsymmetricSgen, Storage, Motor,
+    Ward, Shunt, Load, Sgen, AsymmetricLoad, AsymmetricSgen, Storage, Motor, Area,
 ]  # fmt: skip

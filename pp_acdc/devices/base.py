@@ -112,6 +112,15 @@ class Device:
         """What it draws from the buses of the table `side`, unless it is a branch."""
         return []
 
+    def terminal_buses(self) -> Array:
+        """(AC terminals, rows); -1 for none."""
+        buses = [self.table[terminal.name] for terminal in self.spec.terminals if terminal.target == "bus"]
+        return np.array(buses, dtype=int).reshape(len(buses), len(self.table))
+
+    def power_into(self, model: Model, terminal: int, rows: Array) -> Linear | None:
+        """The MW that these running rows of a branch or link take in at an AC terminal, for a control to regulate."""
+        return None
+
     def set_mw(self, table: Table) -> Array | None:
         """The MW that each row of a load or generator is set to draw. None if it has no such set point."""
         return None

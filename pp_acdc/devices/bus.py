@@ -13,14 +13,15 @@ from pp_acdc.model import Model
 from pp_acdc.model.limits import VOLTAGE, VOLTAGE_SIZE, Limit
 from pp_acdc.results.columns import NO_POWER, SQRT3, ResultColumns, magnitudes, per_phase, powers
 from pp_acdc.tables.conductors import DELTA, NEUTRAL
-from pp_acdc.tables.spec import IN_SERVICE, Spec, optional, positive
+from pp_acdc.tables.spec import IN_SERVICE, Spec, optional, positive, remote
 from pp_acdc.tables.table import Table
 
 
 class Bus(Device):
-    spec = Spec(
-        "bus", [*positive("vn_kv"), *optional("min_vm_pu", "max_vm_pu", "max_unbalance_percent"), IN_SERVICE], "bus"
-    )
+    spec = Spec("bus", role="bus", columns=[
+        *positive("vn_kv"), *optional("min_vm_pu", "max_vm_pu", "max_unbalance_percent"), remote("area", "area"),
+        IN_SERVICE,
+    ])  # fmt: skip
 
     def add_equations(self, model: Model) -> None:
         self.devices, sites = model.devices, np.where(self.table.in_service, np.arange(len(self.table)), -1)

@@ -13,6 +13,7 @@ from pp_acdc.devices.base import Cells, Device, Dispatch
 from pp_acdc.devices.parts.machine import Machines
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
+from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
 from pp_acdc.model.limits import ACTIVE_POWER, REACTIVE_POWER, Limit
@@ -61,6 +62,9 @@ class Dcline(Device):
         received = sent * (1 - link.loss_percent / 100) - link.loss_mw
         received = np.maximum(received, 0) if self.options.enforce_p_lims else received
         return np.where((link.p_mw > 0) == (end == "from"), -sent, received)
+
+    def power_into(self, model: Model, terminal: int, rows: Array) -> Linear:
+        return self.machines[_ENDS[terminal]].p[self.running.searchsorted(rows)]
 
     def limits(self, link: Table) -> Iterator[Limit]:
         """The power keeps the direction of `p_mw`. The reactive limits are on what an end supplies."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pp_acdc.arrays import Array
+from pp_acdc.devices.area import Area
 from pp_acdc.devices.base import Cells, Device, Dispatch, Draw
 from pp_acdc.devices.parts.dispatch import LIMIT_COLUMNS, POWER_FACTOR, power_limits
 from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, Machines, Slacks, clipped
@@ -61,7 +62,11 @@ class Gen(Device):
         gen = self.table.take(self.running)
         vm = self.parameter(model, "vm_pu", ParameterKind.VOLTAGE)
         p = self.parameter(model, self._supplied, ParameterKind.POWER)
-        limits, slacks = self.bounds("max_q_mvar"), Slacks(gen.slack, gen.slack_weight)
+        holds_export = np.zeros(len(gen), dtype=bool)
+        if Area.spec.name in model.devices:
+            in_force = np.where(self.options.enforce_p_lims, self.bounds("max_p_mw"), np.nan)
+            p, holds_export = model.device(Area).share(model, gen, p, in_force)
+        limits, slacks = self.bounds("max_q_mvar"), Slacks(gen.slack, gen.slack_weight * ~holds_export)
         sites, star = self.sites[self.running], self.star[:, self.running]
         regulation = Regulation.of(model, gen, model.ac.nodes(sites))
         self.machines = Machines(

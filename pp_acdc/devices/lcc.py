@@ -279,6 +279,9 @@ class Lcc(Device):
             else draws(point, self.dc, self.terminals, self._p_dc(point))
         )
 
+    def power_into(self, model: Model, terminal: int, rows: Array) -> Linear:
+        return self.p[self.running.searchsorted(rows)]
+
     def limits(self, lcc: Table) -> Iterator[Limit]:
         yield Limit.loading(lcc, self._loading, lcc.max_i_ka)
 

@@ -11,6 +11,7 @@ from pp_acdc.arrays import Array, all_of, any_of, lookup, scatter
 from pp_acdc.devices.parts.branch import MultiPort, PassiveBranch, PiSection, impedance_findings
 from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.equations.dual import Value
+from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
@@ -105,6 +106,12 @@ class Switch(PassiveBranch):
         )
         self.branch.add_series_path(model, switch.names, [0, 1], section, on[0])
         model.zero_sequence.tie(*self.branch.nodes[:, on])
+
+    def terminal_buses(self) -> Array:
+        return scatter(self.sites, self.with_impedance, len(self.table), -1)
+
+    def power_into(self, model: Model, terminal: int, rows: Array) -> Linear:
+        return self.branch.meter(model, self.table.names[rows], terminal, self.with_impedance.searchsorted(rows))
 
     def limits(self, switch: Table) -> Iterator[Limit]:
         has_no_current = (switch.et == "t3") | ((switch.et == "b") & ~(switch.z_ohm > 0))

@@ -9,10 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts import reactor
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
+from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Check, Model
@@ -74,6 +76,9 @@ class Tcsc(Device):
                 lambda point: reactor.is_out_of_range(tcsc, 1 / self._ohm(point)),
             )
         )
+
+    def power_into(self, model: Model, terminal: int, rows: Array) -> Linear:
+        return self.p[self.running.searchsorted(rows)] * (1 if terminal else -1)
 
     def _ohm(self, point: Point) -> np.ndarray:
         return point(self.x) * self.vn_kv**2

@@ -79,6 +79,8 @@ class Model:
         self._deferred: dict[Stage, list[Callable[[], None]]] = {stage: [] for stage in Stage}
         self.hints: list[tuple[Names, Array, str]] = []  # devices, their nodes, and what to say if those are weakest
         self.discrete_controls: list[DiscreteControl] = []
+        # The rows that a control moves or measures. Another status, tap or step of theirs needs a model of its own.
+        self.structural: list[Names] = []
         self.has_converter_limits = False  # that the power flow enforces on their AC side
         self.checks: list[Check] = []
         self.warnings: list[Finding] = []  # those that are known before solving

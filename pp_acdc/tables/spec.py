@@ -9,7 +9,7 @@ import numpy as np
 CellType = Literal["number", "flag", "choice", "text", "reference", "matrix"]
 Domain = Literal["", "positive", "non-negative", "percent"]
 # A branch lies within one AC island or DC grid, and a link joins two. Results of a load are drawn, others supplied.
-Role = Literal["bus", "branch", "link", "load", "generation"]
+Role = Literal["bus", "area", "branch", "link", "load", "generation"]
 BUS_TABLES = ("bus", "dc_bus", "bus_dc")
 BLANK = np.nan  # the default of a number that may be left out
 

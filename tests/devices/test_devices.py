@@ -64,7 +64,7 @@ def test_a_saved_or_merged_net_gives_the_same_results(name, phases):
 def test_a_row_out_of_service_is_as_if_it_were_not_there(name, phases):
     net = NETS[name][0]()
     expected = solve(net, phases).bus
-    for table in (kind.spec.name for kind in DEVICES if kind.spec.role != "bus"):
+    for table in (kind.spec.name for kind in DEVICES if kind.spec.role not in ("bus", "area")):
         if len(net.get(table, ())):
             status = "in_service" if "in_service" in net[table] else "closed"
             net[table] = pd.concat([net[table], net[table].iloc[:1].assign(**{status: False})], ignore_index=True)

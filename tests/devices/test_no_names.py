@@ -9,7 +9,7 @@ from pp_acdc.convert.catalogue import SPECS
 
 PACKAGE = ROOT / "pp_acdc"
 FOLDERS = ("tables", "equations", "derivatives", "model", "solver", "results", "convert", "studies")
-TABLES = {name for name, spec in SPECS.items() if spec.role != "bus"}
+TABLES = {name for name, spec in SPECS.items() if spec.role not in ("bus", "area")}
 # A file, the tables that it may name (None for any), and the reason.
 EXCEPTIONS = {
     "convert/native.py": (None, "it translates pandapower's own DC tables"),

@@ -127,6 +127,20 @@ def four_wires():
     return net
 
 
+@built_once
+def controls():
+    """Remote voltage control, AC emulation and area interchange."""
+    net = star("vdc_vac", "p_qdroop", loss_dc_kv=2, min_loss_mw=0.05, q_droop_mvar_per_pu=80, p_mw=8)
+    add_line(net, 1, 2), add_line(net, 2, plant := pp.create_bus(net, 110))
+    net.vsc[["controlled_bus", "q_weight", "angle_droop_mw_per_degree", "angle_bus"]] = [
+        [2, 1, 0, np.nan],
+        [1, 1, 5, 1],
+    ]
+    pp.create_gens(net, [plant] * 2, 5, controlled_bus=2, q_weight=2, min_q_mvar=-90, max_q_mvar=90, slack_weight=1)
+    net.bus["area"] = pp_acdc.create_areas(net, [np.nan, 3])[[0, 0, 1, 1]]
+    return net
+
+
 # Each net, and the numbers of phases that it can be solved with.
 NETS = {
     "converters": (converters, (1, 3)),
@@ -137,5 +151,6 @@ NETS = {
     "thyristors": (thyristors, (1, 3)),
     "poles": (poles, (1, 3)),
     "four_wires": (four_wires, (3,)),
+    "controls": (controls, (1, 3)),
 }
 EVERY_RUN = [(name, phases) for name, (_, kinds) in NETS.items() for phases in kinds]

@@ -83,6 +83,7 @@ def test_a_merge_keeps_the_guard_and_what_a_missing_column_meant():
 
 
 @loses_a_controller
+@pytest.mark.filterwarnings("ignore:.*it is blank now:pp_acdc.NetworkWarning")
 @pytest.mark.parametrize("table", TABLES)
 def test_dropping_takes_what_hangs_on_a_row_and_no_more(table):
     net = every_table(1 if table == "tcsc" else 3)
@@ -91,6 +92,7 @@ def test_dropping_takes_what_hangs_on_a_row_and_no_more(table):
     toolbox.drop_elements(net, table, net[table].index[-1:])
 
     columns = [entry for entry in before if entry[0] != "group" and not entry[0].startswith("controller")]
+    columns = [entry for entry in columns if entry[1] not in ("controlled_bus", "angle_bus", "area")]
     while more := {owner for owner, _, target in columns if target in gone} - gone:
         gone |= more
     gone |= {owner for owner, _, _ in before if owner.startswith("controller")} - set(net.controller.name)

@@ -10,7 +10,8 @@ from scipy import sparse
 from pp_acdc.arrays import Array, all_of, assemble, times
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.physics.zero_sequence import ZeroSequence
-from pp_acdc.equations.dual import Value
+from pp_acdc.equations.dual import Value, linear, phase_sum
+from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import SEQUENCES
 from pp_acdc.errors import Finding
@@ -70,6 +71,11 @@ def in_phases(zero: Array, positive: Array, negative: Array) -> Array:
     return np.sum([matrix[:, None, :, None] * projector[:, None, :, None] for projector, matrix in parts], axis=0)
 
 
+def matrix_times(y: Array, e: Value) -> Value:
+    """I = Y E for each element, with `y` as (terminals, terminals, elements)."""
+    return linear(lambda e: (y * e[..., None, :, :]).sum(axis=-2), e)
+
+
 def impedance_findings(names: Names, z: Array, used: Array, column: str) -> list[Finding]:
     message = "its impedance is zero, undefined or too small to solve with; a closed bus-bus switch is an ideal link"
     return names.findings(used & ~(np.atleast_2d(abs(z)) * LARGEST_ADMITTANCE >= 1).all(axis=0), column, message)
@@ -109,6 +115,22 @@ class MultiPort:
         model.zero_sequence.earth(nodes[:, 0][zero.earths & on])
         first, second, rows = np.nonzero((zero.admittance != 0) & on & on[:, None])
         model.zero_sequence.tie(nodes[first, 0, rows], nodes[second, 0, rows])
+
+    def meter(self, model: Model, names: Names, end: int, rows: Array) -> Linear:
+        """An unknown for the active power into this end of these rows, over all conductors."""
+        nodes, y = self.nodes[..., rows], self.y[end][..., rows]
+        power, width = model.equations.unknowns(names, "power flow of"), nodes.shape[1]
+        own = np.s_[..., end * width : (end + 1) * width, :]
+        y = y.reshape(width, -1, len(rows))
+
+        def reading(e: Value, power: Value) -> list[Value]:
+            into = linear(lambda e: e[own], e) * matrix_times(y, e).conj()
+            return [power - phase_sum(into.real) / model.phases]
+
+        model.equations.block("flow", reading, [model.ac.phasor(nodes.reshape(-1, len(rows))), power], [power])
+        model.equations.auxiliaries.append(power.position)
+        model.structural.append(names)
+        return power
 
     @once_per_point
     def currents(self, point: Point) -> Array:
@@ -189,6 +211,9 @@ class PassiveBranch(Device):
     """A device that is a constant admittance between AC buses, and nothing else."""
 
     branch: MultiPort
+
+    def power_into(self, model: Model, terminal: int, rows: Array) -> Linear:
+        return self.branch.meter(model, self.table.names[rows], terminal, rows)
 
 
 class SequenceBranch(PassiveBranch):

@@ -17,12 +17,12 @@ def balance_without_kinks(
     equations: Equations,
     names: Names,
     station: Station,
+    phases: int,
     balance: Callable[..., list[Value]],
     inputs: list[Quantity],
     outputs: list[Quantity],
 ) -> None:
     """Add the block `balance`, whose keywords `size` and `size_dc` are the functions that give |I| from a current."""
-    phases = len(inputs[0].positions()[0][0])
     kinks = {"size": (phases, station.has_kink), "size_dc": (1, station.loss_dc > 0)}
     cones = {}
     for keyword, (count, kinked) in kinks.items():

@@ -10,7 +10,8 @@ import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.devices.vsc.table import DROOP_MODES, VDC_MODES
-from pp_acdc.equations.dual import Value, maximum, phase_mean, value_of
+from pp_acdc.equations.choice import larger
+from pp_acdc.equations.dual import Value, phase_mean, value_of
 from pp_acdc.tables.table import Table
 
 _NO_POWER = -3e-11  # MW; where rectifying begins, just off 0 so that rounding cannot flip an idle converter
@@ -66,7 +67,9 @@ class Station:
         """The voltage and the current at the bridge, from those at the bus."""
         return self.chain[0, 0] * e + self.chain[0, 1] * i, self.chain[1, 0] * e + self.chain[1, 1] * i
 
-    def bridge(self, e: Value, i: Value, u: Value, p_dc: Value, size: Size = abs, size_dc: Size = abs) -> Bridge:
+    def bridge(
+        self, e: Value, i: Value, u: Value, p_dc: Value, size: Size = abs, size_dc: Size = abs, smoothing: Value = 0.0
+    ) -> Bridge:
         """From the AC bus (`e`, and `i` drawn) and the DC bus (`u`, and `p_dc` drawn).
 
         `size` gives |I| of a leg, and `size_dc` that at the DC bus.
@@ -86,14 +89,14 @@ class Station:
 
         # c follows the sign of the AC power. Where the DC side sets the power, a smaller c when rectifying would
         # flip that sign back and leave no solution near 0; there we ask what the sign would be with the rectifier's c.
-        as_rectifier = self._at_least(value_of(linear) + self.loss_c_rec * value_of(mean_square))
+        as_rectifier = self._at_least(value_of(linear) + self.loss_c_rec * value_of(mean_square), 0.0)
         as_rectifier = as_rectifier + value_of(conduction) + value_of(switching)
         rectifying = np.where(self._may_flip, as_rectifier - value_of(p_dc), value_of(p_ac)) > _NO_POWER
         polynomial = linear + np.where(rectifying, self.loss_c_rec, self.loss_c_inv) * mean_square
-        return Bridge(e, i, u, p_ac, p_dc, conduction, switching, self._at_least(polynomial))
+        return Bridge(e, i, u, p_ac, p_dc, conduction, switching, self._at_least(polynomial, smoothing))
 
-    def _at_least(self, loss: Value) -> Value:
-        return maximum(loss, self.least_loss) if self.least_loss.any() else loss
+    def _at_least(self, loss: Value, smoothing: Value) -> Value:
+        return larger(loss, self.least_loss, smoothing * self.least_loss) if self.least_loss.any() else loss
 
 
 def _chain(vsc: Table, z_base: Array) -> Array:

@@ -14,6 +14,7 @@ from pp_acdc.exchange.excel import cells
 from pp_acdc.exchange.excel.cells import Cell, Row, is_number, kind_of
 from pp_acdc.exchange.excel.headers import Heading, find_column, looks_like_input, plain
 from pp_acdc.tables.cells import parse_number
+from pp_acdc.tables.spec import BUS_TABLES
 
 Dtypes = dict[str, dict[str, str]]  # of each column of each table
 
@@ -178,7 +179,9 @@ class SheetReader:
 def _standard_dtypes(empty: pandapowerNet) -> Dtypes:
     dtypes = {name: dict(columns) for name, columns in _OTHER_SHEETS.items()}
     for spec in SPECS.values():
-        declared = {column.name: _DTYPE_OF_KIND.get(column.kind, "object") for column in spec.columns}
+        # A net without areas may have names in `bus.area`.
+        columns = [column for column in spec.columns if column.target in ("", *BUS_TABLES)]
+        declared = {column.name: _DTYPE_OF_KIND.get(column.kind, "object") for column in columns}
         limits = _LIMITS if spec.role in ("load", "generation") else {}
         dtypes.setdefault(spec.source, {"name": "object"}).update(declared | limits)
         dtypes |= {f"res_{spec.source}{ending}": {} for ending in ("", "_3ph")}

@@ -76,6 +76,9 @@ class BranchOutages:
         self._far_end = self.bridges.far_end(self._nodes)
         self._far = np.where(self._far_end < 0, -1, np.choose(np.maximum(self._far_end, 0), self._nodes))
         self._conducts = (self._nodes >= 0).all(axis=0) & (self._y[0, 1] != 0)
+        structural = Names.join(self.model.structural)
+        for name in self._number.keys() & zip(structural.table, structural.index.tolist(), strict=True):
+            self._conducts[self._number[name]] = False
 
     def solve(self, outages: dict[int, Outage]) -> Iterator[tuple[Array, Point]]:
         """The numbers of some outages, with their operating points. The others need a model of their own."""

@@ -2,7 +2,7 @@
 
 The units that hold one voltage or angle share their power by a fixed rule, whereas the optimum splits it freely. Where
 the two differ, converters get set powers, one at a time, until they agree. A DC grid without a holder gets one,
-and so does a rigid bipole.
+and so does a rigid bipole. Machines that hold one bus from several places get their own buses to hold instead.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,6 +14,7 @@ from pp_acdc.arrays import Array, groups_of
 from pp_acdc.errors import Finding
 from pp_acdc.model.control_groups import Members
 from pp_acdc.model.controls import AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE
+from pp_acdc.names import Names
 from pp_acdc.studies.opf.grid import Grid, State
 
 _SAME_SPLIT = 1e-6  # of the typical power
@@ -32,6 +33,7 @@ class Modes:
             if dispatch.releases or dispatch.holds_dc_voltage
         }
         self.slack_weights: dict[str, dict[int, float]] = {}
+        self.made_local = Names.join([])  # the machines that give up their `controlled_bus`
         self.cautions: list[Finding] = []  # the splits that no set point can give
         for quantity in (AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE):
             for members in self._freed_groups(quantity):
@@ -58,15 +60,25 @@ class Modes:
                 yield holders.where(np.flatnonzero(group == number))
 
     def _settle(self, members: Members, quantity: str) -> None:
-        if quantity == AC_VOLTAGE and self.modes.keys().isdisjoint(members.units.table):
-            return  # how machines split their reactive power changes nothing else
+        if quantity == AC_VOLTAGE and self._are_machines_on_one_bus(members):
+            return  # how they split their reactive power changes nothing else
         while not self._follow_their_rule(members) and (released := self._release_one(members, quantity)) is not None:
             members = members.where(np.delete(np.arange(len(members.units)), released))
         if quantity == AC_ANGLE and not self._follow_their_rule(members):
             members = self._reweighted(members)
+        # In three phases a machine would hold each phase of its own bus, which the optimum does not.
+        if quantity == AC_VOLTAGE and self._grid.phases == 1 and not self._follow_their_rule(members):
+            leaves = members.is_free & (members.site != members.key)
+            self.made_local = Names.join([self.made_local, members.units[leaves]])
+            members = members.where(~leaves)
+            if leaves.all() or (leaves.any() and self._are_machines_on_one_bus(members)):
+                return
         if not self._follow_their_rule(members):
             message = _OTHER_SPLIT.format(members.units, quantity, members.place[0])
             self.cautions += members.units.findings(slice(1), "", message)
+
+    def _are_machines_on_one_bus(self, members: Members) -> bool:
+        return self.modes.keys().isdisjoint(members.units.table) and bool((members.site == members.site[0]).all())
 
     def _follow_their_rule(self, members: Members) -> bool:
         point = self._state.point

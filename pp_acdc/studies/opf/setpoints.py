@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
@@ -28,11 +29,14 @@ class Optimum:
     def apply(self, net: pandapowerNet) -> None:
         """Write the set points into the net's tables. A power flow then gives the optimal state.
 
-        A `NetworkWarning` names each mode that has to change for that.
+        A `NetworkWarning` names each control that has to change for that.
         """
         require_net(net)
         edits = _edits(net, self.setpoints)
         changes = [change for edit in edits if edit.column in _CONTROLS for change in _changes(net, edit)]
+        message = "it is blank now, since the units that held that bus cannot share as the optimum does"
+        for edit in (edit for edit in edits if edit.column == "controlled_bus"):
+            changes.append(Finding(edit.table, tuple(net[edit.table].index[edit.rows]), edit.column, message))
         apply_edits(net, edits)
         warn_of([*changes, *self.cautions])
 
@@ -63,6 +67,12 @@ def _changes(net: pandapowerNet, edit: Edit) -> Iterator[Finding]:
 def optimum_of(net: pandapowerNet, grid: Grid, state: State, iterations: int) -> Optimum:
     controls, given, values = Modes(grid, state), read_tables(net).tables, {}
     optimal = grid.with_setpoints((state.z * grid.scale)[grid.system.size :])
+    for table in dict.fromkeys(controls.made_local.table):
+        is_local = grid.index(table).isin(controls.made_local.index[controls.made_local.table == table])
+        optimal[table] = optimal[table].with_columns(
+            controlled_bus=np.where(is_local, -1, optimal[table].controlled_bus)
+        )
+        values[f"{table}.controlled_bus"] = pd.Series(np.nan, grid.index(table)[is_local], name="controlled_bus")
     for table in grid.dispatch:
         written = grid.free(table) | controls.is_released(table)
         for column, rows, cells in grid.model.devices[table].optimum(state.point, optimal[table], written):

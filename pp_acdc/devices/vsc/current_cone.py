@@ -1,7 +1,7 @@
 """For the optimal power flow: a loss that goes with |I| has a kink at 0, where an idle converter rests.
 
 IPOPT cannot settle there. So the loss takes an unknown `size` instead, with size² ≥ |I|². As long as losses cost
-something, the optimum has size = |I|.
+something, the optimum has size = |I|. The kink at `min_loss_mw` is treated alike.
 """
 
 from collections.abc import Callable
@@ -22,10 +22,10 @@ def balance_without_kinks(
     inputs: list[Quantity],
     outputs: list[Quantity],
 ) -> None:
-    """Add the block `balance`, whose keywords `size` and `size_dc` are the functions that give |I| from a current."""
-    kinks = {"size": (phases, station.has_kink), "size_dc": (1, station.loss_dc > 0)}
+    """Add the block `balance`, which takes a function for the size at each of the station's `kinks`, by its name."""
     cones = {}
-    for keyword, (count, kinked) in kinks.items():
+    for keyword, kinked in station.kinks.items():
+        count = phases if keyword == "size" else 1
         if kinked.any():
             size, applies = (
                 equations.unknowns(names, "current of", count, kinked),

@@ -133,11 +133,9 @@ class Vsc(Device):
         operating: list[Quantity] = [model.ac.phasor(self.nodes, self.star), self.p, self.q, u, self.p_dc]
         operating += map(Phasor, self.sequence_ports)
 
-        def balance(
-            smoothing: Value, e: Value, p: Value, q: Value, u: Value, p_dc: Value, *ports: Value, **sizes: Any
-        ) -> list[Value]:
+        def balance(e: Value, p: Value, q: Value, u: Value, p_dc: Value, *ports: Value, **sizes: Any) -> list[Value]:
             currents = phase_currents(e, p + 1j * q, unbalance_currents(*ports))
-            bridge = self.station.bridge(e, currents, u, p_dc, smoothing=smoothing, **sizes)
+            bridge = self.station.bridge(e, currents, u, p_dc, **sizes)
             return [bridge.imbalance(), p_dc / u, bridge.p_ac * at_bridge]
 
         def keep_within(
@@ -148,13 +146,12 @@ class Vsc(Device):
             return [at.p - p, at.q - q]
 
         model.ac.draw_positive("vsc", self.nodes, self.p, self.q)
-        eq.has_corners |= bool(self.vsc.min_loss_mw.any())
-        if self.options.optimising and (self.station.has_kink.any() or self.station.loss_dc.any()):
+        if self.options.optimising and np.any(list(self.station.kinks.values())):
             balance_without_kinks(
-                eq, self.vsc.names, self.station, model.phases, balance, [SMOOTHING, *operating], [self.p_dc, u, self.p]
+                eq, self.vsc.names, self.station, model.phases, balance, operating, [self.p_dc, u, self.p]
             )
         else:
-            eq.block("vsc", balance, [SMOOTHING, *operating], [self.p_dc, u, self.p])
+            eq.block("vsc", balance, operating, [self.p_dc, u, self.p])
         if capability.is_limited.any():
             shortfalls = [capability.nu_p, capability.nu_q]
             eq.block(

@@ -10,7 +10,6 @@ import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.devices.vsc.table import DROOP_MODES, VDC_MODES
-from pp_acdc.equations.choice import larger
 from pp_acdc.equations.dual import Value, phase_mean, value_of
 from pp_acdc.tables.table import Table
 
@@ -52,7 +51,8 @@ class Station:
         self.r_eq = 3 * vsc.r_eq_ohm * ka**2
         self.curve = OnStateCurve(*_curve_segments(vsc.v_ce_curve, ka))
         self.switching = 3 * _switched_fraction(vsc, f_hz) * np.sqrt(2) * ka * vn_dc_kv  # per unit of u and of I
-        self.has_kink = (self.loss_b > 0) | (self.switching > 0) | self.curve.a.any(axis=1)  # some loss goes with |I|
+        with_current = (self.loss_b > 0) | (self.switching > 0) | self.curve.a.any(axis=1)  # some loss goes with |I|
+        self.kinks = {"size": with_current, "size_dc": self.loss_dc > 0, "size_excess": self.least_loss > 0}
         self.to_modulation = np.sqrt(8 / 3) * vn_kv / vn_dc_kv  # peak phase voltage over half the DC voltage
         by_dc = ((vsc.p_side == "dc") & (vsc.mode != "grid_forming")) | np.isin(vsc.mode, VDC_MODES + DROOP_MODES)
         self._may_flip = by_dc & (self.loss_c_rec < self.loss_c_inv)
@@ -68,11 +68,12 @@ class Station:
         return self.chain[0, 0] * e + self.chain[0, 1] * i, self.chain[1, 0] * e + self.chain[1, 1] * i
 
     def bridge(
-        self, e: Value, i: Value, u: Value, p_dc: Value, size: Size = abs, size_dc: Size = abs, smoothing: Value = 0.0
+        self, e: Value, i: Value, u: Value, p_dc: Value, size: Size = abs, size_dc: Size = abs, size_excess: Size = abs
     ) -> Bridge:
         """From the AC bus (`e`, and `i` drawn) and the DC bus (`u`, and `p_dc` drawn).
 
-        `size` gives |I| of a leg, and `size_dc` that at the DC bus.
+        `size` gives |I| of a leg, `size_dc` that at the DC bus, and `size_excess` the size of a loss's excess over
+        its least value.
         """
         constant = self.loss_a + self.loss_dc * size_dc(p_dc / u) if self.loss_dc.any() else self.loss_a
         e, i = self.ac_side(e, i)
@@ -89,14 +90,15 @@ class Station:
 
         # c follows the sign of the AC power. Where the DC side sets the power, a smaller c when rectifying would
         # flip that sign back and leave no solution near 0; there we ask what the sign would be with the rectifier's c.
-        as_rectifier = self._at_least(value_of(linear) + self.loss_c_rec * value_of(mean_square), 0.0)
+        as_rectifier = self._at_least(value_of(linear) + self.loss_c_rec * value_of(mean_square), abs)
         as_rectifier = as_rectifier + value_of(conduction) + value_of(switching)
         rectifying = np.where(self._may_flip, as_rectifier - value_of(p_dc), value_of(p_ac)) > _NO_POWER
         polynomial = linear + np.where(rectifying, self.loss_c_rec, self.loss_c_inv) * mean_square
-        return Bridge(e, i, u, p_ac, p_dc, conduction, switching, self._at_least(polynomial, smoothing))
+        return Bridge(e, i, u, p_ac, p_dc, conduction, switching, self._at_least(polynomial, size_excess))
 
-    def _at_least(self, loss: Value, smoothing: Value) -> Value:
-        return larger(loss, self.least_loss, smoothing * self.least_loss) if self.least_loss.any() else loss
+    def _at_least(self, loss: Value, size: Size) -> Value:
+        """max(a, b) = (a + b + |a − b|) / 2."""
+        return (loss + self.least_loss + size(loss - self.least_loss)) / 2 if self.least_loss.any() else loss
 
 
 def _chain(vsc: Table, z_base: Array) -> Array:

@@ -141,3 +141,11 @@ def marked(positions: Array, length: int) -> Array:
     mask = np.zeros(length + 1, dtype=bool)
     mask[positions] = True
     return mask[:length]
+
+
+def members_of(keys: Array, wanted: Array) -> tuple[Array, Array]:
+    """For sorted `keys`: the places at which the `wanted` ones stand, each after the number of that one in `wanted`."""
+    first = keys.searchsorted(wanted)
+    counts = keys.searchsorted(wanted, side="right") - first
+    number = np.repeat(np.arange(len(wanted)), counts)
+    return number, np.arange(len(number)) + (first + counts - np.cumsum(counts))[number]

@@ -1,7 +1,7 @@
 """What every device has. One instance stands for all rows of its table."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from pp_acdc.arrays import Array, all_of, marked, scatter
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.linear import Linear
 from pp_acdc.equations.point import Point
+from pp_acdc.equations.switching import NO_ENTRIES, Entries
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.limits import Limit
@@ -17,6 +18,8 @@ from pp_acdc.options import Options
 from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import Spec
 from pp_acdc.tables.table import Table, Tables
+
+Kind = TypeVar("Kind", bound="Device")
 
 
 class Context(NamedTuple):
@@ -56,6 +59,20 @@ class Cells(NamedTuple):
     values: Array  # one for every row of the table
 
 
+class Admittance(Protocol):
+    """What some rows add to the matrix M of the AC network. That is linear in their values `y`."""
+
+    y: Array  # (..., rows)
+    joins_conductors: bool  # it leads each terminal in the first half of `terminals` to that in the second
+
+    @property
+    def terminals(self) -> Array:
+        """(terminals, rows) nodes; -1 for the earth, and for one that takes no part."""
+
+    def entries(self, rows: Array, y: Array) -> Entries:
+        """Of M, if these rows have these values. The owners count along `rows`."""
+
+
 class Device:
     spec: ClassVar[Spec]
     dispatch: ClassVar[Dispatch | None] = None  # None is fixed in the optimal power flow
@@ -86,6 +103,37 @@ class Device:
 
     def add_equations(self, model: Model) -> None:
         """Add its unknowns, set points and equations."""
+
+    def can_switch(self, model: Model) -> Array | bool:
+        """The rows that a study can switch off without a new model.
+
+        For such a row, being off means that its `admittances`, its `conductances`, its set powers and its own unknowns
+        are all 0.
+        """
+        return False
+
+    def retainable(self, rows: Array, is_crowded: Array) -> Array:
+        """Those of these rows that it can switch only in a model in which they are marked as `retained`.
+
+        `is_crowded` marks the buses that must stay one node with those that they are fused to.
+        """
+        return np.zeros(len(self.table), dtype=bool)
+
+    def fused_sites(self) -> Array | None:
+        """The (2, rows) sites that each row makes one node, or -1. It can go off only if others do the same."""
+        return None
+
+    def admittances(self) -> list[tuple[Admittance, Array]]:
+        """Its parts in the matrix of the AC network, each with the rows that it stands for."""
+        return []
+
+    def admittance_at(self, rows: Array, table: Table, findings: list[Finding]) -> Array | None:
+        """The `y` of its first part for these rows, at the positions that `table` has for each, if it can tell."""
+        return None
+
+    def conductances(self) -> Entries:
+        """By row, what it adds to the linear terms of equations that are not its own."""
+        return NO_ENTRIES
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
         """Its result columns, in groups, so that a batch can stop when it has those it wants."""
@@ -146,7 +194,10 @@ class Device:
         def values(tables: Tables) -> Array:
             return (tables[name][read] if isinstance(read, str) else read(tables[name]))[..., chosen]
 
-        return model.equations.parameter(values, (len(rows),), kind)
+        setpoints = model.equations.parameter(values, (len(rows),), kind)
+        if kind == ParameterKind.POWER:
+            model.equations.set_powers.append((name, rows, setpoints.position))
+        return setpoints
 
     def bounds(self, column: str) -> Array:
         """(lower or upper, running rows) of its limit that has this upper column, for a power flow that enforces it."""
@@ -157,8 +208,24 @@ class Device:
         count = len(self.table)
         return values if len(self.running) == count else scatter(values, self.running, count, missing)
 
-    def spread(self, columns: ResultColumns, missing: Any = 0.0) -> ResultColumns:
-        return {name: self.for_all_rows(values, missing) for name, values in columns.items()}
+    def spread(self, point: Point, columns: ResultColumns, missing: Any = 0.0) -> ResultColumns:
+        """From the results of the running rows. The others get `missing`, and so do those that a step switches off."""
+        return {
+            name: self.unless_off(point, self.for_all_rows(values, missing), missing)
+            for name, values in columns.items()
+        }
+
+    def unless_off(self, point: Point, values: Array, missing: Any = 0.0) -> Array:
+        """`values` has all rows along its last axis."""
+        if (off := point.switching.changed.get(self.spec.name)) is None:
+            return values
+        values = np.array(np.broadcast_to(values, (len(point.x), *(values.shape[1:] or values.shape))))
+        values[off.step, ..., off.row] = missing
+        return values
+
+    def with_table(self: Kind, table: Table, findings: list[Finding]) -> Kind:
+        """A device of this kind with other rows, to ask what follows from their cells alone."""
+        return type(self)(Context(self.tables | {self.spec.name: table}, self.options, self.f_hz, findings))
 
     def is_idle(self, table: Table) -> Array:
         """The rows that are in service and do not run."""

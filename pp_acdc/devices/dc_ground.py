@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device
 from pp_acdc.equations.point import Point
+from pp_acdc.equations.switching import Entries
 from pp_acdc.model import Model
 from pp_acdc.model.dc_grid import IDEAL
 from pp_acdc.model.limits import Limit
@@ -32,14 +34,20 @@ class DcGround(Device):
 
     def add_equations(self, model: Model) -> None:
         self.current = model.dc.conductor(self.table.names, self.ends, self.r)
-        self.potential = model.dc.potential(self.ends[0])
+        self.dc, self.potential = model.dc, model.dc.potential(self.ends[0])
+
+    def can_switch(self, model: Model) -> Array | bool:
+        return self.r >= IDEAL
+
+    def conductances(self) -> Entries:
+        return self.dc.entries(self.ends[0], self.current)
 
     def limits(self, ground: Table) -> Iterator[Limit]:
         rated_ka = ground.max_i_ka
         yield Limit.loading(ground, lambda point: 100 * point(self.current) / (self.vn_kv * rated_ka), rated_ka)
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
-        current = point(self.current)
+        current = self.unless_off(point, point(self.current))
         ka = current / self.vn_kv
         yield {
             "i_ka": ka,

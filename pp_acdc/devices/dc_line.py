@@ -9,6 +9,7 @@ from pp_acdc.devices.base import Device
 from pp_acdc.devices.parts.dc_port import check_same_base, check_two_buses
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
+from pp_acdc.equations.switching import Entries
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.dc_grid import IDEAL
@@ -48,11 +49,17 @@ class DcLine(Device):
     def add_equations(self, model: Model) -> None:
         line, dc, buses = self.table, model.dc, np.array([self.table[end] for end in _ENDS])
         series, on = dc.conductor(line.names, self.ends, self.r), dc.carries(self.ends)
-        self.currents = [series, -series]
+        self.dc, self.currents = dc, [series, -series]
         leakage = np.where(on, line.g_us_per_km * 1e-6 * line.length_km * line.parallel * self.vn_kv**2 / 2, 0)
         if leakage.any():
             self.currents = [own + dc.leak(end, leakage) for own, end in zip(self.currents, self.ends, strict=True)]
         self.potentials, self.is_live = [dc.potential(end) for end in buses], np.append(dc.live, False)[buses]
+
+    def can_switch(self, model: Model) -> Array | bool:
+        return self.r >= IDEAL
+
+    def conductances(self) -> Entries:
+        return Entries.of(map(self.dc.entries, self.ends, self.currents))
 
     def limits(self, line: Table) -> Iterator[Limit]:
         def percent(point: Point) -> Value:
@@ -65,7 +72,8 @@ class DcLine(Device):
         yield Limit.loading(line, percent, _rated_ka(line))
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
-        line, (i_from, i_to), (u_from, u_to) = self.table, map(point, self.currents), map(point, self.potentials)
+        line, (u_from, u_to) = self.table, map(point, self.potentials)
+        i_from, i_to = (self.unless_off(point, point(current)) for current in self.currents)
         largest = np.maximum(abs(i_from), abs(i_to)) / self.vn_kv
         yield {
             "p_from_mw": u_from * i_from,

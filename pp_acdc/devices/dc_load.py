@@ -66,6 +66,9 @@ class DcLoad(Device):
                 np.isin(model.dc.supply.rails(self.ports), divided).any(axis=0), "", message
             )
 
+    def can_switch(self, model: Model) -> Array | bool:
+        return True
+
     def set_mw(self, table: Table) -> Array:
         return self.sign * table.p_mw * table.scaling
 
@@ -91,7 +94,7 @@ class DcLoad(Device):
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
         ka = self._current(point(self.terminals.voltage), point(self.rated)) * self.terminals.to_ka
-        yield self.spread({"p_mw": self.sign * self._power(point), "i_dc_ka": ka})
+        yield self.spread(point, {"p_mw": self.sign * self._power(point), "i_dc_ka": ka})
 
     def advice(self, model: Model) -> list[str]:
         names = self.table.names[model.dc.supply.lacks_return(self.ports)]

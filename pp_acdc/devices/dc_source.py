@@ -76,6 +76,9 @@ class DcSource(Device):
         model.add_control(voltage, where=rigid)
         model.add_control(replace(voltage, law=OwnLaw()), where=~rigid)
 
+    def can_switch(self, model: Model) -> Array | bool:
+        return True
+
     def limits(self, source: Table) -> Iterator[Limit]:
         yield Limit.between(source, "p_mw", ACTIVE_POWER, lambda point: self.for_all_rows(-point(self.p), np.nan))
 
@@ -88,5 +91,5 @@ class DcSource(Device):
         return draws(point, self.dc, self.terminals, point(self.p) * counted) if side == "dc_bus" else []
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
-        yield self.spread({"p_mw": -point(self.p), "i_dc_ka": drawn_ka(point, self.terminals, point(self.p))})
-        yield self.spread({"limited": limit_names(point(self.shortfall), "max_p", "min_p")}, "")
+        yield self.spread(point, {"p_mw": -point(self.p), "i_dc_ka": drawn_ka(point, self.terminals, point(self.p))})
+        yield self.spread(point, {"limited": limit_names(point(self.shortfall), "max_p", "min_p")}, "")

@@ -119,6 +119,9 @@ class DcTrafo(Device):
         model.equations.block("dc_trafo rating", terms, inputs, [nu[rows]])
         return nu
 
+    def can_switch(self, model: Model) -> Array | bool:
+        return True
+
     def limits(self, trafo: Table) -> Iterator[Limit]:
         def percent(point: Point) -> Value:
             return np.stack([self.for_all_rows(point(power)) for power in self.powers], axis=-2) * (100 / trafo.sn_mva)
@@ -137,7 +140,7 @@ class DcTrafo(Device):
         loading = 100 * np.maximum(abs(hv), abs(lv)) / self.table.sn_mva
         yield {"p_hv_mw": hv, "p_lv_mw": lv, "pl_mw": hv + lv, "loading_percent": loading}
         for side, port, power in zip(_SIDES, self.terminals, self.powers, strict=True):
-            yield self.spread({f"i_{side}_ka": drawn_ka(point, port, point(power))})
+            yield self.spread(point, {f"i_{side}_ka": drawn_ka(point, port, point(power))})
         nu = self.for_all_rows(point(self.shortfall))
         at_bound = np.isclose(hv, np.where(nu > 0, self.table.max_p_mw, self.table.min_p_mw), atol=BINDS)
         yield {"limited": np.where(at_bound, limit_names(nu, "min_p", "max_p"), limit_names(nu, "rating", "rating"))}

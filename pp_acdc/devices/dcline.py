@@ -94,9 +94,11 @@ class Dcline(Device):
     def results(self, point: Point) -> Iterator[ResultColumns]:
         """As in pandapower it counts as a branch, and not in the power of its buses."""
         for end, machines in self.machines.items():
-            yield self.spread(powers(machines.drawn(point), f"_{end}") | machines.voltage_columns(point, f"_{end}"))
+            yield self.spread(
+                point, powers(machines.drawn(point), f"_{end}") | machines.voltage_columns(point, f"_{end}")
+            )
         sent, received = (machines.drawn(point) for machines in self.machines.values())
-        yield self.spread({"pl_mw": total(sent + received).real[..., 0, :]})
+        yield self.spread(point, {"pl_mw": total(sent + received).real[..., 0, :]})
 
     def dropped(self, table: Table) -> Array | None:
         return np.where(self.is_idle(table), abs(table.p_mw), 0) if self.is_idle(table).any() else None

@@ -53,4 +53,4 @@ class Earthing(Device):
     def results(self, point: Point) -> Iterator[ResultColumns]:
         current = point.phasor(self.ports)
         power = total(point.phasor(self.nodes[None]) * current[..., None, :].conj()) / 3
-        yield self.spread(powers(power) | {"i_ka": abs(current) / (SQRT3 * self.vn_kv)})
+        yield self.spread(point, powers(power) | {"i_ka": abs(current) / (SQRT3 * self.vn_kv)})

@@ -61,7 +61,7 @@ class ExtGrid(Device):
         return [Draw(self.sites[self.running], self.machines.drawn(point))] if side == "bus" else []
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
-        yield self.spread(powers(-self.machines.drawn(point)))
+        yield self.spread(point, powers(-self.machines.drawn(point)))
 
 
 def _impedances(grid: Table) -> Array:

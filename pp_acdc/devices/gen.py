@@ -83,6 +83,9 @@ class Gen(Device):
             regulation=regulation,
         )
 
+    def can_switch(self, model: Model) -> Array | bool:
+        return ~self.table.slack
+
     def _supplied(self, gen: Table) -> Array:
         return clipped(gen, "p_mw", self.options.enforce_p_lims) * gen.scaling
 
@@ -116,8 +119,8 @@ class Gen(Device):
         ]
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
-        yield self.spread(powers(-self.machines.drawn(point)))
-        yield self.spread(self.machines.voltage_columns(point))
+        yield self.spread(point, powers(-self.machines.drawn(point)))
+        yield self.spread(point, self.machines.voltage_columns(point))
 
     def set_mw(self, table: Table) -> Array:
         return -self._supplied(table)

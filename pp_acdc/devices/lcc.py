@@ -23,7 +23,7 @@ from pp_acdc.equations.point import Point
 from pp_acdc.equations.sequences import phase_currents
 from pp_acdc.errors import Finding
 from pp_acdc.model import Check, DiscreteControl, Model
-from pp_acdc.model.controls import Control, DcVoltage, OwnLaw
+from pp_acdc.model.controls import DC_VOLTAGE, Control, DcVoltage, OwnLaw
 from pp_acdc.model.limit_equations import limit, limit_names, listed
 from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import Feed, Wiring
@@ -261,6 +261,12 @@ class Lcc(Device):
         ]
         model.hints.append((names, self.nodes[0], _TOO_WEAK))
 
+    def can_switch(self, model: Model) -> Array | bool:
+        """A rectifier would go on handing its margin to a lost inverter, if another unit kept their DC grid alive."""
+        held = [at.area for _, at in model.controls if at.quantity == DC_VOLTAGE]
+        holders = (self.terminals.area[:, None] == np.concatenate([self.running[:0], *held])).sum(axis=1)
+        return self.for_all_rows(~self.taken_over.any(axis=0) | (holders == 1), True)
+
     def _overlap(self, point: Point) -> Array:
         e = point(self.vm) * self.lcc.vn_valve_kv / point(self.tap)
         return self.bridges.overlap(e, point(self.c), point(self.i)) * (180 / np.pi)
@@ -290,20 +296,20 @@ class Lcc(Device):
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
         p_dc, current, sign = self._p_dc(point), point(self.i), self.bridges.sign
-        yield self.spread(with_total(self._power(point)) | {"p_dc_mw": p_dc, "pl_mw": point(self.p) + p_dc})
-        yield self.spread({"i_dc_ka": -sign * np.sign(self.terminals.span) * current})
+        yield self.spread(point, with_total(self._power(point)) | {"p_dc_mw": p_dc, "pl_mw": point(self.p) + p_dc})
+        yield self.spread(point, {"i_dc_ka": -sign * np.sign(self.terminals.span) * current})
         yield {"loading_percent": self._loading(point)}
-        yield self.spread({"vm_dc_pu": point(self.terminals.voltage), "tap": point(self.tap)}, np.nan)
+        yield self.spread(point, {"vm_dc_pu": point(self.terminals.voltage), "tap": point(self.tap)}, np.nan)
         angle, overlap = np.arccos(point(self.c)) * (180 / np.pi), self._overlap(point)
         other = 180 - angle - overlap
         angles = {"alpha_degree": np.where(sign > 0, angle, other), "gamma_degree": np.where(sign > 0, other, angle)}
-        yield self.spread(angles | {"overlap_degree": overlap}, np.nan)
+        yield self.spread(point, angles | {"overlap_degree": overlap}, np.nan)
         in_charge = np.where(point(self.passed_on) @ self.taken_over > 1e-9, "current", "").astype(object)
         names = (
             limit_names(point(self.nu), "max_angle", "min_angle"),
             limit_names(point(self.nu_tap), "min_tap", "max_tap"),
         )
-        yield self.spread({"limited": listed(*names, in_charge)}, "")
+        yield self.spread(point, {"limited": listed(*names, in_charge)}, "")
 
 
 def _sign(lcc: Table) -> Array:

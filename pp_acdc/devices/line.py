@@ -133,6 +133,7 @@ class Line(PassiveBranch):
             model.zero_sequence.tie(*self.branch.nodes[:, on])
             model.zero_sequence.charge(self.branch.nodes[:, :, None], self.branch.nodes[:, None], shunt)
             model.zero_sequence.expect_earthing(self.branch.nodes[(self.conductors == NEUTRAL) & on])
+        self.branch.joins_conductors = True
         self.branch.add_series_path(model, line.names, [0, 1], section, on.any(axis=0) & ~self.is_irregular)
         if self.has_matrices.any():
             model.warnings += contradicted_columns(line, self.matrices, self.letters, self.has_matrices)

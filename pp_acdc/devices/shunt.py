@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pp_acdc.arrays import Array, all_of, filled, sum_at
-from pp_acdc.devices.base import Device, Draw
+from pp_acdc.arrays import Array, all_of, filled, members_of, sum_at
+from pp_acdc.devices.base import Admittance, Device, Draw
 from pp_acdc.devices.parts.legs import Connection, Legs
 from pp_acdc.equations.point import Point, once_per_point
+from pp_acdc.equations.switching import Entries
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.wiring import Wiring
@@ -18,26 +19,45 @@ from pp_acdc.tables.side_tables import at_steps
 from pp_acdc.tables.spec import BLANK, BUS, IN_SERVICE, Spec, flag, number, optional, text
 from pp_acdc.tables.table import Table
 
+_ACROSS = np.array([[1, -1], [-1, 1]])[..., None]
+
 
 class Admittances:
-    """Legs that draw the power `at_rated_voltage` of their rows."""
+    """Legs that draw the power `at_rated_voltage` of their rows, so that y is its conjugate."""
+
+    joins_conductors = False
 
     def __init__(self, model: Model, sites: Array, legs: Legs, at_rated_voltage: Array) -> None:
         ac, self.rows, self.phases = model.ac, len(sites), model.phases
         live = all_of(ac.has_voltage(sites[legs.row], np.array([legs.start, legs.end])))
         self.legs = legs = legs.take(live)
         self.nodes = ac.nodes(sites[legs.row], np.array([legs.start, legs.end]))
-        self.y = at_rated_voltage[legs.row].conj() * legs.share / legs.rated**2
+        self.y, self._share = at_rated_voltage.conj(), legs.share / legs.rated**2
         self.width = NEUTRAL + 1 if ac.has_neutrals else model.phases
-        ac.add_admittances(self.nodes[:, None], self.nodes, self.y * np.array([[1, -1], [-1, 1]])[..., None])
-        ac.conductance += sum_at(self.y.real * legs.rated**2, self.nodes[0], ac.size)
-        model.zero_sequence.tie(*self.nodes[:, self.y != 0])
+        self.terminals = ac.nodes(sites, np.arange(self.width)[:, None])
+        of_legs = self.of_legs(self.y)
+        ac.add_admittances(self.nodes[:, None], self.nodes, of_legs * _ACROSS)
+        ac.conductance += sum_at(of_legs.real * legs.rated**2, self.nodes[0], ac.size)
+        model.zero_sequence.tie(*self.nodes[:, of_legs != 0])
+
+    def of_legs(self, y: Array) -> Array:
+        return y[..., self.legs.row] * self._share
+
+    def entries(self, rows: Array, y: Array) -> Entries:
+        owner, leg = members_of(self.legs.row, rows)
+        nodes = self.nodes[:, leg]
+        entries = Entries.of([(owner, nodes[:, None], nodes, y[owner] * self._share[leg] * _ACROSS)])
+        return entries.where((entries.row >= 0) & (entries.column >= 0))
 
     @once_per_point
     def powers(self, point: Point) -> tuple[Array, Array]:
         """What each row draws in its own legs, and from each conductor."""
+        y = self.y
+        if (changed := point.switching.changed.get(self)) is not None:
+            y = np.tile(y, (len(point.x), 1))
+            y[changed.step, changed.row] = changed.value
         start, end = (point.phasor(nodes) for nodes in self.nodes)
-        current = (self.y * (start - end)).conj()
+        current = (self.of_legs(y) * (start - end)).conj()
         in_legs = self.legs.by_phase((start - end) * current, self.rows, self.phases)
         return in_legs, in_legs if self.phases == 1 else self.legs.at_conductors(
             start * current, -end * current, self.rows, self.width
@@ -71,13 +91,24 @@ class Shunt(Device):
 
     def add_equations(self, model: Model) -> None:
         shunt = self.table
-        to_bus_base = filled((shunt.at("bus", self.tables["bus"].vn_kv) / shunt.vn_kv) ** 2, 1)
-        power = (shunt.p_mw + 1j * shunt.q_mvar) * shunt.step * to_bus_base
-        self.admittances = Admittances(model, self.sites, self.legs, power)
+        self.fixed = Admittances(model, self.sites, self.legs, self._at_rated_voltage(shunt))
         self.bus_nodes = model.ac.nodes(np.where(shunt.at("bus", self.tables["bus"].in_service, False), shunt.bus, -1))
 
+    def _at_rated_voltage(self, shunt: Table) -> Array:
+        to_bus_base = filled((shunt.at("bus", self.tables["bus"].vn_kv) / shunt.vn_kv) ** 2, 1)
+        return (shunt.p_mw + 1j * shunt.q_mvar) * shunt.step * to_bus_base
+
+    def can_switch(self, model: Model) -> Array | bool:
+        return True
+
+    def admittances(self) -> list[tuple[Admittance, Array]]:
+        return [(self.fixed, np.arange(len(self.table)))]
+
+    def admittance_at(self, rows: Array, table: Table, findings: list[Finding]) -> Array:
+        return self._at_rated_voltage(table).conj()
+
     def drawn(self, point: Point, side: str) -> list[Draw]:
-        return [Draw(self.table.bus, self.admittances.powers(point)[1])] if side == "bus" else []
+        return [Draw(self.table.bus, self.fixed.powers(point)[1])] if side == "bus" else []
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
-        yield with_total(self.admittances.powers(point)[0]) | per_phase("vm{}_pu", point.vm(self.bus_nodes, 0))
+        yield with_total(self.fixed.powers(point)[0]) | per_phase("vm{}_pu", point.vm(self.bus_nodes, 0))

@@ -53,5 +53,7 @@ class Ssc(Compensator):
         yield from super().results(point)
         e = sequence_of(point.phasor(self.nodes), POSITIVE)[..., 0, :]
         internal = e - self.z * ((point(self.p) + 1j * point(self.q)) / e).conj()
-        yield self.spread({"vm_internal_pu": abs(internal), "va_internal_degree": np.angle(internal, deg=True)}, np.nan)
-        yield self.spread({"p_mw": point(self.p)})
+        yield self.spread(
+            point, {"vm_internal_pu": abs(internal), "va_internal_degree": np.angle(internal, deg=True)}, np.nan
+        )
+        yield self.spread(point, {"p_mw": point(self.p)})

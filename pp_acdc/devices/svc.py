@@ -47,6 +47,6 @@ class Svc(Compensator):
     def results(self, point: Point) -> Iterator[ResultColumns]:
         yield from super().results(point)
         b = point(self.b) / self.z_base
-        yield self.spread({"x_ohm": 1 / b}, np.nan)
+        yield self.spread(point, {"x_ohm": 1 / b}, np.nan)
         angle = np.where(self.rows.controllable, reactor.firing_angle_degree(self.rows, b), point(self.set_angle))
-        yield self.spread({"thyristor_firing_angle_degree": angle}, np.nan)
+        yield self.spread(point, {"thyristor_firing_angle_degree": angle}, np.nan)

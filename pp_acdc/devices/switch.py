@@ -4,11 +4,14 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
-from pp_acdc.arrays import Array, all_of, any_of, lookup, scatter
+from pp_acdc.arrays import Array, all_of, any_of, groups_of, lookup, marked, scatter
+from pp_acdc.devices.base import Admittance
 from pp_acdc.devices.parts.branch import MultiPort, PassiveBranch, PiSection, impedance_findings
+from pp_acdc.devices.parts.couplers import Couplers
 from pp_acdc.devices.parts.legs import parse_each
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.linear import Linear
@@ -84,9 +87,18 @@ class Switch(PassiveBranch):
         sites = np.where(lookup(ac.bus.in_service, buses, False), buses, -1)
         conductors = np.where(is_open, -1, np.arange(ac.width)[:, None])
         has_impedance = (switch.et == "b") & switch.closed & (switch.z_ohm > 0)
-        wires = ac.wires(sites[:, None], conductors)
-        ac.fuse(*wires[..., ~has_impedance])
-        ac.join(*wires[..., has_impedance])
+        is_retained = switch.columns.get("retained", np.zeros(len(switch), dtype=bool))
+        if (at_branch := is_retained & (switch.et != "b")).any():
+            sites[1, at_branch] = ac.new_sites(switch.names, at_branch)[at_branch]
+            for kind, (name, _) in SWITCHED.items():
+                rows = at_branch & (switch.et == kind)
+                ac.behind_switches[name] = self.element[rows], switch.bus[rows], sites[1, rows]
+        wires, is_apart = ac.wires(sites[:, None], conductors), has_impedance | is_retained
+        ac.fuse(*wires[..., ~is_apart])
+        ac.join(*wires[..., is_apart])
+        self.is_whole = ~any_of(is_open) & (sites[0] >= 0)  # closed in all poles
+        self.retained, self.all_sites = np.flatnonzero(is_retained), sites
+        self.is_fusing = self.is_whole & (sites[1] >= 0) & ~is_apart
         ac.switch(sites[:, ~is_open.all(axis=0)])
         ac.bridge(buses)
         self.with_impedance = np.flatnonzero(has_impedance)
@@ -105,7 +117,35 @@ class Switch(PassiveBranch):
             model, self.sites, vn_kv, section.two_port()[:, None, :, None] * each_conductor, self.conductors
         )
         self.branch.add_series_path(model, switch.names, [0, 1], section, on[0])
+        self.branch.joins_conductors = True
         model.zero_sequence.tie(*self.branch.nodes[:, on])
+        if len(self.retained):
+            self.couplers = Couplers(model, self.table.names[self.retained], self.all_sites[:, self.retained])
+
+    def can_switch(self, model: Model) -> Array | bool:
+        return self.is_fusing | marked(np.append(self.with_impedance, self.retained), len(self.table))
+
+    def admittances(self) -> list[tuple[Admittance, Array]]:
+        parts: list[tuple[Admittance, Array]] = [(self.branch, self.with_impedance)]
+        return [*parts, (self.couplers, self.retained)] if len(self.retained) else parts
+
+    def fused_sites(self) -> Array:
+        return np.where(self.is_fusing, self.all_sites, -1)
+
+    def retainable(self, rows: Array, is_crowded: Array) -> Array:
+        """The current of a switch in a loop of ideal ones would be undefined. A branch's end has room for one."""
+        switch, chosen = self.table, np.zeros(len(self.table), dtype=bool)
+        if (between_buses := rows & self.is_fusing & ~is_crowded[switch.bus]).any():
+            pairs = np.sort(np.where(switch.closed & ~(switch.z_ohm > 0), self.all_sites, -1), axis=0)
+            bridges = {tuple(sorted(pair)) for pair in nx.bridges(nx.MultiGraph(pairs.T[pairs[0] >= 0].tolist()))}
+            chosen[between_buses] = [tuple(pair) in bridges for pair in pairs.T[between_buses].tolist()]
+        for kind, (name, ends) in SWITCHED.items() if not self.options.neglect_open_switch_branches else ():
+            own = np.flatnonzero((switch.et == kind) & (rows | ~self.is_whole))
+            element, bus = self.element[own], switch.bus[own]
+            is_at_end = np.sum([self.tables[name][end][element] == bus for end in ends], axis=0) == 1
+            place = groups_of(element * len(is_crowded) + bus)[1]
+            chosen[own] = self.is_whole[own] & is_at_end & (np.bincount(place)[place] == 1)
+        return chosen
 
     def terminal_buses(self) -> Array:
         return scatter(self.sites, self.with_impedance, len(self.table), -1)
@@ -134,13 +174,12 @@ class Switch(PassiveBranch):
                     at_hv = lookup(device.table.hv_bus, rows, -1) == switch.bus
                     at_ends = np.where(at_hv, at_ends[..., :1, :, :], at_ends[..., 1:, :, :])
                 ka = np.where(rows < 0, ka, at_ends)
-        return np.where(switch.closed, ka, 0)
+        return self.unless_off(point, np.where(switch.closed, ka, 0))
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
         """Powers exist only for a switch with an impedance."""
         switch, ka = self.table, abs(self._ka(point)).max(axis=-3)
         yield per_phase("i{}_ka", ka) | loading(100 * ka / switch.in_ka)
         for side, label in enumerate(("_from", "_to")):
-            yield powers(
-                scatter(self.branch.power(point)[..., side, :, :], self.with_impedance, len(switch), NO_POWER), label
-            )
+            power = scatter(self.branch.power(point)[..., side, :, :], self.with_impedance, len(switch), NO_POWER)
+            yield powers(self.unless_off(point, power, NO_POWER), label)

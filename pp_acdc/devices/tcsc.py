@@ -86,9 +86,10 @@ class Tcsc(Device):
     def results(self, point: Point) -> Iterator[ResultColumns]:
         (e_from, e_to), at_to = map(point.phasor, self.nodes[:, :1]), (point(self.p) + 1j * point(self.q))[..., None, :]
         at_from = -at_to * e_from / e_to
-        yield self.spread(powers(at_from, "_from") | powers(at_to, "_to") | powers(at_from + at_to, loss="l"))
-        yield self.spread({"i_ka": abs(at_to / e_to)[..., 0, :] / (SQRT3 * self.vn_kv)})
+        yield self.spread(point, powers(at_from, "_from") | powers(at_to, "_to") | powers(at_from + at_to, loss="l"))
+        yield self.spread(point, {"i_ka": abs(at_to / e_to)[..., 0, :] / (SQRT3 * self.vn_kv)})
         yield self.spread(
+            point,
             voltages(point, self.nodes[0], "_from")
             | voltages(point, self.nodes[1], "_to")
             | {"x_ohm": self._ohm(point)},
@@ -97,4 +98,4 @@ class Tcsc(Device):
         angle = np.where(
             self.tcsc.controllable, reactor.firing_angle_degree(self.tcsc, 1 / self._ohm(point)), point(self.set_angle)
         )
-        yield self.spread({"thyristor_firing_angle_degree": angle}, np.nan)
+        yield self.spread(point, {"thyristor_firing_angle_degree": angle}, np.nan)

@@ -104,19 +104,33 @@ class Trafo1ph(PassiveBranch):
             self.conductors = np.full((len(COILS), 1, len(trafo)), -1)
             self.branch = MultiPort(model, self.sites, vn_kv, np.zeros((3, 1, 3, 1, len(trafo))), self.conductors)
             return
-        on = self.closed & model.ac.has_voltage(self.sites[:2, None], self.conductors[:2]).all(axis=(0, 1))
-        is_driven = all_of(model.ac.is_live(self.sites[:2, None], self.conductors[:2]), axis=(0, 1))
-        exists = on & (buses >= 0)
-        rated = np.where(exists, vn_kv / SQRT3 / self._coil_kv(), 0)  # v for 1 pu across the coil
+        self.on = self.closed & model.ac.has_voltage(self.sites[:2, None], self.conductors[:2]).all(axis=(0, 1))
+        self.is_driven = all_of(model.ac.is_live(self.sites[:2, None], self.conductors[:2]), axis=(0, 1))
+        self.branch = MultiPort(
+            model, self.sites, vn_kv, self._circuit(vn_kv, self.on, self.is_driven), self.conductors
+        )
+        start, end = self.branch.nodes.swapaxes(0, 1)
+        exists = self.on & (buses >= 0)
+        model.zero_sequence.tie(start[exists], end[exists])
+        model.zero_sequence.earth(start[exists & (trafo.antifloat_ppm != 0)])
+
+    def admittance_at(self, rows: Array, table: Table, findings: list[Finding]) -> Array | None:
+        if self.options.phases == 1:
+            return None
+        return self.with_table(table, findings)._circuit(
+            self.branch.vn_kv[:, rows], self.on[rows], self.is_driven[rows]
+        )
+
+    def _circuit(self, vn_kv: Array, on: Array, is_driven: Array) -> Array:
+        """The y of its `MultiPort`. `vn_kv` is that of each coil's bus, and NaN where there is no such coil."""
+        trafo = self.table
+        rated = np.where(on & ~np.isnan(vn_kv), vn_kv / SQRT3 / self._coil_kv(), 0)  # v for 1 pu across the coil
         tapped = rated / np.where(np.array(COILS)[:, None] == trafo.tap_side, self._tap(), 1)
         incidence = tapped[:, None] * np.array([[1], [-1]])
         y = incidence[:, :, None, None] * self._coil_admittances(is_driven)[:, None, :, None] * incidence
         antifloat = -0.5e-6j * trafo.antifloat_ppm * rated**2
         y = y + np.eye(6).reshape(3, 2, 3, 2, 1) * antifloat[:, None]
-        self.branch = MultiPort(model, self.sites, vn_kv, np.where(on, 3 * trafo.sn_mva * y, 0), self.conductors)
-        start, end = self.branch.nodes.swapaxes(0, 1)
-        model.zero_sequence.tie(start[exists], end[exists])
-        model.zero_sequence.earth(start[exists & (antifloat != 0)])
+        return np.where(on, 3 * trafo.sn_mva * y, 0)
 
     def _tap(self) -> Array:
         return 1 + (self.table.tap_pos - self.table.tap_neutral) * self.table.tap_step_percent / 100

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, all_of
 from pp_acdc.devices.parts.branch import (
     MultiPort,
     PassiveBranch,
@@ -30,7 +30,7 @@ from pp_acdc.devices.parts.transformer import (
 )
 from pp_acdc.devices.physics.taps import idle_taps
 from pp_acdc.devices.physics.windings import THREE_SIDES, loss_sides, no_load_admittance, three_winding
-from pp_acdc.devices.physics.zero_sequence import three_winding_zero, vector_groups
+from pp_acdc.devices.physics.zero_sequence import ZeroSequence, three_winding_zero, vector_groups
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
@@ -79,34 +79,44 @@ class Trafo3w(PassiveBranch):
             trace_limbs(ac, sites, shifts, windings)
 
     def add_equations(self, model: Model) -> None:
-        trafo, bus_kv = self.table, self.tables["bus"].vn_kv
-        vn_kv = np.array([trafo.at(f"{side}_bus", bus_kv) for side in (*THREE_SIDES, "hv")])
-        live = model.ac.has_voltage(self.sites[_STAR])[0]
-        on = self.usable & live
-        arms = [as_section(trafo, arm, self.findings) for arm in three_winding(trafo, bus_kv, self.options)]
-        for arm, usable in zip(arms, self.usable, strict=True):
-            self.findings += impedance_findings(trafo.names, arm.z, usable, "vk_percent")
-        no_load = no_load_admittance(trafo, trafo.sn_hv_mva) * (vn_kv[0] / trafo.vn_hv_kv) ** 2
-        at_star = np.where(live & (loss_sides(trafo, self.options) == "star"), no_load, 0)
-        if model.phases == 3:
-            at_star = at_star + np.where(
-                live & ~model.ac.is_live(self.sites[_STAR]).all(axis=0), LEAST_MAGNETISING / arms[0].z[0], 0
-            )
-
-        positive = _star_circuit(arms, on, at_star)
-        y = positive[:, None, :, None]
-        if model.phases == 3:
-            between_terminals = three_winding_zero(trafo, bus_kv, self.options, on)
-            zero = np.zeros_like(positive)
-            zero[:_STAR, :_STAR] = np.where(live, between_terminals.admittance, 0)
-            zero[_STAR, _STAR] = abs(positive[_STAR, _STAR])  # keeps the star point's E⁰ at 0
-            y = in_phases(zero, positive, _star_circuit([arm.negative() for arm in arms], on, at_star))
+        trafo = self.table
+        self.has_voltage = model.ac.has_voltage(self.sites[_STAR])[0]
+        self.lacks_a_phase = ~all_of(model.ac.is_live(self.sites[_STAR]))
+        on = self.usable & self.has_voltage
+        y, arms, zero = self._circuit(self.usable, self.has_voltage, self.lacks_a_phase)
+        vn_kv = np.array([trafo.at(f"{side}_bus", self.tables["bus"].vn_kv) for side in (*THREE_SIDES, "hv")])
         self.branch = MultiPort(model, self.sites, vn_kv, y)
         for ends, arm, arm_on in zip(_ARMS, arms, on, strict=True):
             self.branch.add_series_path(model, trafo.names, ends, arm, arm_on)
-        if model.phases == 3:
-            self.branch.tie(model, between_terminals, on)
+        if zero is not None:
+            self.branch.tie(model, zero, on)
             model.zero_sequence.earth(self.branch.nodes[_STAR])
+
+    def admittance_at(self, rows: Array, table: Table, findings: list[Finding]) -> Array:
+        moved = self.with_table(table, findings)
+        return moved._circuit(self.usable[:, rows], self.has_voltage[rows], self.lacks_a_phase[rows])[0]
+
+    def _circuit(
+        self, usable: Array, has_voltage: Array, lacks_a_phase: Array
+    ) -> tuple[Array, list[PiSection], ZeroSequence | None]:
+        """The y of its `MultiPort`, and the sequences that this is made of."""
+        trafo, bus_kv, on = self.table, self.tables["bus"].vn_kv, usable & has_voltage
+        arms = [as_section(trafo, arm, self.findings) for arm in three_winding(trafo, bus_kv, self.options)]
+        for arm, is_used in zip(arms, usable, strict=True):
+            self.findings += impedance_findings(trafo.names, arm.z, is_used, "vk_percent")
+        no_load = no_load_admittance(trafo, trafo.sn_hv_mva) * (trafo.at("hv_bus", bus_kv) / trafo.vn_hv_kv) ** 2
+        at_star = np.where(has_voltage & (loss_sides(trafo, self.options) == "star"), no_load, 0)
+        if self.options.phases == 1:
+            return _star_circuit(arms, on, at_star)[:, None, :, None], arms, None
+
+        at_star = at_star + np.where(has_voltage & lacks_a_phase, LEAST_MAGNETISING / arms[0].z[0], 0)
+        positive = _star_circuit(arms, on, at_star)
+        between_terminals = three_winding_zero(trafo, bus_kv, self.options, on)
+        zero = np.zeros_like(positive)
+        zero[:_STAR, :_STAR] = np.where(has_voltage, between_terminals.admittance, 0)
+        zero[_STAR, _STAR] = abs(positive[_STAR, _STAR])  # keeps the star point's E⁰ at 0
+        negative = _star_circuit([arm.negative() for arm in arms], on, at_star)
+        return in_phases(zero, positive, negative), arms, between_terminals
 
     def limits(self, trafo: Table) -> Iterator[Limit]:
         percent = partial(self._loading, by_power="power" in (self.options.trafo_loading, self.options.flow_limit))

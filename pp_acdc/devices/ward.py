@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.devices.base import Draw
+from pp_acdc.devices.base import Admittance, Draw
 from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings
 from pp_acdc.devices.parts.demand import Demand
 from pp_acdc.devices.parts.machine import Machines, share_slack
@@ -35,12 +35,15 @@ class Ward(Demand):
     def add_equations(self, model: Model) -> None:
         ward = self.table
         super().add_equations(model)
-        self.admittances = Admittances(model, self.sites, self.all_legs, ward.pz_mw + 1j * ward.qz_mvar)
+        self.fixed = Admittances(model, self.sites, self.all_legs, ward.pz_mw + 1j * ward.qz_mvar)
         self.bus_nodes = model.ac.nodes(np.where(ward.at("bus", self.tables["bus"].in_service, False), ward.bus, -1))
+
+    def admittances(self) -> list[tuple[Admittance, Array]]:
+        return [(self.fixed, np.arange(len(self.table)))]
 
     def parts(self, point: Point) -> list[tuple[Array, Array]]:
         """The power of each part, in its own legs and from each conductor."""
-        return [self.powers(point), self.admittances.powers(point)]
+        return [self.powers(point), self.fixed.powers(point)]
 
     def drawn(self, point: Point, side: str) -> list[Draw]:
         return [Draw(self.table.bus, power) for _, power in self.parts(point)] if side == "bus" else []
@@ -76,6 +79,12 @@ class Xward(Ward):
         )
         model.defer(Stage.LOADS, lambda: self._share_slack(model))
         super().add_equations(model)
+
+    def can_switch(self, model: Model) -> Array | bool:
+        return False
+
+    def admittances(self) -> list[tuple[Admittance, Array]]:
+        return [*super().admittances(), (self.branch, np.arange(len(self.table)))]
 
     def _share_slack(self, model: Model) -> None:
         """As in pandapower, its share of a distributed slack changes the power at its bus."""

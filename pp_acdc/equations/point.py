@@ -8,6 +8,7 @@ import numpy as np
 
 from pp_acdc.arrays import Array, lookup
 from pp_acdc.equations.linear import Linear
+from pp_acdc.equations.switching import UNSWITCHED, Switching
 from pp_acdc.equations.system import System
 
 Owner = TypeVar("Owner")
@@ -17,12 +18,15 @@ Result = TypeVar("Result")
 class Point:
     """In a batch, `x` and `s` have a leading axis for the steps, and so has every quantity."""
 
-    def __init__(self, system: System, x: Array, s: Array) -> None:
-        self.system, self.x, self.s = system, x, s
+    def __init__(self, system: System, x: Array, s: Array, switching: Switching = UNSWITCHED) -> None:
+        self.system, self.x, self.s, self.switching = system, x, s, switching
         self.remembered: dict[Any, Any] = {}
 
     def __call__(self, quantity: Linear) -> Array:
         return quantity.at(self.x, self.s)
+
+    def take(self, steps: Array) -> "Point":
+        return Point(self.system, self.x[steps], self.s[steps], self.switching.take(steps))
 
     def phasor(self, nodes: Array, missing: complex = 0) -> Array:
         """The voltage of AC nodes, or the current of ports."""

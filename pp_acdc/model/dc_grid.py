@@ -11,6 +11,7 @@ from scipy.linalg import null_space
 from pp_acdc.arrays import Array, groups_of, lookup, marked, sum_at
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.linear import NOWHERE, ONE, Linear
+from pp_acdc.equations.switching import Entries
 from pp_acdc.errors import Finding
 from pp_acdc.model.dc_supply import DcSupply
 from pp_acdc.model.wiring import EARTHED, DcPorts
@@ -109,6 +110,12 @@ class DcGrid:
             current = current + (Linear.unknown(start) - Linear.unknown(end)) * ideal
         self.equations.add(across, current)
         return current
+
+    def entries(self, buses: Array, current: Linear) -> Entries:
+        """By element, the terms of a `current` that leaves these buses, in their balances."""
+        rows = self.potential(buses).position
+        entries = Entries.of((np.arange(len(rows)), rows, at, factor) for at, factor in current.unknowns)
+        return entries.where((entries.row != NOWHERE) & (entries.column != NOWHERE) & (entries.value != 0))
 
     def leak(self, buses: Array, g: Array) -> Linear:
         """Add conductances to earth, and return their currents."""

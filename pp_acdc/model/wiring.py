@@ -40,6 +40,7 @@ class AcWiring:
         self._laid: list[tuple[Array, Array | None]] = []  # buses and conductors of branches, in service or not
         self._bridged: list[Array] = []  # (2, pairs) of buses with a switch between them, closed or not
         self.open_switches: dict[str, OpenSwitches] = {}
+        self.behind_switches: dict[str, tuple[Array, Array, Array]] = {}  # row and bus of a branch's end, and its site
         self.has_single_conductors = False  # some device does not treat the three phases as a set
         self.has_wide_angles = False  # generators hold voltages, as in a transmission grid
 
@@ -67,6 +68,9 @@ class AcWiring:
         """
         buses = np.array([table[column] for column in columns])
         sites = np.where(lookup(self.bus.in_service, buses, False), buses, NOWHERE)
+        if table.names.table[0] in self.behind_switches:
+            row, bus, site = self.behind_switches[table.names.table[0]]
+            sites[(buses[:, row] == bus).argmax(axis=0), row] = site
         is_open = np.zeros((self.width, *sites.shape), dtype=bool)
         if switches := self.open_switches.get(table.names.table[0]):
             end = (buses[:, switches.row] == switches.bus).argmax(axis=0)

@@ -63,5 +63,5 @@ class Charger(Device):
         return draws(point, self.dc, self.terminals, point(self.p_dc))
 
     def results(self, point):
-        yield self.spread(with_total(self.power(point)) | {"p_dc_mw": point(self.p_dc)})
+        yield self.spread(point, with_total(self.power(point)) | {"p_dc_mw": point(self.p_dc)})
         yield {"loading_percent": abs(self.percent(point))}

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from pp_acdc.arrays import Array, all_of, assemble, times
-from pp_acdc.devices.base import Device
+from pp_acdc.devices.base import Admittance, Device
 from pp_acdc.devices.physics.zero_sequence import ZeroSequence
 from pp_acdc.equations.dual import Value, linear, phase_sum
-from pp_acdc.equations.linear import Linear
+from pp_acdc.equations.linear import NOWHERE, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import SEQUENCES
+from pp_acdc.equations.switching import Entries
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.ac_grid import SeriesBranches
@@ -82,6 +83,8 @@ def impedance_findings(names: Names, z: Array, used: Array, column: str) -> list
 
 
 class MultiPort:
+    joins_conductors = False
+
     def __init__(self, model: Model, sites: Array, vn_kv: Array, y: Array, conductors: Array | None = None) -> None:
         """`sites` and `vn_kv` are (ends, branches), and `y` is (end, terminal, end, terminal, branch), 0 where off.
 
@@ -132,11 +135,28 @@ class MultiPort:
         model.structural.append(names)
         return power
 
+    @cached_property
+    def terminals(self) -> Array:
+        takes_part = self.y.any(axis=(2, 3))
+        return np.where(takes_part, self.nodes, NOWHERE).reshape(self.y.shape[0] * self.y.shape[1], -1)
+
+    def entries(self, rows: Array, y: Array) -> Entries:
+        nodes = self.nodes[..., rows]
+        entries = Entries.of([(np.arange(len(rows)), nodes[:, :, None, None], nodes, y)])
+        return entries.where((entries.row >= 0) & (entries.column >= 0) & (entries.value != 0))
+
     @once_per_point
     def currents(self, point: Point) -> Array:
         """Into each end, as (ends, conductors, branches)."""
         e = point.node_phasors
-        return times(self._flow_matrix, e).reshape(*e.shape[:-1], *self.site_nodes.shape)
+        currents = times(self._flow_matrix, e).reshape(*e.shape[:-1], *self.site_nodes.shape)
+        if (changed := point.switching.changed.get(self)) is not None:
+            step, row, y = changed
+            nodes = self.nodes[..., row]
+            at_terminals = np.einsum("etfun,fun->etn", y, np.where(nodes >= 0, e[step, nodes], 0))
+            is_own = self.conductors[:, :, None, row] == np.arange(self.site_nodes.shape[1])[:, None]
+            currents[step, :, :, row] = np.einsum("etn,etcn->nec", at_terminals, is_own)
+        return currents
 
     @once_per_point
     def power(self, point: Point) -> Array:
@@ -215,6 +235,12 @@ class PassiveBranch(Device):
     def power_into(self, model: Model, terminal: int, rows: Array) -> Linear:
         return self.branch.meter(model, self.table.names[rows], terminal, rows)
 
+    def can_switch(self, model: Model) -> Array | bool:
+        return True
+
+    def admittances(self) -> list[tuple[Admittance, Array]]:
+        return [(self.branch, np.arange(len(self.table)))]
+
 
 class SequenceBranch(PassiveBranch):
     """A branch with two ends that is described by its sequence impedances."""
@@ -246,19 +272,29 @@ class SequenceBranch(PassiveBranch):
             self.trace_phases(wiring.ac)
 
     def add_equations(self, model: Model) -> None:
-        table, section = self.table, self.positive_sequence()
-        self.findings += impedance_findings(table.names, section.z, self.closed, self.impedance_column)
-        on = self.closed & model.ac.has_voltage(self.sites[0])[0]
-        y = section.two_port()[:, None, :, None]
-        if model.phases == 3:
-            zero = self.zero_sequence(section)
-            section = self.lacking_a_phase(section, ~all_of(model.ac.is_live(self.sites[:, None]), axis=(0, 1)))
-            y = in_phases(zero.admittance, section.two_port(), section.negative().two_port())
+        table = self.table
+        self.on = self.closed & model.ac.has_voltage(self.sites[0])[0]
+        self.lacks_a_phase = ~all_of(model.ac.is_live(self.sites[:, None]), axis=(0, 1))
+        y, section, zero = self._circuit(self.closed, self.on, self.lacks_a_phase)
         vn_kv = np.array([table.at(f"{end}_bus", self.tables["bus"].vn_kv) for end in self.ends])
-        self.branch = MultiPort(model, self.sites, vn_kv, np.where(on, y, 0))
-        self.branch.add_series_path(model, table.names, [0, 1], section, on)
-        if model.phases == 3:
-            self.branch.tie(model, zero, on)
+        self.branch = MultiPort(model, self.sites, vn_kv, y)
+        self.branch.add_series_path(model, table.names, [0, 1], section, self.on)
+        if zero is not None:
+            self.branch.tie(model, zero, self.on)
+
+    def admittance_at(self, rows: Array, table: Table, findings: list[Finding]) -> Array:
+        return self.with_table(table, findings)._circuit(self.closed[rows], self.on[rows], self.lacks_a_phase[rows])[0]
+
+    def _circuit(self, closed: Array, on: Array, lacks_a_phase: Array) -> tuple[Array, PiSection, ZeroSequence | None]:
+        """The y of its `MultiPort`, and the sequences that this is made of."""
+        section = self.positive_sequence()
+        self.findings += impedance_findings(self.table.names, section.z, closed, self.impedance_column)
+        if self.options.phases == 1:
+            return np.where(on, section.two_port()[:, None, :, None], 0), section, None
+        zero = self.zero_sequence(section)
+        section = self.lacking_a_phase(section, lacks_a_phase)
+        y = in_phases(zero.admittance, section.two_port(), section.negative().two_port())
+        return np.where(on, y, 0), section, zero
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
         ends = [f"_{end}" for end in self.ends]

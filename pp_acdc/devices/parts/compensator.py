@@ -51,6 +51,6 @@ class Compensator(Device):
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
         e = sequence_of(point.phasor(self.nodes), POSITIVE)[..., 0, :]
-        yield self.spread({"q_mvar": point(self.q)}) | self.spread(
-            {"vm_pu": abs(e), "va_degree": np.angle(e, deg=True)}, np.nan
+        yield self.spread(point, {"q_mvar": point(self.q)}) | self.spread(
+            point, {"vm_pu": abs(e), "va_degree": np.angle(e, deg=True)}, np.nan
         )

@@ -95,7 +95,12 @@ class Demand(Device):
             power = read(tables[name])
             return sign * (power if is_whole else self._of_legs(power, legs))
 
-        return model.equations.parameter(drawn, (len(legs.row),), ParameterKind.POWER)
+        setpoints = model.equations.parameter(drawn, (len(legs.row),), ParameterKind.POWER)
+        model.equations.set_powers.append((name, legs.row, setpoints.position))
+        return setpoints
+
+    def can_switch(self, model: Model) -> Array | bool:
+        return True
 
     def _of_legs(self, power: Array, legs: Value) -> Array:
         if not self.per_phase:

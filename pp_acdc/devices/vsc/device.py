@@ -98,6 +98,9 @@ class Vsc(Device):
             eq.warm_start(unknown, vsc.names, column)
         eq.start(self.p_dc, -self.p)
 
+    def can_switch(self, model: Model) -> Array | bool:
+        return self.table.mode != "grid_forming"
+
     def _sequence_ports(self, model: Model) -> Array:
         vsc = self.vsc
         station = np.array([vsc.r_trafo_ohm + vsc.r_ohm, vsc.x_trafo_ohm + vsc.x_ohm]) * vsc.trafo_ratio**2
@@ -322,12 +325,16 @@ class Vsc(Device):
         at, capability = self.operating(point), self.capability
         ports = [point.phasor(ports) for ports in self.sequence_ports]
         for flowing, voltages in vsc_results(self.station, at, ports):
-            yield self.spread(flowing) | self.spread(voltages, np.nan)
-        yield {"loading_percent": 100 * self.for_all_rows(capability.current(at)) / self.table.sn_mva}
-        yield self.spread({"i_dc_ka": drawn_ka(point, self.terminals, point(self.p_dc))})
+            yield self.spread(point, flowing) | self.spread(point, voltages, np.nan)
+        yield {
+            "loading_percent": 100
+            * self.unless_off(point, self.for_all_rows(capability.current(at)))
+            / self.table.sn_mva
+        }
+        yield self.spread(point, {"i_dc_ka": drawn_ka(point, self.terminals, point(self.p_dc))})
         names = (
             capability.names(at, point(capability.nu_p), point(capability.nu_q))
             if capability.is_limited.any()
             else np.full(len(self.vsc), "", dtype=object)
         )
-        yield self.spread({"limited": names}, "")
+        yield self.spread(point, {"limited": names}, "")

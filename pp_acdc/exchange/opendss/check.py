@@ -170,9 +170,9 @@ class _Ports:
                 nodes = at[buses[:, None], device.branch.conductors]
                 yield _flat(owners[table], nodes[:, :, None, None], nodes, device.branch.y)
         if isinstance(device := devices.get("shunt"), Shunt):
-            legs = device.admittances.legs
+            legs = device.fixed.legs
             nodes = at[device.table.bus[legs.row], np.array([legs.start, legs.end])]
-            y = device.admittances.y * np.array([[1, -1], [-1, 1]])[..., None]
+            y = device.fixed.of_legs(device.fixed.y) * np.array([[1, -1], [-1, 1]])[..., None]
             yield _flat(owners["shunt"][legs.row], nodes[:, None], nodes, y)
         if device := devices.get("earthing"):
             earthing = device.table.take(device.running)

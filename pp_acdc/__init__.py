@@ -33,6 +33,7 @@ from pp_acdc.create.functions import (
 from pp_acdc.create.line_matrices import set_line_matrices
 from pp_acdc.create.std_types import available_dc_std_types
 from pp_acdc.errors import Finding, NetworkError, NetworkWarning, NotConverged
+from pp_acdc.exchange.cgmes import from_cgmes
 from pp_acdc.exchange.equivalent import ac_equivalent
 from pp_acdc.exchange.excel import from_excel
 from pp_acdc.exchange.matacdc import from_matacdc
@@ -93,6 +94,7 @@ __all__ = [
     "create_vsc",
     "create_vsc_bipole",
     "create_vscs",
+    "from_cgmes",
     "from_excel",
     "from_matacdc",
     "from_native",

@@ -11,6 +11,7 @@ from pandapower import pandapowerNet
 
 from pp_acdc.errors import warn_of
 from pp_acdc.exchange.cgmes import classes
+from pp_acdc.exchange.cgmes.areas import add_areas
 from pp_acdc.exchange.cgmes.assemble import read_model_set
 from pp_acdc.exchange.cgmes.converters import Converters
 from pp_acdc.exchange.cgmes.dc import DcGrid
@@ -65,6 +66,7 @@ def _fill(grid: Grid) -> None:
         if len(lcc.objects):
             add_lccs(grid, lcc, stations)
     agree_on_targets(grid)
+    add_areas(grid, injections.bus[injections.is_slack])
 
     options: dict[str, str | bool] = {"trafo_model": "pi"}
     at_limits = injections.have_met_limits()

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from pp_acdc.arrays import Array, filled
+from pp_acdc.arrays import Array, any_of, filled
 from pp_acdc.exchange.cgmes.dc import EARTH, DcGrid
 from pp_acdc.exchange.cgmes.grid import Grid
 from pp_acdc.exchange.cgmes.stations import Station, Stations
@@ -24,7 +24,7 @@ class Converters:
         pcc_bus = grid.terminals.bus_of(objects.required_link("PccTerminal"))
         self.pcc_bus = np.where(pcc_bus >= 0, pcc_bus, self.bus)
         losses = np.array([objects.number(f"{name}Loss", 0.0) for name in ("idle", "switching", "resistive")])
-        objects.refuse((losses < 0).any(axis=0), "a loss of it is negative")
+        objects.refuse(any_of(losses < 0), "a loss of it is negative")
         self.idle_mw, self.switching_kv, self.resistance_ohm = losses * [[1], [1e3], [1]]
 
     def columns(self) -> dict[str, Array]:

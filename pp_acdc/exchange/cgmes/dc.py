@@ -126,6 +126,7 @@ class DcGrid:
             net, self.size, self.vn_kv, level_pu=self.level, **self.terminals.nodes.labels, **self._voltage_columns()
         )
         if len(lines):
+            start, end = self.line_ends.bus
             length = filled(lines.positive("length"), 1.0)
             lines.refuse(lines.required("resistance") < 0, "its resistance is negative")
             ka = (
@@ -134,11 +135,12 @@ class DcGrid:
                 .permanent
             )
             create.create_dc_lines(
-                net, *self.line_ends.bus, length, lines.number("resistance") / length, np.fmin.reduce(ka),
+                net, start, end, length, lines.number("resistance") / length, np.fmin.reduce(ka),
                 in_service=self.line_ends.runs, **lines.labels,
             )  # fmt: skip
         if len(switches):
-            create.create_dc_switches(net, *self.switch_ends.bus, self.switch_ends.runs, **switches.labels)
+            start, end = self.switch_ends.bus
+            create.create_dc_switches(net, start, end, self.switch_ends.runs, **switches.labels)
         if len(earths):
             bus, runs = self.earth_ends.bus[0], self.earth_ends.runs
             create.create_dc_grounds(net, bus, self.earth_ohm, in_service=runs, **earths.labels)

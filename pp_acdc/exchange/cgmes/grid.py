@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.arrays import Array, components, filled, lookup, marked
+from pp_acdc.arrays import Array, any_of, components, filled, lookup, marked
 from pp_acdc.exchange.bulk import add_columns
 from pp_acdc.exchange.cgmes import classes
 from pp_acdc.exchange.cgmes.limits import Limits
@@ -27,6 +27,7 @@ class Grid:
         self.terminals = terminals = Terminals(model, AC_SIDE)
         self.limits = Limits(terminals)
         self.size = len(terminals.nodes)
+        self.host = np.arange(self.size)  # for inner buses too: the bus that each is or lies beside
         self.is_boundary = _are_boundary(terminals.nodes) | _are_boundary(terminals.topological_nodes)
 
         switches = terminals.present(*classes.SWITCHES)
@@ -50,10 +51,12 @@ class Grid:
         owner = pd.factorize(self.terminals.equipment.ids[joining])[0]
         return components(self.size + len(owner), self.terminals.bus[joining], self.size + owner)[: self.size]
 
-    def add_inner_buses(self, vn_kv: Array, owners: Objects) -> Array:
-        """Buses that the files do not have, within the model of these objects."""
+    def add_inner_buses(self, vn_kv: Array, owners: Objects, beside: Array) -> Array:
+        """Buses that the files do not have, within the model of these objects, each `beside` one that they have."""
+        self.host = np.append(self.host, beside)
         names = [f"{name or key} (inner)" for name, key in zip(*owners.labels.values(), strict=True)]
-        return add_columns(self.net, "bus", vn_kv=vn_kv, name=names, type="n")
+        place = {column: self.net.bus[column].to_numpy()[beside] for column in ("zone", "substation")}
+        return add_columns(self.net, "bus", vn_kv=vn_kv, name=names, type="n", **place)
 
     def add_open_ends(self, kind: str, index: Array, ends: Ends) -> None:
         """A switch of this `et` for each terminal that is not connected."""
@@ -80,7 +83,7 @@ class Grid:
         group, order = components(self.size, *ends.bus), np.argsort(self.is_boundary, kind="stable")
         common = _by_bus(kv[order], group[order], self.size)[group]
         differs = (abs(common / kv - 1) > 0) & ~self.is_boundary
-        switches.note(differs[ends.bus].any(axis=0), "it joins different base voltages; its buses get one of them")
+        switches.note(any_of(differs[ends.bus]), "it joins different base voltages; its buses get one of them")
         return filled(common, 1.0)
 
     def _add_buses(self) -> None:

@@ -192,7 +192,7 @@ class Injections:
         inductive, capacitive = filled(abs(self._reactances()[:, rows]), np.inf)
         has_slope = x_ohm > 0
         units.refuse(x_ohm >= inductive, "its slope is too steep for its inductiveRating; the unit is kV per Mvar")
-        inner = grid.add_inner_buses(kv[has_slope], units[has_slope])
+        inner = grid.add_inner_buses(kv[has_slope], units[has_slope], bus[has_slope])
         x_pu = (x_ohm * UNRATED_MVA / kv**2)[has_slope]
         add_columns(
             grid.net, "impedance", from_bus=bus[has_slope], to_bus=inner, rft_pu=0.0, rtf_pu=0.0, xft_pu=x_pu,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, filled, lookup
+from pp_acdc.arrays import Array, filled
 from pp_acdc.exchange.cgmes.objects import Objects, among
 from pp_acdc.exchange.cgmes.terminals import Terminals
 from pp_acdc.results.columns import SQRT3
@@ -50,8 +50,7 @@ class Limits:
     def _at_terminals(self, limits: Objects, tighter: np.ufunc) -> Array:
         """A set belongs to a terminal, or to equipment. Of a transformer, that is its first terminal."""
         terminals, sets = self.terminals, limits.link("OperationalLimitSet")
-        first = sets.link("Equipment").position_in(terminals.equipment[::-1])
-        first = lookup(np.arange(len(terminals.bus))[::-1], first, -1)
+        first, _ = terminals.first_and_last(sets.link("Equipment"))
         own = sets.link("Terminal").position_in(terminals.objects)
         values = np.full(len(terminals.bus) + 1, np.nan)  # the last takes those that belong nowhere
         tighter.at(

@@ -76,7 +76,7 @@ def _link_base_voltages(grid: Grid, lines: Objects, buses: Array, z: Array, y: A
     share = np.minimum(_LARGEST_LINK_SHARE, 2 * _LINK_ERROR_PU / abs(z * y))
     share = np.minimum(np.maximum(share, LEAST_PU * kv[0] ** 2 / abs(z)), 0.5)
     link_z, far_bus = z * share * rows, buses[1].copy()
-    far_bus[rows] = grid.add_inner_buses(kv[0, rows], lines[rows])
+    far_bus[rows] = grid.add_inner_buses(kv[0, rows], lines[rows], buses[1, rows])
     percent, is_down = 100 * link_z[rows] * UNRATED_MVA / kv[0, rows] ** 2, (kv[0] > kv[1])[rows]
     hv_bus, lv_bus = np.where(is_down, (far_bus[rows], buses[1, rows]), (buses[1, rows], far_bus[rows]))
     add_columns(

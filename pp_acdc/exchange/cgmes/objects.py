@@ -88,7 +88,7 @@ class Objects:
         return Objects(self.model, np.append(self.ids, "")[positions])
 
     def position_in(self, others: "Objects") -> Array:
-        """Where each stands among the `others`, or -1."""
+        """Where each stands last among the `others`, or -1."""
         places = dict(zip(others.ids, range(len(others)), strict=True)) | {"": -1}
         return np.fromiter((places.get(key, -1) for key in self.ids), dtype=np.int64, count=len(self))
 

@@ -109,6 +109,11 @@ class Terminals:
     def at(self, terminal: Array, equipment: Objects) -> Ends:
         return Ends(terminal, self.bus[terminal], self.connected[terminal], in_service(equipment))
 
+    def first_and_last(self, equipment: Objects) -> tuple[Array, Array]:
+        """The positions of these two terminals of each, or -1."""
+        from_the_end = equipment.position_in(self.equipment[::-1])
+        return lookup(np.arange(len(self.bus))[::-1], from_the_end, -1), equipment.position_in(self.equipment)
+
     def bus_of(self, terminals: Objects) -> Array:
         """-1 for none."""
         return lookup(self.bus, terminals.position_in(self.objects), -1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_acdc.arrays import Array, filled, lookup
+from pp_acdc.arrays import Array, all_of, filled, lookup
 from pp_acdc.exchange.bulk import add_columns
 from pp_acdc.exchange.cgmes import classes
 from pp_acdc.exchange.cgmes.grid import Grid, given
@@ -67,7 +67,7 @@ class _Transformers:
         self.ends = grid.terminals.at(terminal, transformers)
         self.kv = each(windings.number("ratedU"))
         self.mva = each(windings.positive("ratedS"))
-        transformers.require("x at any end", each(np.isnan(windings.number("x"))).all(axis=0))
+        transformers.require("x at any end", all_of(each(np.isnan(windings.number("x")))))
         self.z = each(windings.number("r", 0.0) + 1j * windings.number("x", 0.0)) / self.kv**2
         self.y = each(windings.number("g", 0.0) + 1j * windings.number("b", 0.0)) * self.kv**2
         self.lag = self._clock_lag(each(windings.number("phaseAngleClock", 0.0)))

@@ -2,16 +2,14 @@
 
 import copy
 from functools import partial
-from pathlib import Path
-from time import perf_counter
 
 import nets
 import numpy as np
 import pandapower as pp
 import pandapower.networks as cases
 import pandas as pd
-from pandapower.control import DiscreteTapControl
-from timing import agreement, median_ms, show, with_new_load
+from pandapower.control import ContinuousTapControl, DiscreteTapControl
+from timing import agreement, median_ms, show, single_runs
 
 import pp_acdc
 
@@ -20,7 +18,7 @@ def _phase_voltages(net: pp.pandapowerNet, inputs: dict[str, pd.DataFrame]) -> l
     return list(pp_acdc.run_batch(net, inputs, three_phase=True, progress=False).values())
 
 
-def european_lv(steps: int = 1440) -> None:
+def european_lv(steps: int = 300) -> None:
     from power_grid_model import initialize_array
 
     net = cases.ieee_european_lv_asymmetric()
@@ -46,43 +44,31 @@ def european_lv(steps: int = 1440) -> None:
     show("Three-phase step, European LV, loads 0 to 200 %", ours / steps, f"PGM {method}", min(theirs) / steps, same)
 
 
-def ieee8500(master: Path, hours: int = 168) -> None:
-    """Taps and capacitors stay as they settle at full load. Both sides return all voltage magnitudes."""
-    import opendssdirect
+def tap_control(hours: int = 168) -> None:
+    """pandapower's controllers on the two transformers of CIGRE's MV grid, for a week of hourly steps."""
+    discrete = partial(DiscreteTapControl, vm_lower_pu=0.996, vm_upper_pu=1.004)
+    continuous = partial(ContinuousTapControl, vm_set_pu=1.0)
+    for control, three_phase in ((discrete, False), (continuous, False), (discrete, True), (continuous, True)):
+        _tap_control(control, hours, three_phase)
 
-    started = perf_counter()
-    net = pp_acdc.from_opendss(master)
-    print(f"Import of IEEE 8500: {perf_counter() - started:.1f} s")
-    dss = opendssdirect.NewContext()
-    dss.Basic.AllowChangeDir(False)
-    dss.Basic.AllowEditor(False)
-    for command in (f'redirect "{master}"', "set maxiterations=200 maxcontroliter=200", "solve", "set controlmode=off"):
-        dss.Text.Command(command)
 
-    def their_call(turn: int) -> None:
-        dss.Loads.First()
-        dss.Loads.kW(dss.Loads.kW() * (1.01 if turn % 2 else 1 / 1.01))
-        dss.Solution.Solve()
+def _tap_control(control: partial, hours: int, three_phase: bool) -> None:
+    net = nets.cigre_mv_with_taps()
+    for trafo in net.trafo.index:
+        control(net, trafo)
+    inputs = {key: frame for key, frame in nets.daily_profile(net, hours).items() if key.startswith("load")}
+    options = {"three_phase": three_phase} | ({"zero_sequence": "positive"} if three_phase else {})
 
-    dss.Solution.Convergence(1e-10)
-    ours, theirs = median_ms(with_new_load(net, pp_acdc.runpp_acdc_3ph), their_call)
-    show("One call, IEEE 8500", ours, "OpenDSS at 1e-10", theirs, f"it takes {dss.Solution.Iterations()} iterations")
+    def call(run_control: bool, _: int) -> pp_acdc.BatchResult:
+        return pp_acdc.run_batch(net, inputs, run_control=run_control, progress=False, **options)
 
-    # OpenDSS follows a load shape for each load, which is its fastest way.
-    scaling = nets.daily_profile(net, hours)["load.p_mw"] / net.load.p_mw
-    for number, name in enumerate(net.load.name):
-        dss.Text.Command(f"new loadshape.s{number} npts={hours} interval=1 mult={scaling.iloc[:, number].tolist()}")
-        dss.Text.Command(f"edit load.{name} yearly=s{number} status=variable")
-    dss.Text.Command("set mode=yearly number=1 stepsize=1h tolerance=1e-8 controlmode=off")
-
-    def their_batch(_: int) -> np.ndarray:
-        dss.Solution.DblHour(0)
-        return np.array([dss.Solution.Solve() or dss.Circuit.AllBusMagPu() for _ in range(hours)])
-
-    inputs = {"load.scaling": scaling}
-    ours, theirs = median_ms(lambda _: _phase_voltages(net, inputs), their_batch, turns=2)
-    same = agreement(np.nanmin(_phase_voltages(net, inputs), axis=(0, 2)), their_batch(0).min(axis=1), 1e-5)
-    show("Profile step, IEEE 8500", ours / hours, "OpenDSS at 1e-8", theirs / hours, f"lowest voltages {same}")
+    ours, plain = median_ms(partial(call, True), partial(call, False), seconds=1, turns=1)
+    result, day = call(True, 0), {key: frame[:24] for key, frame in inputs.items()}
+    vm = result["res_bus_3ph.vm_a_pu" if three_phase else "res_bus.vm_pu"]
+    same = agreement(vm[:24], single_runs(net, day, run_control=True, **options), 1e-7)
+    note = f"taps move in {result['trafo.tap_pos'].diff().any(axis=1).sum()} of {hours} steps, single runs {same}"
+    work = f"Step with {control.func.__name__}{', three-phase' * three_phase}"
+    show(work, ours / hours, "our step on fixed taps", plain / hours, note)
 
 
 def year() -> None:

@@ -1,5 +1,8 @@
 """The nets of the benchmarks, and the same nets for the peers."""
 
+import copy
+from functools import cache
+
 import numpy as np
 import pandapower as pp
 import pandapower.networks as cases
@@ -9,28 +12,88 @@ import pp_acdc
 
 DC_KV = 200.0
 DC_LINES = [(0, 1, 2.0), (1, 2, 3.0), (0, 2, 4.0)]  # from, to, ohm
+RING = [{"mode": "vdc_q"}, *({"mode": "p_q", "p_mw": p_mw} for p_mw in (-10, 5, 15))]  # each station's control
 
 
-def terminals(net: pp.pandapowerNet) -> np.ndarray:
-    """Three load buses without a generator, spread over the highest voltage level that has them."""
+@cache
+def _read(name: str) -> pp.pandapowerNet:
+    return getattr(cases, name)()
+
+
+def ac_case(name: str) -> pp.pandapowerNet:
+    return copy.deepcopy(_read(name))
+
+
+def sample(table: pd.DataFrame, count: int) -> pd.Index:
+    """Rows that are evenly spread over the table."""
+    return table.index[np.linspace(0, len(table) - 1, count).round().astype(int)]
+
+
+def terminals(net: pp.pandapowerNet, count: int = 3) -> np.ndarray:
+    """Load buses without a generator, spread over the highest voltage level that has them."""
     buses = net.bus.loc[np.setdiff1d(net.load.bus, [*net.gen.bus, *net.ext_grid.bus])]
-    level = max(kv for kv, count in buses.vn_kv.value_counts().items() if count >= 3)
+    level = max(kv for kv, found in buses.vn_kv.value_counts().items() if found >= count)
     candidates = buses.index[buses.vn_kv == level].to_numpy()
-    return candidates[np.linspace(0, len(candidates) - 1, 5).astype(int)[1:4]]
+    return candidates[np.linspace(0, len(candidates) - 1, count + 2).astype(int)[1:-1]]
 
 
 def hybrid(name: str) -> pp.pandapowerNet:
     """A pandapower case plus a meshed three-terminal DC grid that pandapower's own converters can express."""
-    net = getattr(cases, name)()
+    net = ac_case(name)
     pp_acdc.create_dc_buses(net, 3, DC_KV)
     start, end, ohm = zip(*DC_LINES, strict=True)
     pp_acdc.create_dc_lines(net, start, end, 1.0, ohm, max_i_ka=1.0)
     buses = terminals(net)
-    z_base = net.bus.vn_kv[buses].to_numpy() ** 2 / 100
     pp_acdc.create_vscs(
         net, buses, [0, 1, 2], ["vdc_q", "p_q", "p_q"], p_mw=[0, -10, 5], q_mvar=[0, -3, 2], p_side="dc",
-        r_ohm=0.001 * z_base, x_ohm=0.05 * z_base, r_dc_ohm=0.5,
+        r_dc_ohm=0.5, **_reactor(net, buses),
     )  # fmt: skip
+    return net
+
+
+def dc_ring(name: str) -> pp.pandapowerNet:
+    """A pandapower case plus a ring of four converters and four DC lines."""
+    net = ac_case(name)
+    buses = pp_acdc.create_dc_buses(net, len(RING), DC_KV)
+    pp_acdc.create_dc_lines(net, buses, np.roll(buses, 1), 100, 0.02, max_i_ka=1.0)
+    for bus, dc_bus, control in zip(terminals(net, len(RING)), buses, RING, strict=True):
+        pp_acdc.create_vsc(net, bus, dc_bus, **control, **_reactor(net, bus))
+    return net
+
+
+def bipolar_ring(name: str) -> pp.pandapowerNet:
+    """A pandapower case plus a ring of four bipolar stations, with metallic returns."""
+    net = ac_case(name)
+    stations = [pp_acdc.create_dc_poles(net, DC_KV) for _ in RING]
+    pp_acdc.create_dc_ground(net, stations[0].neutral)
+    for number, (bus, control) in enumerate(zip(terminals(net, len(RING)), RING, strict=True)):
+        pp_acdc.create_dc_bipole_line(net, stations[number - 1], stations[number], 100, 0.02, max_i_ka=1.0)
+        pp_acdc.create_vsc_bipole(net, bus, stations[number], **control, **_reactor(net, bus))
+    return net
+
+
+def _reactor(net: pp.pandapowerNet, bus: int | np.ndarray) -> dict:
+    z_base = np.asarray(net.bus.vn_kv[bus]) ** 2 / 100
+    return {"r_ohm": 0.001 * z_base, "x_ohm": 0.05 * z_base}
+
+
+def add_line_switches(net: pp.pandapowerNet, count: int) -> None:
+    lines = sample(net.line, count)
+    pp.create_switches(net, net.line.from_bus[lines].tolist(), lines.tolist(), "l")
+
+
+def add_bus_switches(net: pp.pandapowerNet, count: int) -> None:
+    """Some lines start at a busbar of their own, which a closed switch joins to their bus."""
+    for line in sample(net.line, count):
+        bus = net.line.from_bus[line]
+        net.line.loc[line, "from_bus"] = busbar = pp.create_bus(net, net.bus.vn_kv[bus])
+        pp.create_switch(net, bus, busbar, "b")
+
+
+def cigre_mv_with_taps() -> pp.pandapowerNet:
+    net = cases.create_cigre_network_mv()
+    taps = {"tap_pos": 0.0, "tap_neutral": 0, "tap_min": -16, "tap_max": 16, "tap_step_percent": 0.625}
+    net.trafo = net.trafo.assign(**taps, tap_side="lv", tap_changer_type="Ratio", vector_group="Dyn")
     return net
 
 

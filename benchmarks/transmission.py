@@ -1,106 +1,143 @@
-"""Outages and daily profiles on transmission grids, against lightsim2grid. It solves the AC case alone."""
+"""Outages and daily profiles on transmission grids, against lightsim2grid."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
-from timeit import repeat
+from functools import cache
+from typing import Any
 
+import lightsim
 import nets
 import numpy as np
 import pandapower as pp
-import pandapower.networks as cases
 import pandas as pd
-from timing import agreement, median_ms, show
+from timing import agreement, median_ms, show, single_runs
 
 import pp_acdc
 
-CASES = {"case118": 1, "case1354pegase": 1, "case9241pegase": 20}  # with the n of "every n-th line"
-PEER_TOLERANCE = 1e-8  # pu on 100 MVA, its default: a hundred times wider than ours
-METHODS = {"NR_KLU": 20, "NRSing_KLU": 20, "FDPF_XB_KLU": 100, "FDPF_BX_KLU": 100}  # with their most iterations
-
-
-def _peer_model(name: str) -> tuple[pp.pandapowerNet, object, np.ndarray]:
-    from lightsim2grid.gridmodel import init_from_pandapower
-
-    plain = getattr(cases, name)()
-    plain.trafo["i0_percent"] = plain.trafo.i0_percent.clip(lower=0)  # the two tools read a negative one differently
-    pp.runpp(plain)
-    start = (plain.res_bus.vm_pu * np.exp(1j * np.deg2rad(plain.res_bus.va_degree))).to_numpy()
-    return plain, init_from_pandapower(plain), start
-
-
-def _fastest(engine: type, model: object, run: Callable[[object, int], object]) -> tuple[str, object, Callable]:
-    """The peer's fastest method among those that solve as many cases as its Newton-Raphson does."""
-    from lightsim2grid.timeSerie import AlgorithmType
-
-    tried = []
-    for method, iterations in METHODS.items():
-        model.change_algorithm(getattr(AlgorithmType, method))
-        own = engine(model)
-        own.change_algorithm(getattr(AlgorithmType, method))
-        with suppress(RuntimeError):  # it does not solve the intact net
-            seconds = min(repeat(partial(run, own, iterations), number=1, repeat=2))
-            tried.append((seconds, own.nb_converged(), method, own))
-    _, _, method, own = min(entry for entry in tried if entry[1] >= tried[0][1])
-    return f"lightsim2grid {method}", own, lambda _: run(own, METHODS[method])
+SMALL, MEDIUM, LARGE = "case118", "case1354pegase", "case9241pegase"
+LINE_OUTAGES = {SMALL: 173, MEDIUM: 300, LARGE: 70}
+TIE_PU = 2e-6  # of outages that give nearly the same lowest voltage, a study reports the first
 
 
 def outages() -> None:
-    for name, every in CASES.items():
-        _outages(name, every)
+    for case, count in LINE_OUTAGES.items():
+        _same_outages("Line", case, "line", count)
 
 
-def _outages(name: str, every: int) -> None:
-    from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
+def generators() -> None:
+    for case in (SMALL, MEDIUM):
+        _same_outages("Generator", case, "gen", 50)
 
-    net, (plain, model, start) = nets.hybrid(name), _peer_model(name)
-    lines = net.line.index[::every]
 
-    def run(analysis: ContingencyAnalysisCPP, iterations: int) -> None:
-        analysis.reset()
-        analysis.add_multiple_n1(lines.tolist())
-        analysis.compute(start, iterations, PEER_TOLERANCE)
-        analysis.compute_flows()
+def converters() -> None:
+    for case in (SMALL, MEDIUM):
+        net = nets.dc_ring(case)
+        _other_outages("Converter or DC line", case, net, {"vsc": net.vsc.index, "dc_line": net.dc_line.index})
 
-    peer, analysis, their_call = _fastest(ContingencyAnalysisCPP, model, run)
-    ours, theirs = median_ms(lambda _: pp_acdc.run_n_minus_1(net, {"line": lines}, progress=False), their_call, turns=3)
-    vm = abs(analysis.get_voltages())[:, : len(plain.bus)]
-    solved = (vm > 0).all(axis=1)  # it leaves out the outages that split the grid
-    on_ac = pp_acdc.run_n_minus_1(plain, {"line": lines[solved]}, progress=False).worst_voltage
-    same = agreement(on_ac.min_vm_pu, np.minimum(vm[solved].min(axis=0), abs(start)), 2e-6)
-    count = pp_acdc.run_n_minus_1(net, {"line": lines}, progress=False).outages.converged.sum()
-    note = f"{count} and {solved.sum()} of {len(lines)} solved, {same}"
-    show(f"Line outage, {name} hybrid", ours / len(lines), peer, theirs / len(lines), note)
+
+def switches() -> None:
+    net = nets.hybrid(SMALL)
+    _other_outages("Load", SMALL, net, {"load": nets.sample(net.load, 50)})
+    for kind, add_switches in (("Line switch", nets.add_line_switches), ("Bus-bus switch", nets.add_bus_switches)):
+        net = nets.hybrid(SMALL)
+        add_switches(net, 50)
+        _other_outages(kind, SMALL, net, {"switch": net.switch.index})
+
+
+def bipole() -> None:
+    net = nets.bipolar_ring(SMALL)
+    _other_outages("Pole or conductor", SMALL, net, {"vsc": net.vsc.index, "dc_line": net.dc_line.index})
+
+
+def slack() -> None:
+    for case in (SMALL, MEDIUM):
+        net = nets.hybrid(case)
+        net.gen["slack_weight"] = net.gen.p_mw.clip(lower=0) / net.gen.p_mw.max()
+        for kind, table in (("Line", "line"), ("Generator", "gen")):
+            _other_outages(kind, case, net, {table: nets.sample(net[table], 50)}, distributed_slack=True)
 
 
 def profile() -> None:
-    for name, hours in (("case118", 8760), ("case1354pegase", 720), ("case9241pegase", 168)):
-        _profile(name, hours)
+    for case, hours in ((SMALL, 2000), (MEDIUM, 240), (LARGE, 48)):
+        _profile(case, hours)
 
 
 def limits() -> None:
-    _profile("case1354pegase", 720, enforce_q_lims=True)
+    _profile(MEDIUM, 240, enforce_q_lims=True)
 
 
-def _profile(name: str, hours: int, **options: bool) -> None:
-    from lightsim2grid.timeSerie import TimeSeriesCPP
+def schedules(hours: int = 48) -> None:
+    """In each step another generator is off, or five transformers are on other taps. The peer's steps are plain."""
+    for case in (SMALL, MEDIUM):
+        net = nets.hybrid(case)
+        daily = nets.daily_profile(net, hours)
+        peer, tapped = lightsim.profile(case, daily), nets.sample(net.trafo.dropna(subset="tap_pos"), 5)
+        settings = {
+            "gen.in_service": pd.DataFrame(~np.eye(hours, dtype=bool), columns=nets.sample(net.gen, hours)),
+            "trafo.tap_pos": pd.DataFrame(np.random.default_rng(0).integers(-2, 1, (hours, 5)), columns=tapped),
+        }
+        for key, frame in settings.items():
+            _schedule(f"Step with {key}, {case}", net, daily | {key: frame}, peer)
 
-    net, (plain, model, start) = nets.hybrid(name), _peer_model(name)
+
+@cache
+def _peer_outages(case: str, table: str, count: int) -> lightsim.Peer:
+    return lightsim.outages(case, table, nets.sample(nets.ac_case(case)[table], count))
+
+
+def _same_outages(kind: str, case: str, table: str, count: int) -> None:
+    net, peer = nets.hybrid(case), _peer_outages(case, table, count)
+    rows = nets.sample(net[table], count)
+
+    def our_call(_: int) -> pd.DataFrame:
+        return pp_acdc.run_n_minus_1(net, {table: rows}, progress=False).outages
+
+    ours, theirs = median_ms(our_call, peer.call, turns=3)
+    solved = (peer.vm > 0).all(axis=1)  # it leaves out the outages that split the grid
+    on_ac = pp_acdc.run_n_minus_1(peer.net, {table: rows[solved]}, progress=False).worst_voltage
+    same = agreement(on_ac.min_vm_pu, np.minimum(peer.vm[solved].min(axis=0), peer.net.res_bus.vm_pu), TIE_PU)
+    note = f"{our_call(0).converged.sum()} and {solved.sum()} of {count} solved, {same}"
+    show(f"{kind} outage, {case} hybrid", ours / count, peer.name, theirs / count, note)
+
+
+def _other_outages(kind: str, case: str, net: pp.pandapowerNet, chosen: dict[str, pd.Index], **options: Any) -> None:
+    """Those that the peer lacks are timed against its line outage, and checked against single runs."""
+    peer, count = _peer_outages(case, "line", LINE_OUTAGES[case]), sum(map(len, chosen.values()))
+
+    def our_call(_: int) -> pp_acdc.NMinus1Result:
+        return pp_acdc.run_n_minus_1(net, chosen, progress=False, **options)
+
+    ours, theirs = median_ms(our_call, peer.call, turns=3)
+    states, first = {}, 1  # the first step is the intact net
+    for table, rows in chosen.items():
+        key = f"{table}.{'closed' if table == 'switch' else 'in_service'}"
+        states[key] = pd.DataFrame(~np.eye(count + 1, len(rows), -first, dtype=bool), columns=rows)
+        first += len(rows)
+    vm, result = single_runs(net, states, uncontrolled_dc="disconnect", **options), our_call(0)
+    lowest = result.worst_voltage.min_vm_pu.to_numpy()[: len(net.bus)]
+    note = f"{result.outages.converged.sum()} of {count} solved, single runs {agreement(lowest, vm.min(), TIE_PU)}"
+    work = ", ".join([f"{kind} outage, {case}", *options])
+    show(work, ours / count, "lightsim2grid's line outage", theirs / len(peer.vm), note)
+
+
+def _profile(case: str, hours: int, **options: bool) -> None:
+    net = nets.hybrid(case)
     inputs = nets.daily_profile(net, hours)
-    gen = np.pad(inputs["gen.p_mw"], ((0, 0), (0, len(plain.ext_grid))))
-    powers = [
-        np.ascontiguousarray(part) for part in (gen, *(inputs[k] for k in ("sgen.p_mw", "load.p_mw", "load.q_mvar")))
-    ]
-
-    def run(series: TimeSeriesCPP, iterations: int) -> None:
-        series.compute_Vs(*powers, start, iterations, PEER_TOLERANCE)
+    peer = lightsim.profile(case, inputs)
 
     def our_call(_: int) -> pd.Series:
         return pp_acdc.run_batch(net, inputs, ["res_bus.vm_pu"], progress=False, **options).converged
 
-    peer, series, their_call = _fastest(TimeSeriesCPP, model, run)
-    ours, theirs = median_ms(our_call, their_call, turns=3)
-    on_ac = pp_acdc.run_batch(plain, inputs, progress=False)["res_bus.vm_pu"]
-    same = agreement(on_ac, abs(series.get_voltages())[:, : len(plain.bus)], 1e-7)
-    work = ", ".join([f"Profile step, {name} hybrid", *options])
-    show(work, ours / hours, peer, theirs / hours, f"{our_call(0).sum()} of {hours} solved, {same}")
+    ours, theirs = median_ms(our_call, peer.call, turns=3)
+    same = agreement(pp_acdc.run_batch(peer.net, inputs, progress=False)["res_bus.vm_pu"], peer.vm, 1e-7)
+    work = ", ".join([f"Profile step, {case} hybrid", *options])
+    show(work, ours / hours, peer.name, theirs / hours, f"{our_call(0).sum()} of {hours} solved, {same}")
+
+
+def _schedule(work: str, net: pp.pandapowerNet, inputs: dict[str, pd.DataFrame], peer: lightsim.Peer) -> None:
+    def our_call(_: int) -> pp_acdc.BatchResult:
+        return pp_acdc.run_batch(net, inputs, ["res_bus.vm_pu"], progress=False)
+
+    ours, theirs = median_ms(our_call, peer.call, turns=3)
+    result, hours = our_call(0), len(peer.vm)
+    same = agreement(result["res_bus.vm_pu"].fillna(0), single_runs(net, inputs).fillna(0), 1e-7)
+    note = f"{result.converged.sum()} of {hours} solved, single runs {same}"
+    show(work, ours / hours, "lightsim2grid's plain step", theirs / hours, note)

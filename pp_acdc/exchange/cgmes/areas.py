@@ -46,7 +46,7 @@ def _enclosed(grid: Grid, areas: Objects) -> Array:
     inside = np.where(is_outside, far, own)
 
     is_tie = terminals.equipment.position_in(equipment) >= 0
-    part = grid.parts(grid.conducts & ~is_tie & ~grid.is_boundary[terminals.bus])
+    part = terminals.parts(grid.conducts & ~is_tie & ~grid.is_boundary[terminals.bus])
     claims = pd.DataFrame({"part": part[inside], "area": area})[~grid.is_boundary[inside]].drop_duplicates()
     overlapping = claims.area[claims.part.duplicated(keep=False)]
     claims = claims[~claims.area.isin(overlapping)]

@@ -7,10 +7,13 @@ from pandapower import pandapowerNet
 from pp_acdc.arrays import Array, any_of, components, filled, lookup, marked
 from pp_acdc.exchange.bulk import add_columns
 from pp_acdc.exchange.cgmes import classes
-from pp_acdc.exchange.cgmes.limits import Limits
+from pp_acdc.exchange.cgmes.base_voltages import are_one_level, base_voltages, common_voltages, voltage_level
+from pp_acdc.exchange.cgmes.limits import Limits, Ratings
 from pp_acdc.exchange.cgmes.objects import ModelSet, Objects, among
 from pp_acdc.exchange.cgmes.terminals import AC_SIDE, Ends, Terminals
 
+UNRATED_MVA = 99999.0  # for a branch that must have a rating; pandapower's own converter gives this one
+LEAST_PU = 1e-9  # on 1 MVA. A smaller impedance drops under 1e-6 pu at 1000 MVA, and spoils the convergence.
 _SWITCH_TYPES = {"Breaker": "CB", "Disconnector": "DS", "LoadBreakSwitch": "LBS"}
 _BALANCED = ("", "ABC", "ABCN")
 _NEGLIGIBLE_MVA = 1.0  # of a stored mismatch; the usual tolerance of operators' programs is a tenth of it
@@ -30,61 +33,72 @@ class Grid:
         self.host = np.arange(self.size)  # for inner buses too: the bus that each is or lies beside
         self.is_boundary = _are_boundary(terminals.nodes) | _are_boundary(terminals.topological_nodes)
 
-        switches = terminals.present(*classes.SWITCHES)
-        switches = switches[~switches.are("GroundDisconnector") | (terminals.count(switches) == 2)]
-        ends = terminals.of(switches, 2)
+        self.base_kv = base_voltages(terminals)
+
+        switches, self.lines = self._switches_and_lines()
+        ends, line_ends = terminals.of(switches, 2), terminals.of(self.lines, 2)
         closed = ends.runs & ~switches.flag("open", switches.flag("normalOpen"))
         self.fused = components(self.size, *ends.bus[:, closed])
+        self.is_switch = marked(ends.terminal.ravel(), len(terminals.bus))  # by terminal, as is `conducts`
         is_open = marked(ends.terminal[:, ~closed].ravel(), len(terminals.bus))
         self.conducts = terminals.conducts & ~is_open & ~terminals.equipment.are(*classes.PASSIVE)
-        self.island = self.parts(self.conducts)
-        self.vn_kv = self._rated_voltages(switches, ends)
+        self.island = terminals.parts(self.conducts)
+
+        message = "it joins two voltage levels, whose buses get one vn_kv"
+        switches.note(~are_one_level(self.base_kv[ends.bus]), message)
+        within_level = are_one_level(self.base_kv[line_ends.bus])
+        pairs = np.hstack([ends.bus, line_ends.bus[:, within_level]])
+        self.vn_kv = common_voltages(self.base_kv, pairs, self.is_boundary)
 
         self._add_buses()
-        types = np.array([_SWITCH_TYPES.get(kind) for kind in switches.kind], dtype=object)
-        add_columns(net, "switch", bus=ends.bus[0], element=ends.bus[1], closed=closed, type=types, **switches.labels)
+        self._add_switches(switches, ends, closed)
         self._check_topology()
         self._check_others()
 
-    def parts(self, joining: Array) -> Array:
-        """A label for the buses that are joined through these terminals."""
-        owner = pd.factorize(self.terminals.equipment.ids[joining])[0]
-        return components(self.size + len(owner), self.terminals.bus[joining], self.size + owner)[: self.size]
+    def _switches_and_lines(self) -> tuple[Objects, Objects]:
+        """A line without impedance is a switch."""
+        terminals = self.terminals
+        switches, lines = terminals.present(*classes.SWITCHES), terminals.present(*classes.LINES)
+        switches = switches[~switches.are("GroundDisconnector") | (terminals.count(switches) == 2)]
+        kv = self.base_kv[terminals.of(lines, 2).bus]
+        is_ideal = np.hypot(lines.required("r"), lines.required("x")) < LEAST_PU * kv[0] ** 2
+        lines.refuse(is_ideal & ~are_one_level(kv), "it joins two voltage levels, and has no impedance")
+        return self.model.objects([*switches.ids, *lines.ids[is_ideal]]), lines[~is_ideal]
 
-    def add_inner_buses(self, vn_kv: Array, owners: Objects, beside: Array) -> Array:
+    def _add_switches(self, switches: Objects, ends: Ends, closed: Array) -> None:
+        """One that was a line leaves its charging as a shunt."""
+        types = np.array([_SWITCH_TYPES.get(kind) for kind in switches.kind], dtype=object)
+        add_columns(
+            self.net, "switch", bus=ends.bus[0], element=ends.bus[1], closed=closed, type=types, **switches.labels
+        )
+        y = switches.number("gch", 0.0) + 1j * switches.number("bch", 0.0)
+        rows = y != 0
+        bus = np.where(ends.connected[0], *ends.bus)[rows]
+        self.add_shunts(switches[rows], bus, y[rows], (ends.in_service & any_of(ends.connected))[rows])
+
+    def add_shunts(self, owners: Objects, bus: Array, y_siemens: Array, in_service: Array | bool = True) -> None:
+        """For admittances that the rows of these objects cannot hold."""
+        power = y_siemens.conj() * self.vn_kv[bus] ** 2
+        add_columns(
+            self.net, "shunt", bus=bus, p_mw=power.real, q_mvar=power.imag, vn_kv=self.vn_kv[bus],
+            in_service=in_service, **owners.labels,
+        )  # fmt: skip
+
+    def ratings(self, ends: Ends) -> Ratings:
+        return self.limits.ratings(ends.terminal, self.base_kv[ends.bus])
+
+    def add_inner_buses(self, owners: Objects, beside: Array) -> Array:
         """Buses that the files do not have, within the model of these objects, each `beside` one that they have."""
         self.host = np.append(self.host, beside)
         names = [f"{name or key} (inner)" for name, key in zip(*owners.labels.values(), strict=True)]
         place = {column: self.net.bus[column].to_numpy()[beside] for column in ("zone", "substation")}
-        return add_columns(self.net, "bus", vn_kv=vn_kv, name=names, type="n", **place)
+        return add_columns(self.net, "bus", vn_kv=self.vn_kv[beside], name=names, type="n", **place)
 
     def add_open_ends(self, kind: str, index: Array, ends: Ends) -> None:
         """A switch of this `et` for each terminal that is not connected."""
         end, row = np.nonzero(~ends.connected)
         labels = self.terminals.objects[ends.terminal[end, row]].labels
         add_columns(self.net, "switch", bus=ends.bus[end, row], element=index[row], et=kind, closed=False, **labels)
-
-    def _rated_voltages(self, switches: Objects, ends: Ends) -> Array:
-        """A switch joins its buses in per unit, so they get one voltage, which is not that of a boundary node."""
-        terminals, nodes = self.terminals, self.terminals.nodes
-        kv = filled(_nominal_kv(_voltage_level(nodes)), _nominal_kv(terminals.topological_nodes))
-        kv = np.where(nodes.are("TopologicalNode"), filled(_nominal_kv(nodes), kv), kv)
-        windings = self.model.of("PowerTransformerEnd")
-        winding = windings.take(terminals.objects.position_in(windings.link("Terminal")))
-        at_terminal = filled(_nominal_kv(winding), _nominal_kv(terminals.equipment))
-        kv = filled(kv, _by_bus(at_terminal, terminals.bus, self.size))
-        if np.isnan(kv).any():
-            level = self.parts(~terminals.equipment.are(*classes.TRANSFORMERS))
-            kv = filled(kv, _by_bus(kv, level, level.max() + 1)[level])
-        lost = np.isnan(kv)[terminals.bus]
-        message = "no BaseVoltage is known at its terminal; the boundary set (EQ_BD), which often has them, is missing"
-        terminals.equipment.refuse(lost & self.conducts, message)
-
-        group, order = components(self.size, *ends.bus), np.argsort(self.is_boundary, kind="stable")
-        common = _by_bus(kv[order], group[order], self.size)[group]
-        differs = (abs(common / kv - 1) > 0) & ~self.is_boundary
-        switches.note(any_of(differs[ends.bus]), "it joins different base voltages; its buses get one of them")
-        return filled(common, 1.0)
 
     def _add_buses(self) -> None:
         nodes, groups = self.terminals.nodes, self.terminals.topological_nodes
@@ -93,9 +107,10 @@ class Grid:
         stored = distinct.described_by("SvVoltage", "TopologicalNode", "v", where=~is_shared)
         stored = stored.take(groups.position_in(distinct))
         self.stored_vm_pu = stored.positive("v") / self.vn_kv
-        level = _voltage_level(nodes).or_else(_voltage_level(groups))
+        level = voltage_level(nodes).or_else(voltage_level(groups))
         low, high = self.limits.voltages(self.size)
         columns = {
+            "base_kv": np.where(self.base_kv == self.vn_kv, np.nan, self.base_kv),
             "min_vm_pu": filled(low, level.positive("lowVoltageLimit")) / self.vn_kv,
             "max_vm_pu": filled(high, level.positive("highVoltageLimit")) / self.vn_kv,
             "stored_vm_pu": self.stored_vm_pu,
@@ -142,17 +157,3 @@ def _are_boundary(nodes: Objects) -> Array:
     in_boundary_file = [key in model.home and model.home[key].profile == "boundary" for key in nodes.ids]
     points = model.of("BoundaryPoint").link("ConnectivityNode")
     return np.array(in_boundary_file, dtype=bool) | nodes.flag("boundaryPoint") | (nodes.position_in(points) >= 0)
-
-
-def _voltage_level(nodes: Objects) -> Objects:
-    container = nodes.link("ConnectivityNodeContainer")
-    return container.link("VoltageLevel").or_else(container)  # a bay lies in one
-
-
-def _nominal_kv(objects: Objects) -> Array:
-    return objects.link("BaseVoltage").positive("nominalVoltage")
-
-
-def _by_bus(values: Array, buses: Array, size: int) -> Array:
-    """The first value at each bus that is not NaN."""
-    return pd.Series(values).groupby(buses).first().reindex(range(size)).to_numpy()

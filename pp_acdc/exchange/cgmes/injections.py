@@ -7,8 +7,7 @@ from pp_acdc.arrays import Array, filled, lookup, marked
 from pp_acdc.exchange.bulk import add_columns
 from pp_acdc.exchange.cgmes import classes
 from pp_acdc.exchange.cgmes.curves import Curves
-from pp_acdc.exchange.cgmes.grid import Grid, given
-from pp_acdc.exchange.cgmes.lines import UNRATED_MVA
+from pp_acdc.exchange.cgmes.grid import UNRATED_MVA, Grid, given
 from pp_acdc.exchange.cgmes.regulation import Regulation, voltage_pu
 from pp_acdc.tables.runpp_guard import guard_against_runpp
 
@@ -123,8 +122,9 @@ class Injections:
 
     def _hold_at_slacks(self, rows: Array) -> None:
         """A slack must hold a voltage, even if its control is off: the stored one, or else its target, or 1 pu."""
+        base_pu = (self.grid.base_kv / self.grid.vn_kv)[self.bus]
         is_local = self.grid.fused[self.controlled_bus] == self.grid.fused[self.bus]
-        target = filled(np.where(is_local, self.vm_pu, np.nan), filled(self.own_vm_pu, 1.0))
+        target = filled(np.where(is_local, self.vm_pu, np.nan), filled(self.own_vm_pu, base_pu))
         self.vm_pu = np.where(rows, filled(self.grid.stored_vm_pu[self.bus], target), self.vm_pu)
         self.controlled_bus = np.where(rows, self.bus, self.controlled_bus)
         self.regulates |= rows
@@ -165,12 +165,9 @@ class Injections:
         self.q_limits = np.where(self.is_svc, kv**2 / self._reactances(), self.q_limits)
         message = "its slope is not used, since it regulates another node than its own"
         units.note(rows & self.runs & self.is_svc & (units.number("slope") > 0), message)
-        # A share means nothing to a unit that holds its node alone.
-        share = pd.Series(np.where(rows & self.runs, units.positive("qPercent"), np.nan))
-        is_shared = share.groupby(grid.fused[self.controlled_bus]).transform("count").to_numpy() > 1
         columns = {
             "controlled_bus": np.where(is_remote, self.controlled_bus, np.nan)[rows],
-            "q_weight": np.where(is_shared, share, np.nan)[rows],
+            "q_weight": units.positive("qPercent")[rows],
         }
         add_columns(
             grid.net, "gen", p_mw=self.p[rows], vm_pu=self.vm_pu[rows], slack=self.is_slack[rows],
@@ -192,7 +189,7 @@ class Injections:
         inductive, capacitive = filled(abs(self._reactances()[:, rows]), np.inf)
         has_slope = x_ohm > 0
         units.refuse(x_ohm >= inductive, "its slope is too steep for its inductiveRating; the unit is kV per Mvar")
-        inner = grid.add_inner_buses(kv[has_slope], units[has_slope], bus[has_slope])
+        inner = grid.add_inner_buses(units[has_slope], bus[has_slope])
         x_pu = (x_ohm * UNRATED_MVA / kv**2)[has_slope]
         add_columns(
             grid.net, "impedance", from_bus=bus[has_slope], to_bus=inner, rft_pu=0.0, rtf_pu=0.0, xft_pu=x_pu,

@@ -19,11 +19,14 @@ def add_loads(grid: Grid) -> None:
     ends = grid.terminals.of(loads, 1)
     response = loads.required_link("LoadResponse")
     laws = _voltage_law(response, "p") | _voltage_law(response, "q")
+    base_kv = grid.base_kv[ends.bus[0]]
+    varies = np.any([np.nan_to_num(values) != 0 for values in laws.values()], axis=0)
+    laws |= given({"vn_kv": np.where(varies & (base_kv != grid.vn_kv[ends.bus[0]]), base_kv, np.nan)})
     add_columns(
         grid.net, "load", bus=ends.bus[0], p_mw=loads.required("p", ends.runs), q_mvar=loads.required("q", ends.runs),
         in_service=ends.runs, **loads.labels, **laws,
     )  # fmt: skip
-    if any(name.endswith("exponent") for name in laws):
+    if laws.keys() & {"p_exponent", "q_exponent", "vn_kv"}:
         guard_against_runpp(grid.net)
 
 
@@ -72,8 +75,6 @@ def add_shunts(grid: Grid) -> None:
         max_step=max_step, in_service=ends.runs, **shunts.labels, **columns,
         step_control=regulation.movement(usable, ends.runs), **regulation.voltage_columns(usable),
     )  # fmt: skip
-    if "step_control" in grid.net.shunt:
-        grid.net.shunt["step_control"] = grid.net.shunt.step_control.fillna("fixed")
 
 
 def _tabulate(grid: Grid, shunts: Objects, vn_kv: Array, step: Array) -> tuple[Array, Array]:

@@ -212,6 +212,10 @@ class Objects:
     def refuse(self, rows: Array, message: str) -> None:
         raise_if_any(self.findings(rows, message))
 
+    def refuse_first(self, rows: Array, message: str) -> None:
+        """For a fault that one missing file gives to many objects."""
+        self.refuse(rows & (np.cumsum(rows) == 1), message)
+
     def note(self, rows: Array, message: str) -> None:
         self.model.notes += self.findings(rows, message)
 

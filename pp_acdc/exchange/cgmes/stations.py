@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_acdc.exchange.bulk import add_columns
-from pp_acdc.exchange.cgmes import classes
 from pp_acdc.exchange.cgmes.grid import Grid
 
 _MOST_STAGES = 3  # a reactor, a transformer, and a line to the point of common coupling
@@ -30,9 +28,8 @@ class Station(NamedTuple):
 class Stations:
     def __init__(self, grid: Grid, series: pd.DataFrame) -> None:
         self.grid, self.series, terminals = grid, series, grid.terminals
-        carrying = np.flatnonzero(grid.conducts & ~terminals.equipment.are(*classes.SWITCHES))
-        self._carrying = carrying
-        self._at_node = pd.Series(carrying).groupby(grid.fused[terminals.bus[carrying]]).indices
+        self._carrying = np.flatnonzero(grid.conducts & ~grid.is_switch)
+        self._at_node = pd.Series(self._carrying).groupby(grid.fused[terminals.bus[self._carrying]]).indices
 
     def outward(self, terminal: int) -> list[Station]:
         """The converter at this terminal as it is, and then with each further stage that carries its power alone."""
@@ -77,6 +74,5 @@ class Stations:
         net.bus.loc[inner, "in_service"] = False
         loaded = [station for station in stations if station.y_siemens != 0]
         bus = np.array([station.bus for station in loaded], dtype=int)
-        power = np.conj([station.y_siemens for station in loaded]) * grid.vn_kv[bus] ** 2
-        labels = grid.model.objects(station.branches[-1] for station in loaded).labels
-        add_columns(net, "shunt", bus=bus, p_mw=power.real, q_mvar=power.imag, vn_kv=grid.vn_kv[bus], **labels)
+        owners = grid.model.objects(station.branches[-1] for station in loaded)
+        grid.add_shunts(owners, bus, np.array([station.y_siemens for station in loaded]))

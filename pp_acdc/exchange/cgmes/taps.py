@@ -67,14 +67,15 @@ class TapChangers:
         values = frame.to_numpy()
         self._points = {key: values[rows].T for key, rows in frame.groupby(owner.ids[frame.index]).indices.items()}
         self._table = table.ids
-        self.has_table = table.position_in(owner) >= 0
-        changers.refuse(changers.are("PhaseTapChangerTabular") & ~self.has_table, "it has no table, or that no points")
-        lacking = np.zeros(len(changers), dtype=bool)
-        for row in np.flatnonzero(self.has_table):
+        self.has_table = np.zeros(len(changers), dtype=bool)
+        for row in np.flatnonzero(table.position_in(owner) >= 0):
             steps = self._points[table.ids[row]][0]
-            lacking[row] = not np.isin([np.floor(self.position[row]), np.ceil(self.position[row])], steps).all()
-            self.low[row], self.high[row] = np.clip([self.low[row], self.high[row]], steps[0], steps[-1])
-        changers.refuse(lacking, "its table has no point for its present step")
+            if np.isin([np.floor(self.position[row]), np.ceil(self.position[row])], steps).all():
+                self.has_table[row] = True
+                self.low[row], self.high[row] = np.clip([self.low[row], self.high[row]], steps[0], steps[-1])
+        message = "no table has a point for its present step"
+        changers.refuse(changers.are("PhaseTapChangerTabular") & ~self.has_table, message)
+        changers.note(table.are_given & ~self.has_table, f"{message}, so it goes by its stepVoltageIncrement")
 
     def _read_laws(self, x_ohm: Array) -> None:
         changers, by_law = self.objects, ~self.has_table

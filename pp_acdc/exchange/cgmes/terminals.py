@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from pp_acdc.arrays import Array, lookup, marked
+from pp_acdc.arrays import Array, components, lookup, marked
 from pp_acdc.exchange.cgmes import classes
 from pp_acdc.exchange.cgmes.objects import ModelSet, Objects
 
@@ -86,13 +87,18 @@ class Terminals:
         needs_node = self.conducts & ~self.equipment.are(*classes.PASSIVE, *classes.DC_PASSIVE)
         node = own.or_else(group)
         lost = needs_node & node.are_given & ~own.are_defined & ~group.are_defined
-        self.equipment.refuse(
+        self.equipment.refuse_first(
             lost,
             f"its node {''.join(node.ids[lost][:1])} is in none of the files; the boundary set (EQ_BD and TP_BD), or "
             "the model of a neighbour, is missing",
         )
         message = "a terminal of it is at no node; the topology profile (TP) is missing or incomplete"
-        self.equipment.refuse(needs_node & ~node.are_given, message)
+        self.equipment.refuse_first(needs_node & ~node.are_given, message)
+
+    def parts(self, joining: Array) -> Array:
+        """A label for the buses that are joined through these terminals."""
+        size, owner = len(self.nodes), pd.factorize(self.equipment.ids[joining])[0]
+        return components(size + len(owner), self.bus[joining], size + owner)[:size]
 
     def count(self, equipment: Objects) -> Array:
         return np.bincount(self.equipment.position_in(equipment) + 1, minlength=len(equipment) + 1)[1:]
@@ -119,6 +125,7 @@ class Terminals:
         return lookup(self.bus, terminals.position_in(self.objects), -1)
 
     def present(self, *kinds: str) -> Objects:
-        """The equipment of these classes, less that which is out of service and has no terminal."""
+        """The equipment of these classes, less that without terminals which is off, or is only a neighbour's result."""
         equipment = self.objects.model.of(*kinds)
-        return equipment[in_service(equipment) | (self.count(equipment) > 0)]
+        is_result = np.array([file.profile == "SV" for file in equipment.files], dtype=bool)
+        return equipment[(in_service(equipment) & ~is_result) | (self.count(equipment) > 0)]

@@ -12,9 +12,8 @@ import pandas as pd
 from pp_acdc.arrays import Array, all_of, filled, lookup
 from pp_acdc.exchange.bulk import add_columns
 from pp_acdc.exchange.cgmes import classes
-from pp_acdc.exchange.cgmes.grid import Grid, given
+from pp_acdc.exchange.cgmes.grid import LEAST_PU, UNRATED_MVA, Grid, given
 from pp_acdc.exchange.cgmes.limits import loading_columns
-from pp_acdc.exchange.cgmes.lines import LEAST_PU, UNRATED_MVA
 from pp_acdc.exchange.cgmes.objects import Objects
 from pp_acdc.exchange.cgmes.regulation import Regulation
 from pp_acdc.exchange.cgmes.taps import TapChangers
@@ -122,7 +121,7 @@ class _Transformers:
 
     def add_two_winding(self) -> pd.DataFrame:
         vn_kv, lag = self._rated()
-        ratings = self.grid.limits.ratings(self.ends.terminal, self.grid.vn_kv[self.ends.bus])
+        ratings = self.grid.ratings(self.ends)
         by_limit = np.fmin.reduce(SQRT3 * ratings.permanent * vn_kv)
         self.sn_mva = np.tile(filled(filled(np.fmin.reduce(self.mva), by_limit), UNRATED_MVA), (2, 1))
         index = self._add(
@@ -139,7 +138,7 @@ class _Transformers:
     def add_three_winding(self) -> None:
         """One `max_loading_percent` cannot hold three limits, so each winding is rated at its own."""
         vn_kv, lag = self._rated()
-        ratings = self.grid.limits.ratings(self.ends.terminal, self.grid.vn_kv[self.ends.bus])
+        ratings = self.grid.ratings(self.ends)
         self.sn_mva = filled(filled(SQRT3 * ratings.permanent * vn_kv, self.mva), UNRATED_MVA)
         self._add(
             "trafo3w", "t3", shift_mv_degree=lag[1], shift_lv_degree=lag[2],
@@ -184,11 +183,8 @@ class _Transformers:
         if len(self.sides) == 3:
             share = np.where(self.ends.runs, abs(self.y.imag) / abs(self.y.imag).sum(axis=0), share)
         side, row = np.nonzero(rows & (share > 0))
-        add_columns(
-            self.grid.net, "shunt", bus=self.ends.bus[side, row], q_mvar=-y.imag[row] * share[side, row],
-            vn_kv=(self.kv * abs(self.present_turns))[side, row], in_service=self.ends.in_service[row],
-            **self.objects[row].labels,
-        )  # fmt: skip
+        siemens = 1j * (y.imag * share / abs(self.kv * self.present_turns) ** 2)[side, row]
+        self.grid.add_shunts(self.objects[row], self.ends.bus[side, row], siemens, self.ends.in_service[row])
         return {"pfe_kw": 1e3 * y.real, "i0_percent": 100 * abs(inductive) / self.sn_mva[0]}
 
     def _by_transformer(self, changers: Array, values: Array) -> Array:

@@ -1,6 +1,5 @@
 """One target for each regulated node. A run refuses units that hold one voltage at different set points."""
 
-import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import lookup
@@ -24,13 +23,25 @@ def agree_on_targets(grid: Grid) -> None:
     agreed = units.groupby("node").target.transform("first")
     for table, targets in agreed.groupby(level=0):
         grid.net[table].loc[targets.index.get_level_values(1), _TARGETS[table]] = targets.to_numpy()
+    _keep_complete_shares(grid, units)
     message = "its voltage target differs from that of another unit at the same node, and gives way to that"
     overruled = (abs(units.target - agreed) > _ROUNDING_PU).to_numpy()
     grid.model.objects(map(plain_id, units.origin_id)).note(overruled, message)
 
 
+def _keep_complete_shares(grid: Grid, units: pd.DataFrame) -> None:
+    """Shares count where several units of one kind hold a node, and each has one."""
+    at_node = units.assign(table=units.index.get_level_values(0)).groupby("node")
+    count = at_node.table.transform("size")
+    counts = (count > 1) & (at_node.q_weight.transform("count") == count) & (at_node.table.transform("nunique") == 1)
+    for table in ("gen", "vsc"):
+        if "q_weight" in (rows := grid.net[table]):
+            kept = [row for own, row in units.index[counts] if own == table]
+            rows["q_weight"] = rows.q_weight.where(rows.index.isin(kept))
+
+
 def _holders(grid: Grid, table: str, column: str) -> pd.DataFrame:
     rows = grid.net[table]
     rows = rows[rows.in_service & (rows["mode"].str.contains("vac|forming") if table == "vsc" else True)]
-    controlled = rows.get("controlled_bus", pd.Series(np.nan, rows.index)).astype(float)
-    return pd.DataFrame({"bus": controlled.fillna(rows.bus), "target": rows[column], "origin_id": rows.origin_id})
+    rows = rows.reindex(columns=["bus", "controlled_bus", column, "q_weight", "origin_id"])
+    return rows.assign(bus=rows.controlled_bus.fillna(rows.bus), target=rows[column])

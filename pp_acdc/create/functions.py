@@ -884,7 +884,7 @@ def create_lcc(
     bridges: six-pulse bridges in series
     i_ka: DC current; mode `i`
     p_mw: active power from AC to DC, negative for an inverter; mode `p`
-    p_side: terminal at which `p_mw` is measured: ac, dc
+    p_side: where `p_mw` applies; the last is U + `r_comp_ohm` · I: ac, dc, compounded
     vm_dc_pu: DC voltage; mode `vdc`, or the tap changer in mode `angle`
     angle_degree: α or γ; mode `angle`, or the tap changer. Blank is α = 15 or γ = 18
     r_comp_ohm: `vm_dc_pu` applies to U + `r_comp_ohm` · I

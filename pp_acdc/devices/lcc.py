@@ -70,7 +70,7 @@ class Lcc(Device):
         number("bridges", 1, "six-pulse bridges in series", "positive"),
         setpoint("i_ka", BLANK, "DC current; mode `i`", "non-negative").in_modes("i"),
         setpoint("p_mw", BLANK, "active power from AC to DC, negative for an inverter; mode `p`").in_modes("p"),
-        choice("p_side", ("ac", "dc"), "ac", "terminal at which `p_mw` is measured"),
+        choice("p_side", ("ac", "dc", "compounded"), "ac", "where `p_mw` applies; the last is U + `r_comp_ohm` · I"),
         setpoint("vm_dc_pu", 1.0, "DC voltage; mode `vdc`, or the tap changer in mode `angle`", "positive")
         .in_modes("vdc", "angle"),
         setpoint("angle_degree", BLANK, "α or γ; mode `angle`, or the tap changer. Blank is α = 15 or γ = 18")
@@ -159,7 +159,7 @@ class Lcc(Device):
         to_ka = np.where(lcc.mode == "p", 1 / self.vn_kv, 1)  # from the unit of the order
         k = to_ka * lcc.bridges * np.maximum(lcc.x_ohm, _LEAST_REACTANCE * lcc.vn_valve_kv) / self.vn_kv
 
-        at_dc = (lcc.mode == "p") & (lcc.p_side == "dc")
+        at_dc = (lcc.mode == "p") & (lcc.p_side != "ac")
         errors = {
             "i": (self.i - order) * (sign * k),
             "p": (self.p * (sign * ~at_dc) - order) * (sign * k),
@@ -169,7 +169,8 @@ class Lcc(Device):
         for mode, error in errors.items():
             eq.add(self.c, error * (lcc.mode == mode))
         to_error = (self.vn_kv * sign * k)[at_dc]  # the DC power is u I U_rated
-        eq.block("lcc power", lambda u, i: [u * i * to_error], [u[at_dc], self.i[at_dc]], [self.c[at_dc]])
+        measured = u + self.i * (lcc.r_comp_ohm * (lcc.p_side == "compounded") / self.vn_kv)
+        eq.block("lcc power", lambda u, i: [u * i * to_error], [measured[at_dc], self.i[at_dc]], [self.c[at_dc]])
         bounds = np.cos(np.deg2rad([lcc.max_angle_degree, lcc.min_angle_degree]))
         self.nu = limit(eq, lcc.names, self.c, bounds, np.full(len(lcc), _SIZE_OF_COSINE))
         eq.add(self.c, self.nu)

@@ -39,6 +39,7 @@ from pp_acdc.exchange.excel import from_excel
 from pp_acdc.exchange.matacdc import from_matacdc
 from pp_acdc.exchange.opendss import from_opendss
 from pp_acdc.exchange.pandapower_dc import from_native, to_native
+from pp_acdc.exchange.psse import from_psse
 from pp_acdc.exchange.stored_state import StateComparison, compare_stored_state
 from pp_acdc.studies.batch import BatchResult, run_batch
 from pp_acdc.studies.control.regulator import Regulator
@@ -99,6 +100,7 @@ __all__ = [
     "from_matacdc",
     "from_native",
     "from_opendss",
+    "from_psse",
     "networks",
     "plotting",
     "run_batch",

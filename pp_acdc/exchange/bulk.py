@@ -8,6 +8,7 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
 
+UNRATED_MVA = 99999.0  # a pandapower transformer must have a rating; its own converter gives this one
 # What pandapower's create functions fill in. Any other column that is not given is blank, or False.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "bus": {"type": "b"},

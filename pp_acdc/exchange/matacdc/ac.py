@@ -9,13 +9,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from pp_acdc.arrays import Array
+from pp_acdc.exchange.bulk import UNRATED_MVA
 from pp_acdc.exchange.matacdc.case import CaseFile
 from pp_acdc.exchange.matacdc.generators import ISOLATED, PQ, PV, SLACK, add_generators
 
 _BUS = "bus_i type pd qd gs bs area vm va basekv zone vmax vmin"
 _BRANCH = "fbus tbus r x b ratea rateb ratec ratio angle status angmin angmax"
 _UNSUPPORTED = ("storage", "switch", "pst", "sssc", "im", "pfc", "bus3p")
-_UNRATED_MVA = 99999.0  # a pandapower transformer must have a rating; its own converter gives this one
 
 
 def add_ac_grid(net: pandapowerNet, case: CaseFile, is_powermodels: bool) -> pd.DataFrame:
@@ -82,7 +82,7 @@ def _add_branches(net: pandapowerNet, branch: pd.DataFrame) -> None:
     if len(trafo):
         # MATPOWER's tap is at the from end, whichever side that is; here it goes into that winding's rated voltage.
         down, tapped_kv = trafo.from_kv >= trafo.to_kv, trafo.from_kv * trafo.tap
-        sn_mva = trafo.rating.fillna(_UNRATED_MVA)
+        sn_mva = trafo.rating.fillna(UNRATED_MVA)
         percent = 100 * sn_mva / net.sn_mva
         pp.create_transformers_from_parameters(
             net,

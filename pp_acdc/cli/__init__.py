@@ -1,4 +1,4 @@
-"""`pp-acdc [FILE [DC_FILE]]`: solve a net, by default the EPFL microgrid, and print what an engineer looks at first."""
+"""`pp-acdc [FILE ...]`: solve a net, by default the EPFL microgrid, and print what an engineer looks at first."""
 
 import argparse
 import io
@@ -64,11 +64,13 @@ def _in_three_phases(net: pandapowerNet, args: argparse.Namespace, options: dict
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="pp-acdc", description="Solve a hybrid AC/DC power flow.")
     parser.add_argument("file", nargs="?", type=Path, help=f"by default an example. The formats are {FORMATS}")
-    parser.add_argument("dc_file", nargs="?", type=Path, help="the DC file of a MatACDC case")
+    parser.add_argument("more_files", nargs="*", type=Path, help="the DC file of a MatACDC case, or more CGMES files")
     parser.add_argument("--three-phase", action="store_true", help="solve in three phases, even a net that needs none")
     parser.add_argument("--output", type=Path, help="save the net with its results (.json), or the results (.xlsx)")
     parser.add_argument("--plot", type=Path, help="save a picture of the grid (.png, .svg, .pdf or .html)")
     parser.add_argument("--dialect", choices=("powermodels", "matacdc"), help="of a .m file; by default it is detected")
+    parser.add_argument("--controls", action="store_true", help="let the controls of a PSS/E or CGMES file move")
+    parser.add_argument("--rating", type=int, metavar="N", help="the rating set of a PSS/E file; by default 1")
     parser.add_argument("--version", action="version", version=pp_acdc.__version__)
     group = parser.add_argument_group("options of the run", "As in runpp_acdc. They override those stored in the net.")
     for field in (field for field in fields(Options) if field.name in NAMES):

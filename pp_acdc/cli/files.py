@@ -12,6 +12,7 @@ import pp_acdc
 from pp_acdc.cli.summary import with_names
 from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.exchange.files import MB, decode, read_bytes
+from pp_acdc.exchange.psse import files as psse
 from pp_acdc.plotting.common import pyplot
 
 _SUFFIXES = {"output": (".json", ".xlsx"), "plot": (".png", ".svg", ".pdf", ".html")}
@@ -36,9 +37,20 @@ _READERS: dict[str, Callable[[Path], pandapowerNet]] = {
     ".xlsm": pp_acdc.from_excel,
     ".dss": pp_acdc.from_opendss,
 }
-FORMATS = ".json (pandapower), .xlsx or .xlsm (a workbook), .m (MATPOWER or MatACDC) and .dss (OpenDSS)"
+FORMATS = (
+    ".json (pandapower), .xlsx or .xlsm (a workbook), .m (MATPOWER or MatACDC), .dss (OpenDSS), .raw or .rawx (PSS/E), "
+    "and .zip, .xml or a folder (CGMES)"
+)
+# The arguments that only some formats take: what a message calls each, those formats, and their description.
+_ONLY_WITH = {
+    "more_files": ("a second file", ("matacdc", "cgmes"), "a .m case or CGMES files"),
+    "dialect": ("--dialect", ("matacdc",), "a .m case"),
+    "controls": ("--controls", ("psse", "cgmes"), "PSS/E and CGMES files"),
+    "rating": ("--rating", ("psse",), "a PSS/E file"),
+}
 _ADVICE = {
     **dict.fromkeys((".xls", ".xlsb", ".ods"), "; save the workbook as .xlsx"),
+    ".sav": "; save the case as RAW or RAWX in PSS/E",
     ".mat": "; write the case to a .m file with savecase",
     ".p": "; a pickle is not a text file, and opening it would run its code, so save the net with pp.to_json",
 }
@@ -58,16 +70,37 @@ def check_targets(args: Namespace) -> None:
 
 
 def read_net(args: Namespace) -> pandapowerNet:
-    suffix = "" if args.file is None else args.file.suffix.lower()
-    if args.file is not None and suffix not in _READERS:
-        if suffix != ".m" and not _is_case(args.file):
-            raise ValueError(f"{args.file.name}: the formats that are read are {FORMATS}{_ADVICE.get(suffix, '')}")
-        return pp_acdc.from_matacdc(args.file, args.dc_file, args.dialect)
-    if args.dc_file or args.dialect:
-        raise ValueError("a second file and --dialect go only with a .m case")
-    if args.file is None:
+    kind = "example" if args.file is None else _format_of(args.file)
+    for name, (called, formats, described) in _ONLY_WITH.items():
+        if getattr(args, name) and kind not in formats:
+            raise ValueError(f"{called} goes only with {described}")
+    if kind == "example":
         return pp_acdc.networks.epfl_microgrid(unbalanced=args.three_phase)
-    return _READERS[suffix](args.file)
+    if kind == "psse":
+        return pp_acdc.from_psse(args.file, args.controls, 1 if args.rating is None else args.rating)
+    if kind == "cgmes":
+        return pp_acdc.from_cgmes([args.file, *args.more_files], args.controls)
+    if kind == "matacdc":
+        if len(args.more_files) > 1:
+            raise ValueError("a MatACDC case has at most two files")
+        return pp_acdc.from_matacdc(args.file, next(iter(args.more_files), None), args.dialect)
+    return _READERS[kind](args.file)
+
+
+def _format_of(path: Path) -> str:
+    """The name of its reader, or its suffix in `_READERS`."""
+    suffix = path.suffix.lower()
+    if path.is_dir():
+        return "cgmes"
+    if suffix in psse.SUFFIXES or (suffix == ".zip" and psse.holds_case(path)):
+        return "psse"
+    if suffix in (".zip", ".xml"):
+        return "cgmes"
+    if suffix in _READERS:
+        return suffix
+    if suffix == ".m" or _is_case(path):
+        return "matacdc"
+    raise ValueError(f"{path.name}: the formats that are read are {FORMATS}{_ADVICE.get(suffix, '')}")
 
 
 def _is_case(path: Path) -> bool:

@@ -3,6 +3,7 @@
 import io
 import json
 import sys
+import zipfile
 
 import openpyxl
 import pandapower as pp
@@ -160,6 +161,28 @@ def test_a_cure_is_given_as_a_flag(capsys, tmp_path):
         run(capsys, tmp_path / "a.json", "--three-phase")
 
 
+def test_a_psse_case_plain_or_zipped(capsys, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(DATA / "psse/grid.rawx", "grid.rawx")
+    for path in (DATA / "psse/grid_v33.raw", tmp_path / "a.zip"):
+        assert "agrees with the stored state at all 10 buses" in run(capsys, path, "--rating", 2)
+
+
+def test_cgmes_files_and_folders_go_to_their_reader(capsys, tmp_path, monkeypatch):
+    calls = []
+    monkeypatch.setattr(pp_acdc, "from_cgmes", lambda *arguments: calls.append(arguments) or link())
+    zipfile.ZipFile(tmp_path / "a.zip", "w").close()
+    given = [[tmp_path], [tmp_path / "a.zip"], [tmp_path / "EQ.xml", tmp_path / "SSH.xml"]]
+    for paths in given:
+        run(capsys, *paths, "--controls")
+    assert calls == [(paths, True) for paths in given]
+
+
+def test_an_argument_of_another_format_is_refused(capsys):
+    with pytest.raises(SystemExit, match="--controls goes only with PSS/E and CGMES files"):
+        run(capsys, DATA / "three_terminals.m", "--controls")
+
+
 def test_a_case_file(capsys):
     assert "-25.0" in run(capsys, DATA / "three_terminals.m")
 
@@ -172,7 +195,7 @@ def test_a_case_file(capsys):
         ("a.json", '{"buses": []}', "other data than pp.to_json writes"),
         ("a.xlsx", "text", "a.xlsx"),
         ("a.xls", "text", "save the workbook as .xlsx"),
-        ("a.raw", "0, 100.0", r"formats that are read are \.json .*\.xlsm .*\.m .*\.dss"),
+        ("a.epc", "0, 100.0", r"formats that are read are \.json .*\.xlsm .*\.m .*\.dss"),
         ("a.txt", "mpc.baseMVA = 100; mpc.bus = [1 2", "line 1"),
         ("a.dss", "New Lime.a", "Lime"),
         ("a.m", "mpc.bus = [1 2", "line 1"),

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pp_acdc.arrays import Array, components, lookup, marked
+from pp_acdc.arrays import Array, components, lookup, marked, sum_at
 from pp_acdc.devices.base import Device
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.linear import Linear
@@ -36,10 +36,10 @@ class Area(Device):
     def add_equations(self, model: Model) -> None:
         self.is_scheduled = ~np.isnan(self.table.p_export_mw)
         self._is_held = np.zeros(len(self.table), dtype=bool)
-        self.export = model.equations.unknowns(self.table.names, "export of")
+        self.export = model.equations.unknowns(self.table.names, "export of", where=self.is_scheduled)
         self.schedule = self.parameter(model, lambda area: np.nan_to_num(area.p_export_mw), ParameterKind.POWER)
         model.equations.add(self.export, self.export)
-        model.equations.start(self.export, self.schedule)
+        model.equations.start(self.export[self.is_scheduled], self.schedule[self.is_scheduled])
         model.assumptions.append(self._other_schedules)
         model.defer(Stage.CHECKS, lambda: self._add_ties(model))
         model.defer(Stage.CHECKS, lambda: self._add_warnings(model))
@@ -96,23 +96,27 @@ class Area(Device):
         self.findings += names.findings(area[is_beside], "p_export_mw", message)
 
     def _add_ties(self, model: Model) -> None:
+        """Only those of a scheduled area enter the equations."""
         area_of_bus = self.of_buses(model)
+        self.model, self._tie_ends = model, list[tuple[Device, int, Array, Array]]()
         for device, is_tie in _ties(model, area_of_bus):
-            rows, buses = np.flatnonzero(is_tie), device.terminal_buses()
-            nodes = model.ac.nodes(buses[:, None, rows])
-            model.ac.is_watched[nodes[nodes >= 0]] = True
-            for terminal, area in enumerate(lookup(area_of_bus, buses, _NONE)):
-                if not len(own := rows[area[rows] != _NONE]):
-                    continue
-                if (power := device.power_into(model, terminal, own)) is None:
-                    self.findings += device.table.names.findings(own, "", "it cannot be a tie between areas")
-                else:
-                    model.equations.add(self.export[area[own]], -power)
+            if type(device).power_into is Device.power_into:
+                self.findings += device.table.findings(is_tie, "", "it cannot be a tie between areas")
+                continue
+            buses = device.terminal_buses()
+            for terminal, area in enumerate(np.where(is_tie, lookup(area_of_bus, buses, _NONE), _NONE)):
+                if len(rows := np.flatnonzero(area != _NONE)):
+                    self._tie_ends.append((device, terminal, rows, area[rows]))
+                if len(rows := rows[self.is_scheduled[area[rows]]]):
+                    model.equations.add(self.export[area[rows]], -device.power_into(model, terminal, rows))
+                    model.ac.is_watched[model.ac.nodes(buses[:, None, rows])] = True
 
     def _add_warnings(self, model: Model) -> None:
         area, bus = self.table, self.tables["bus"]
         message = "closed switches join it to a bus of another area, in which it counts; give the switch a z_ohm"
-        model.warnings += bus.findings((bus.area != _NONE) & (bus.area != self.of_buses(model)), "area", message)
+        both = np.array([bus.area, self.of_buses(model)])
+        matters = (bus.area != _NONE) & lookup(self.is_scheduled, both, False).any(axis=0)
+        model.warnings += bus.findings(matters & (both[0] != both[1]), "area", message)
         message = "it has no effect, since no generator of this area runs with a slack_weight above 0"
         model.warnings += area.findings(self.is_scheduled & ~self._is_held, "p_export_mw", message)
 
@@ -123,7 +127,10 @@ class Area(Device):
         model.checks.append(Check(area.names, "p_export_mw", message, is_missed))
 
     def results(self, point: Point) -> Iterator[ResultColumns]:
-        yield {"p_export_mw": point(self.export)}
+        export = 0 * point(self.export)
+        for device, terminal, rows, area in self._tie_ends:
+            export = export + sum_at(device.mw_into(self.model, point, terminal, rows), area, len(self.table))
+        yield {"p_export_mw": export}
 
 
 def _ties(model: Model, area_of_bus: Array) -> Iterator[tuple[Device, Array]]:
@@ -146,5 +153,5 @@ def _ties(model: Model, area_of_bus: Array) -> Iterator[tuple[Device, Array]]:
             np.fmax.at(highest, part[own], area)
     for device, own in zip(devices, rows, strict=True):
         runs = marked(device.running, len(own)) & device.table.columns.get("in_service", True)
-        if (is_tie := (lowest < highest)[part[own]] & runs).any():
+        if (is_tie := (lowest < highest)[part[own]] & runs).any() and len(device.terminal_buses()):
             yield device, is_tie

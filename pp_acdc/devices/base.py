@@ -27,6 +27,7 @@ class Context(NamedTuple):
     options: Options
     f_hz: float
     findings: list[Finding]  # a device adds what it finds wrong with the grid
+    net: Mapping[str, Any] = {}  # for its characteristic tables
 
 
 class Draw(NamedTuple):
@@ -79,7 +80,7 @@ class Device:
     running: Array  # the rows that take part, known after `add_equations`
 
     def __init__(self, context: Context) -> None:
-        self.tables, self.options, self.f_hz, self.findings = context
+        self.tables, self.options, self.f_hz, self.findings, self.net = context
         self.table = context.tables[self.spec.name]
         self.running = np.arange(len(self.table))
         if self.options.optimising and self.dispatch:
@@ -165,9 +166,13 @@ class Device:
         buses = [self.table[terminal.name] for terminal in self.spec.terminals if terminal.target == "bus"]
         return np.array(buses, dtype=int).reshape(len(buses), len(self.table))
 
-    def power_into(self, model: Model, terminal: int, rows: Array) -> Linear | None:
+    def power_into(self, model: Model, terminal: int, rows: Array) -> Linear:
         """The MW that these running rows of a branch or link take in at an AC terminal, for a control to regulate."""
-        return None
+        raise NotImplementedError
+
+    def mw_into(self, model: Model, point: Point, terminal: int, rows: Array) -> Array:
+        """The same as a result. A device overrides it if `power_into` adds an unknown."""
+        return point(self.power_into(model, terminal, rows))
 
     def set_mw(self, table: Table) -> Array | None:
         """The MW that each row of a load or generator is set to draw. None if it has no such set point."""
@@ -225,7 +230,7 @@ class Device:
 
     def with_table(self: Kind, table: Table, findings: list[Finding]) -> Kind:
         """A device of this kind with other rows, to ask what follows from their cells alone."""
-        return type(self)(Context(self.tables | {self.spec.name: table}, self.options, self.f_hz, findings))
+        return type(self)(Context(self.tables | {self.spec.name: table}, self.options, self.f_hz, findings, self.net))
 
     def is_idle(self, table: Table) -> Array:
         """The rows that are in service and do not run."""

@@ -144,6 +144,8 @@ class Switch(PassiveBranch):
             element, bus = self.element[own], switch.bus[own]
             is_at_end = np.sum([self.tables[name][end][element] == bus for end in ends], axis=0) == 1
             place = groups_of(element * len(is_crowded) + bus)[1]
+            if "tap_control" in self.tables[name].columns:  # it rests while its transformer is open
+                is_at_end &= self.tables[name].tap_control[element] == "fixed"
             chosen[own] = self.is_whole[own] & is_at_end & (np.bincount(place)[place] == 1)
         return chosen
 
@@ -152,6 +154,9 @@ class Switch(PassiveBranch):
 
     def power_into(self, model: Model, terminal: int, rows: Array) -> Linear:
         return self.branch.meter(model, self.table.names[rows], terminal, self.with_impedance.searchsorted(rows))
+
+    def mw_into(self, model: Model, point: Point, terminal: int, rows: Array) -> Array:
+        return super().mw_into(model, point, terminal, self.with_impedance.searchsorted(rows))
 
     def limits(self, switch: Table) -> Iterator[Limit]:
         has_no_current = (switch.et == "t3") | ((switch.et == "b") & ~(switch.z_ohm > 0))

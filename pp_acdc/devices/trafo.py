@@ -8,6 +8,7 @@ import numpy as np
 
 from pp_acdc.arrays import Array, any_of
 from pp_acdc.devices.parts.branch import ANGLE_COLUMNS, PiSection, SequenceBranch, branch_limits
+from pp_acdc.devices.parts.tap_control import TapControl
 from pp_acdc.devices.parts.transformer import (
     COMMON_COLUMNS,
     LEAST_MAGNETISING,
@@ -25,6 +26,7 @@ from pp_acdc.devices.physics.zero_sequence import ZeroSequence, two_winding_zero
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
+from pp_acdc.model import Model
 from pp_acdc.model.limits import Limit
 from pp_acdc.model.wiring import AcWiring
 from pp_acdc.results.columns import ResultColumns, loading
@@ -44,16 +46,25 @@ class Trafo(SequenceBranch):
     ], study_columns=ANGLE_COLUMNS)  # fmt: skip
     ends, impedance_column = TWO_SIDES, "vk_percent"
     at_present_steps = staticmethod(with_tap_table)
+    control: TapControl | None = None
 
     def ignored(self, trafo: Table, net: Mapping[str, Any]) -> list[Finding]:
         return idle_taps(trafo, TWO_SIDES) + idle_clock(trafo, ["shift_degree"], self.options)
 
     def check(self) -> list[Finding]:
         found = check_transformer(self.table, [""], ["shift_degree"], self.options)
+        if TapControl.is_in(trafo := self.table):
+            self.control = TapControl(self, TWO_SIDES, abs(trafo.vk_percent) / 100 / trafo.sn_mva / trafo.parallel)
+            found += self.control.check()
         if self.options.phases == 3:
             earthed = any_of(np.isin(vector_groups(self.table, 2).winding, ("yn", "zn", "")))
             found += self.needs_zero_sequence(True, "vector_group") + self.needs_zero_sequence(earthed, *_ZERO_SEQUENCE)
         return found
+
+    def add_equations(self, model: Model) -> None:
+        super().add_equations(model)
+        if self.control:
+            self.control.add_equations(model)
 
     def positive_sequence(self) -> PiSection:
         return as_section(self.table, two_winding(self.table, self.tables["bus"].vn_kv, self.options), self.findings)
@@ -89,3 +100,5 @@ class Trafo(SequenceBranch):
         yield loading(abs(self._loading(point, self.options.trafo_loading == "power")).max(axis=-3))
         yield from super().results(point)
         yield self.branch.voltage_columns(point, ["_hv", "_lv"])
+        if self.control:
+            yield self.control.results(point)

@@ -18,6 +18,7 @@ from pp_acdc.devices.parts.branch import (
     impedance_findings,
     in_phases,
 )
+from pp_acdc.devices.parts.tap_control import TapControl
 from pp_acdc.devices.parts.transformer import (
     COMMON_COLUMNS,
     LEAST_MAGNETISING,
@@ -57,12 +58,16 @@ class Trafo3w(PassiveBranch):
         flag("tap_at_star_point", False), choice("loss_side", (*THREE_SIDES, "star"), ""), IN_SERVICE,
     ])  # fmt: skip
     at_present_steps = staticmethod(with_tap_table)
+    control: TapControl | None = None
 
     def ignored(self, trafo: Table, net: Mapping[str, Any]) -> list[Finding]:
         return idle_taps(trafo, THREE_SIDES) + idle_clock(trafo, _SHIFTS, self.options)
 
     def check(self) -> list[Finding]:
         found = check_transformer(self.table, _ENDS, _SHIFTS, self.options)
+        if TapControl.is_in(trafo := self.table):
+            self.control = TapControl(self, THREE_SIDES, abs(trafo.vk_hv_percent) / 100 / trafo.sn_hv_mva)
+            found += self.control.check()
         return found + self.needs_zero_sequence(True, "vector_group")
 
     def connect(self, wiring: Wiring) -> None:
@@ -91,6 +96,8 @@ class Trafo3w(PassiveBranch):
         if zero is not None:
             self.branch.tie(model, zero, on)
             model.zero_sequence.earth(self.branch.nodes[_STAR])
+        if self.control:
+            self.control.add_equations(model)
 
     def admittance_at(self, rows: Array, table: Table, findings: list[Finding]) -> Array:
         moved = self.with_table(table, findings)
@@ -131,6 +138,8 @@ class Trafo3w(PassiveBranch):
         yield self.branch.power_columns(point, _ENDS)
         yield self.branch.current_columns(point, _ENDS)
         yield self.branch.voltage_columns(point, [*_ENDS, "_internal"])
+        if self.control:
+            yield self.control.results(point)
 
 
 def _star_circuit(arms: list[PiSection], on: Array, at_star: Array) -> Array:

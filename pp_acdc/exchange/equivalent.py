@@ -12,9 +12,9 @@ from pp_acdc.convert.native import merge_native
 from pp_acdc.convert.read import read_tables
 from pp_acdc.convert.write import clear_results
 from pp_acdc.errors import Finding, NetworkError, raise_if_any, warn_of
+from pp_acdc.exchange.controls import fix_controls
 from pp_acdc.exchange.pandapower_dc import remove_our_tables
 from pp_acdc.exchange.phases import only_in_three_phases
-from pp_acdc.studies.edits import Edit, apply_edits
 from pp_acdc.studies.power_flow import runpp_acdc
 from pp_acdc.tables.runpp_guard import lift_guard
 from pp_acdc.tables.spec import Spec
@@ -46,7 +46,7 @@ def ac_equivalent(net: pandapowerNet, **options: Any) -> pandapowerNet:
             raise NetworkError(Finding(f.table, f.index, f.column, message) for f in unbalanced) from None
         raise
     tables = merge_native(read_tables(plain).tables)
-    _fix_controls(plain, tables)
+    fix_controls(plain, tables)
     _add_vsc_sources(plain, tables)
     for spec in (spec for spec in SPECS.values() if spec.hidden_from_runpp and tables[spec.name].in_service.any()):
         _replace_with_loads(plain, tables, spec)
@@ -60,22 +60,6 @@ def ac_equivalent(net: pandapowerNet, **options: Any) -> pandapowerNet:
     if plain.res_bus.vm_pu.notna().any():
         runpp_acdc(plain, **options)  # so that the new elements have results too
     return plain
-
-
-def _fix_controls(plain: pandapowerNet, tables: Tables) -> None:
-    gen, area, edits = tables["gen"], tables["area"], []
-    if len(gen):
-        solved, runs = plain.res_gen, plain.res_gen.vm_pu.to_numpy() > 0
-        holds_export = runs & gen.at("bus", tables["bus"].at("area", ~np.isnan(area.p_export_mw), False), False)
-        for column, rows, values in (
-            ("vm_pu", runs & (gen.controlled_bus >= 0), solved.vm_pu.to_numpy()),
-            ("p_mw", holds_export & (gen.scaling != 0), (solved.p_mw / gen.scaling).to_numpy()),
-            ("slack_weight", holds_export, np.zeros(len(gen))),
-            ("controlled_bus", gen.controlled_bus >= 0, np.full(len(gen), np.nan)),
-        ):
-            edits += [Edit("gen", column, np.flatnonzero(rows), values[rows])] if rows.any() else []
-    edits += [Edit("area", "p_export_mw", np.arange(len(area)), np.nan)] if len(area) else []
-    apply_edits(plain, edits)
 
 
 def _add_vsc_sources(plain: pandapowerNet, tables: Tables) -> None:

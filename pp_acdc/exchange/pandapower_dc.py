@@ -17,6 +17,7 @@ from pp_acdc.convert.write import clear_results, with_results
 from pp_acdc.create.rows import add_rows, append_rows
 from pp_acdc.devices.vsc.table import DROOP_MODES, Q_DROOP_MODES, VDC_MODES, VSC
 from pp_acdc.errors import Finding, raise_if_any, warn_of
+from pp_acdc.exchange.controls import unknown_to_pandapower
 from pp_acdc.tables.table import Table, Tables
 from pp_acdc.toolbox.edit import drop_rows
 from pp_acdc.toolbox.move import Move, move_attachments
@@ -79,6 +80,7 @@ def to_native(net: pandapowerNet) -> pandapowerNet:
     buses = np.zeros(0, dtype=int)
     hidden = [tables[name] for name, spec in OUR_SPECS.items() if spec.hidden_from_runpp]
     notes = [f for table in hidden for f in table.findings(True, "", "pp.runpp cannot see it, and refuses the net")]
+    notes += unknown_to_pandapower(tables)
     for name, (native_name, renamed) in _COUNTERPARTS.items():
         table, spec = tables[name], SPECS[native_name]
         if len(table):

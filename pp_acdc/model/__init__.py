@@ -28,6 +28,7 @@ from pp_acdc.tables.table import Tables
 
 if TYPE_CHECKING:  # the model only holds the devices, and calls on them through their base class
     from pp_acdc.devices.base import Device
+    from pp_acdc.model.positions import Positions
 
 DeviceKind = TypeVar("DeviceKind", bound="Device")
 
@@ -76,6 +77,7 @@ class Model:
         self.devices: dict[str, Device] = {}  # by table; only those with rows
         self.controls: list[tuple[Control, Measurement]] = []  # those that keep up an island or a DC grid
         self.control_groups = {name: ControlGroups(equations, name) for name in (AC_VOLTAGE, AC_ANGLE, DC_VOLTAGE)}
+        self.positions: Positions | None = None  # the controls of taps and steps, if there are any
         self._deferred: dict[Stage, list[Callable[[], None]]] = {stage: [] for stage in Stage}
         self.hints: list[tuple[Names, Array, str]] = []  # devices, their nodes, and what to say if those are weakest
         self.discrete_controls: list[DiscreteControl] = []

@@ -87,7 +87,7 @@ class AcGrid:
         """Whether they are live, or have a voltage from the live conductors beside them."""
         return self._has_voltage[self.wiring.wires(sites, conductor)]
 
-    def remote_nodes(self, buses: Array, own: Array) -> tuple[Array, Array]:
+    def remote_nodes(self, buses: Array, own: Array, conductors: Array | None = None) -> tuple[Array, Array]:
         """The (phases, units) nodes at which units at the `own` nodes measure, and which of these buses are lost.
 
         A bus is lost if a phase has no supply, or if it lies in another island. The own nodes stand in for it, and for
@@ -95,8 +95,8 @@ class AcGrid:
         """
         if (buses < 0).all():
             return own, buses >= 0
-        nodes = self.nodes(buses)
-        is_usable = self.is_live(buses).all(axis=0) & (self.island[nodes[0]] == self.island[own[0]])
+        nodes = self.nodes(buses, conductors)
+        is_usable = self.is_live(buses, conductors).all(axis=0) & (self.island[nodes[0]] == self.island[own[0]])
         nodes = np.where(is_usable, nodes, own)
         self.is_watched[np.array([own, nodes])[..., nodes[0] != own[0]]] = True
         return nodes, (buses >= 0) & ~is_usable

@@ -21,9 +21,9 @@ from pp_acdc.arrays import Array, groups_of, sum_at
 from pp_acdc.equations.choice import larger, smaller
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value, phase_min
-from pp_acdc.equations.linear import NOWHERE, Linear, join
+from pp_acdc.equations.linear import NOWHERE, Linear
 from pp_acdc.errors import Finding
-from pp_acdc.model.controls import Control, Measurement, take
+from pp_acdc.model.controls import Control, Measurement, concatenated, take
 from pp_acdc.names import Names
 
 STIFFNESS = 10  # K, as a multiple of the actuator's size per pu
@@ -58,11 +58,7 @@ class Members(NamedTuple):
 
         def joined(name: str) -> Any:
             parts = [getattr(at if name in at._fields else control, name) for control, at in controls]
-            if isinstance(parts[0], Names):
-                return Names.join(parts)
-            if isinstance(parts[0], Linear):
-                return join(parts, lengths)
-            return np.concatenate([np.full(length, part) for part, length in zip(parts, lengths, strict=True)])
+            return concatenated(parts, lengths)
 
         return Members(*map(joined, Members._fields))
 

@@ -4,6 +4,7 @@ A device states each of its controls once, with `Model.add_control`. Its equatio
 units that hold one quantity, and the checks on each island follow from that record.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -13,7 +14,7 @@ from pp_acdc.arrays import Array
 from pp_acdc.equations.choice import clip
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value
-from pp_acdc.equations.linear import NO_UNKNOWN, SMOOTHING, ZERO, Linear
+from pp_acdc.equations.linear import NO_UNKNOWN, SMOOTHING, ZERO, Linear, join
 from pp_acdc.model.ac_grid import AcGrid
 from pp_acdc.model.dc_grid import DcGrid, Terminals
 from pp_acdc.names import Names
@@ -189,3 +190,12 @@ def take(record: Record, units: Array) -> Record:
     if is_dataclass(own):
         return replace(own, **{part.name: take(getattr(own, part.name), units) for part in fields(own)})  # type: ignore
     return record
+
+
+def concatenated(parts: Sequence[Any], lengths: Sequence[int]) -> Any:
+    """One field of several records, for all their units."""
+    if isinstance(parts[0], Names):
+        return Names.join(parts)
+    if isinstance(parts[0], Linear):
+        return join(parts, lengths)
+    return np.concatenate([np.full(length, part) for part, length in zip(parts, lengths, strict=True)])

@@ -90,7 +90,7 @@ def compile_case(net: Mapping[str, Any], options: Options, previous: Case | None
         findings += check_native(tables)
         tables = apply_characteristics(tables, net, options, findings)
         merged = merge_native(tables)
-        model = build_model(Context(merged, resolve_angles(tables, options), net["f_hz"], findings))
+        model = build_model(Context(merged, resolve_angles(tables, options), net["f_hz"], findings, net))
         solver = Solver(model)
     s = model.equations.setpoints(merged)
     ignored = [finding for name, device in model.devices.items() for finding in device.ignored(merged[name], net)]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_acdc.arrays import Array, lookup
+from pp_acdc.arrays import Array, filled, lookup
 from pp_acdc.errors import Finding
 from pp_acdc.names import Names
 from pp_acdc.tables.columns import find_columns, read_column
@@ -39,25 +39,34 @@ def at_steps(
     name: str,
     columns: list[Column],
     findings: list[Finding],
+    if_blank: Mapping[str, Array] = {},
 ) -> dict[str, Array]:
     """The entry of the characteristic table `net[name]` at each row's own step; NaN for a row that uses none.
 
-    The first of the `columns` must be filled.
+    The first of the `columns` must be filled. A step without an entry that lies between two whole ones is interpolated.
     """
     known = pd.DataFrame(read_side_table(net, name, [*_KEY, *columns], findings).columns).drop_duplicates()
     keys = pd.MultiIndex.from_frame(known[[column.name for column in _KEY]])
     curve, steps = np.broadcast_arrays(table.id_characteristic_table, table[step])
-    wanted = pd.MultiIndex.from_arrays([curve.ravel(), steps.ravel()])
-    first = ~keys.duplicated()
-    row = np.where(used, keys[first].get_indexer(wanted).reshape(steps.shape), -1)
-    entry = {column.name: lookup(known[column.name].to_numpy(dtype=float)[first], row) for column in columns}
+    first, needed = ~keys.duplicated(), columns[0].name
 
-    needed = columns[0].name
-    for faulty, lack in (
-        (row < 0, "no row"),
-        (wanted.isin(keys[~first]).reshape(steps.shape), "rows that differ"),
-        ((row >= 0) & np.isnan(entry[needed]), f"no {needed}"),
-    ):
-        message = f"net.{name} has {lack} for it at this {step}"
-        findings += table.findings(used & faulty, "id_characteristic_table", message)
-    return entry
+    def rows_at(steps: Array) -> tuple[Array, Array]:
+        """Each one's entry, and whether another has the same step."""
+        wanted = pd.MultiIndex.from_arrays([curve.ravel(), steps.ravel()])
+        row = np.where(used, keys[first].get_indexer(wanted).reshape(steps.shape), -1)
+        return row, wanted.isin(keys[~first]).reshape(steps.shape)
+
+    def entry_at(row: Array, is_twice: Array) -> dict[str, Array]:
+        entry = {column.name: lookup(known[column.name].to_numpy(dtype=float)[first], row) for column in columns}
+        lacks_value = (row >= 0) & np.isnan(entry[needed])
+        for faulty, lack in ((row < 0, "no row"), (is_twice, "rows that differ"), (lacks_value, f"no {needed}")):
+            message = f"net.{name} has {lack} for it at this {step}"
+            findings.extend(table.findings(used & faulty, "id_characteristic_table", message))
+        return entry | {name: filled(entry[name], own) for name, own in if_blank.items()}
+
+    own = rows_at(steps)
+    part = np.where(used & (own[0] < 0), np.nan_to_num(steps % 1), 0)
+    if not part.any():
+        return entry_at(*own)
+    below, above = (entry_at(*rows_at(np.where(part > 0, whole(steps), steps))) for whole in (np.floor, np.ceil))
+    return {name: below[name] + part * (above[name] - below[name]) for name in below}

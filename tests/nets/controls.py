@@ -49,3 +49,41 @@ def two_areas(tie_ohm=0):
     pp_acdc.create_areas(net, [float("nan"), 150])
     net.bus["area"] = [0, 0, 1, 1, 1]
     return net
+
+
+def add_transformer(net, hv_bus, lv_bus, sn_mva=200, **columns):
+    """With 19 positions of 1.25 % on its hv side."""
+    tap = {"tap_side": "hv", "tap_neutral": 0, "tap_pos": 0, "tap_min": -9, "tap_max": 9}
+    columns = {"tap_changer_type": "Ratio", "tap_step_percent": 1.25, **tap, **columns}
+    rated = net.bus.vn_kv[[hv_bus, lv_bus]]
+    return pp.create_transformer_from_parameters(net, hv_bus, lv_bus, sn_mva, *rated, 0.3, 13, 0, 0, **columns)
+
+
+def substation(tap_control="stepped", **trafo):
+    """A transformer from bus 1 to bus 2, and a line from there to bus 3."""
+    net = _substation()
+    add_transformer(net, 1, 2, tap_control=tap_control, **trafo)
+    return net
+
+
+@built_once
+def _substation():
+    return grid([220.0, 220.0, 110.0, 110.0], [(0, 1, 3, 24), (2, 3, 1.2, 4)], [(2, 110, 45), (3, 30, 12)])
+
+
+@built_once
+def phase_shifter(tap_control="stepped", **trafo):
+    """It lies in one of the two ways to the load at bus 2."""
+    net = grid([400.0] * 3, [(0, 2, 3, 36), (1, 2, 2, 28)], [(2, 800, 120)])
+    tap = {"tap_changer_type": "Ideal", "tap_step_degree": 1, "tap_side": "hv", "tap_neutral": 0, "tap_pos": 0}
+    columns = {**tap, "tap_min": -15, "tap_max": 15, "tap_control": tap_control, **trafo}
+    pp.create_transformer_from_parameters(net, 0, 1, 1000, 400, 400, 0.2, 12, 0, 0, **columns)
+    return net
+
+
+@built_once
+def capacitor_bank(step_control="stepped", **shunt):
+    """Eight steps of 20 Mvar at bus 2."""
+    net = grid([220.0] * 3, [(0, 1, 3, 24), (1, 2, 2, 18)], [(1, 90, 30), (2, 160, 70)])
+    pp.create_shunt(net, 2, -20, **{"step": 0, "max_step": 8, "step_control": step_control, **shunt})
+    return net

@@ -6,6 +6,7 @@ import pandapower as pp
 import pp_acdc
 from nets.bipoles import bipole
 from nets.cache import built_once
+from nets.controls import add_transformer
 from nets.small import LOSSES, STATION, add_line, star
 from pp_acdc.devices.vsc.table import VSC_MODES
 
@@ -141,6 +142,20 @@ def controls():
     return net
 
 
+@built_once
+def positions():
+    """Tap changers, phase shifters and shunts, each continuous and stepped."""
+    net = star("vdc_q")
+    for kind in ("continuous", "stepped"):
+        lv, shifted = pp.create_buses(net, 2, [20, 110])
+        add_transformer(net, 1, lv, 40, tap_control=kind, vm_set_pu=1.0, vector_group="Dyn", shift_degree=150)
+        pp.create_load(net, lv, 10, 4), add_line(net, shifted, 1)
+        shifter = {"tap_step_degree": 90, "p_lower_mw": 20, "p_upper_mw": 40, "tap_pos": 1, "tap_min": -8}
+        add_transformer(net, 0, shifted, 100, tap_control=kind, **shifter)
+        pp.create_shunt(net, shifted, -2, 0.01, max_step=5, step_control=kind, vm_lower_pu=1.018, vm_upper_pu=1.03)
+    return net
+
+
 # Each net, and the numbers of phases that it can be solved with.
 NETS = {
     "converters": (converters, (1, 3)),
@@ -152,5 +167,6 @@ NETS = {
     "poles": (poles, (1, 3)),
     "four_wires": (four_wires, (3,)),
     "controls": (controls, (1, 3)),
+    "positions": (positions, (1, 3)),
 }
 EVERY_RUN = [(name, phases) for name, (_, kinds) in NETS.items() for phases in kinds]

@@ -1,7 +1,7 @@
 """AC branches. Each is a multi-port, I = Y E, on the conductors of its ends."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pp_acdc.arrays import Array, all_of, assemble, times
 from pp_acdc.devices.base import Admittance, Device
+from pp_acdc.devices.parts.admittance_curve import Moved, matrix_times
 from pp_acdc.devices.physics.zero_sequence import ZeroSequence
 from pp_acdc.equations.dual import Value, linear, phase_sum
 from pp_acdc.equations.linear import NOWHERE, Linear
@@ -21,7 +22,7 @@ from pp_acdc.model.ac_grid import SeriesBranches
 from pp_acdc.model.limits import Limit, Measure
 from pp_acdc.model.wiring import AcWiring, Wiring
 from pp_acdc.names import Names
-from pp_acdc.results.columns import NO_POWER, SQRT3, ResultColumns, per_phase, powers, voltages
+from pp_acdc.results.columns import NO_POWER, SQRT3, ResultColumns, per_phase, powers, total, voltages
 from pp_acdc.tables.conductors import EARTH, NEUTRAL
 from pp_acdc.tables.spec import optional
 from pp_acdc.tables.table import Table
@@ -72,11 +73,6 @@ def in_phases(zero: Array, positive: Array, negative: Array) -> Array:
     return np.sum([matrix[:, None, :, None] * projector[:, None, :, None] for projector, matrix in parts], axis=0)
 
 
-def matrix_times(y: Array, e: Value) -> Value:
-    """I = Y E for each element, with `y` as (terminals, terminals, elements)."""
-    return linear(lambda e: (y * e[..., None, :, :]).sum(axis=-2), e)
-
-
 def impedance_findings(names: Names, z: Array, used: Array, column: str) -> list[Finding]:
     message = "its impedance is zero, undefined or too small to solve with; a closed bus-bus switch is an ideal link"
     return names.findings(used & ~(np.atleast_2d(abs(z)) * LARGEST_ADMITTANCE >= 1).all(axis=0), column, message)
@@ -99,6 +95,7 @@ class MultiPort:
         self.site_nodes = self.nodes if conductors is None and not ac.has_neutrals else ac.nodes(sites[:, None], shown)
         self._absent = ~(self.conductors[:, :, None] == shown).any(axis=1)
         self._size = ac.size
+        self._moved: list[Moved] = []
 
     def add_series_path(self, model: Model, names: Names, ends: Sequence[int], section: PiSection, on: Array) -> None:
         """Tell the start values and the guard on angles of a series path between two of the ends."""
@@ -119,21 +116,33 @@ class MultiPort:
         first, second, rows = np.nonzero((zero.admittance != 0) & on & on[:, None])
         model.zero_sequence.tie(nodes[first, 0, rows], nodes[second, 0, rows])
 
+    def vary(self, model: Model, moved: Moved) -> None:
+        """Let a control move the admittance of some rows, whose terminals are their phases."""
+        self._moved.append(moved)
+        moved.add_to(model.equations, model.ac.phasor(self._nodes_in_a_row(moved.rows)))
+
     def meter(self, model: Model, names: Names, end: int, rows: Array) -> Linear:
-        """An unknown for the active power into this end of these rows, over all conductors."""
-        nodes, y = self.nodes[..., rows], self.y[end][..., rows]
-        power, width = model.equations.unknowns(names, "power flow of"), nodes.shape[1]
-        own = np.s_[..., end * width : (end + 1) * width, :]
-        y = y.reshape(width, -1, len(rows))
+        """An unknown for the active power into this end of these rising rows, over all conductors."""
+        eq, width = model.equations, self.nodes.shape[1]
+        power, own = eq.unknowns(names, "power flow of"), np.s_[..., end * width : (end + 1) * width, :]
 
-        def reading(e: Value, power: Value) -> list[Value]:
-            into = linear(lambda e: e[own], e) * matrix_times(y, e).conj()
-            return [power - phase_sum(into.real) / model.phases]
+        def subtract(rows: Array, power: Linear, currents: Callable[..., Value], *position: Linear) -> None:
+            def terms(e: Value, *position: Value) -> list[Value]:
+                into = linear(lambda at_all: at_all[own], e * currents(*position, e).conj())
+                return [-phase_sum(into.real) / model.phases]
 
-        model.equations.block("flow", reading, [model.ac.phasor(nodes.reshape(-1, len(rows))), power], [power])
-        model.equations.auxiliaries.append(power.position)
+            eq.block("flow", terms, [model.ac.phasor(self._nodes_in_a_row(rows)), *position], [power])
+
+        eq.add(power, power)
+        subtract(rows, power, partial(matrix_times, self.y[..., rows].reshape(len(self.y) * width, -1, len(rows))))
+        for moved in (moved.where(np.isin(moved.rows, rows)) for moved in self._moved):
+            subtract(moved.rows, power[rows.searchsorted(moved.rows)], moved.curve.currents, moved.position)
+        eq.auxiliaries.append(power.position)
         model.structural.append(names)
         return power
+
+    def _nodes_in_a_row(self, rows: Array) -> Array:
+        return np.concatenate(self.nodes[..., rows])
 
     @cached_property
     def terminals(self) -> Array:
@@ -156,6 +165,9 @@ class MultiPort:
             at_terminals = np.einsum("etfun,fun->etn", y, np.where(nodes >= 0, e[step, nodes], 0))
             is_own = self.conductors[:, :, None, row] == np.arange(self.site_nodes.shape[1])[:, None]
             currents[step, :, :, row] = np.einsum("etn,etcn->nec", at_terminals, is_own)
+        for moved in self._moved:
+            more = moved.currents(point, point.phasor(self._nodes_in_a_row(moved.rows)))
+            currents[..., : self.nodes.shape[1], moved.rows] += more.reshape(*e.shape[:-1], *self.nodes.shape[:2], -1)
         return currents
 
     @once_per_point
@@ -228,12 +240,15 @@ class MultiPort:
 
 
 class PassiveBranch(Device):
-    """A device that is a constant admittance between AC buses, and nothing else."""
+    """A device that is an admittance between AC buses, and nothing else."""
 
     branch: MultiPort
 
     def power_into(self, model: Model, terminal: int, rows: Array) -> Linear:
         return self.branch.meter(model, self.table.names[rows], terminal, rows)
+
+    def mw_into(self, model: Model, point: Point, terminal: int, rows: Array) -> Array:
+        return total(np.nan_to_num(self.branch.power(point)[..., terminal, :, :][..., rows].real))[..., 0, :]
 
     def can_switch(self, model: Model) -> Array | bool:
         return True

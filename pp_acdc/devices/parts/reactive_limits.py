@@ -87,8 +87,8 @@ class ReactiveLimits:
         state, q = point(self.state), self._total(point, self.q)
         beyond = 1.0 * (q > self.upper + self.margin) - (q < self.lower - self.margin)
         next_state = np.where(state == PV, beyond, state)
-        # A converter's limit may have pushed a machine to its own, so then pandapower's rule has no say.
-        if not (self.model.options.release_q_lims or self.model.has_converter_limits):
+        # A converter's limit, or a tap on its way, may have pushed a machine to its limit. Then that must not stay.
+        if not (self.model.options.release_q_lims or self.model.has_converter_limits or self.model.positions):
             return next_state
         return np.where(self._held_needlessly(point), PV if self.each_phase else RELEASED, next_state)
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pp_acdc.arrays import Array, filled
+from pp_acdc.arrays import Array
 from pp_acdc.devices.parts.branch import MultiPort, PiSection
+from pp_acdc.devices.parts.tap_control import TAP_CONTROL_COLUMNS
 from pp_acdc.devices.physics.windings import Windings
 from pp_acdc.devices.physics.zero_sequence import contradicts_clock, vector_groups
 from pp_acdc.equations.dual import Value
@@ -33,6 +34,7 @@ def tap_changer(tap: str) -> list[Column]:
 COMMON_COLUMNS = [
     number("pfe_kw"), number("i0_percent"), *tap_changer("tap"), flag("tap_dependency_table", False),
     flag("tap_dependent_impedance", False), *optional("id_characteristic_table"), text("vector_group"), MAX_LOADING,
+    *TAP_CONTROL_COLUMNS,
 ]  # fmt: skip
 
 
@@ -74,9 +76,11 @@ def with_tap_table(trafo: Table, net: Mapping[str, Any], findings: list[Finding]
         return trafo
     impedances = [column for column in trafo.columns if column.startswith("vk") and "0" not in column]
     columns = [number("voltage_ratio", BLANK, domain="positive"), number("angle_deg", 0.0), *optional(*impedances)]
-    entry = at_steps(trafo, used, "tap_pos", net, name, columns, findings)
+    own = {vk: trafo.columns.get(f"own_{vk}", trafo[vk]) for vk in impedances}  # kept for its other positions
+    entry = at_steps(trafo, used, "tap_pos", net, name, columns, findings, if_blank=own)
     factor = np.where(used, entry["voltage_ratio"] * np.exp(1j * np.deg2rad(entry["angle_deg"])), 1)
-    trafo = trafo.with_columns(tabled_tap_factor=factor, **{vk: filled(entry[vk], trafo[vk]) for vk in impedances})
+    in_force = {vk: entry[vk] for vk in impedances} | {f"own_{vk}": own[vk] for vk in impedances}
+    trafo = trafo.with_columns(tabled_tap_factor=factor, **in_force)
     for vk in (column for column in impedances if column.startswith("vk_")):
         too_large = used & (abs(trafo[vk.replace("vk", "vkr")]) > abs(trafo[vk]))
         findings += trafo.findings(too_large, "id_characteristic_table", f"in net.{name}, vkr exceeds {vk}")

@@ -16,8 +16,10 @@ from pandapower.control import (
 )
 
 from pp_acdc.arrays import Array
+from pp_acdc.convert.catalogue import SPECS
 from pp_acdc.errors import Finding, NetworkError, list_indices, raise_if_any
 from pp_acdc.studies.control.regulator import Regulator
+from pp_acdc.tables.side_tables import read_side_table
 
 # What a controller raises if its element, a result or a setting is not as it expects. pandapower raises UserWarning.
 _AT_REST = 1e-6  # MW, Mvar or pu
@@ -165,6 +167,13 @@ class VoltageController(NetController):
         if lacking := tuple(row for row in rows if row not in self.net[table].index):
             raise NetworkError([Finding(table, lacking, "", f"{self} names it, but it is not an index in net.{table}")])
 
+    def _refuse_own_control(self, column: str) -> None:
+        cells = read_side_table(self.net, self.table, [SPECS[self.table].by_name[column]], [])
+        twice = cells.names.index[(cells[column] != "fixed") & np.isin(cells.names.index, self.rows)]
+        if len(twice):
+            message = f"{self} moves it too; set this to 'fixed', or take the controller out of service"
+            raise NetworkError([Finding(self.table, tuple(twice.tolist()), column, message)])
+
     def _cells(self, column: str, dtype: Any = float) -> Array:
         cells = self.net[self.table].get(column)
         values = [None if cells is None else cells.at[row] for row in self.rows]
@@ -181,6 +190,7 @@ class TapController(VoltageController):
         with self._blamed():
             self.table, self.rows = self.controller.element, np.atleast_1d(self.controller.element_index).tolist()
             self._require_rows(self.table, self.rows)
+            self._refuse_own_control("tap_control")
             self.defects = self._defects()
             if not np.isin(self._cells("tap_side", object), self._sides()).all():
                 raise_if_any(self.defects)  # pandapower cannot even set it up
@@ -241,6 +251,7 @@ class ShuntController(VoltageController):
         with self._blamed():
             self.rows = [self.controller.shunt_index]
             self._require_rows("shunt", self.rows)
+            self._refuse_own_control("step_control")
             self._require_rows("bus", [self.controller.controlled_bus])
             self.controller.step = self.net.shunt.step.at[self.rows[0]]  # it tells its end stop by this copy
         super().start()

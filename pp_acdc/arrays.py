@@ -149,3 +149,8 @@ def members_of(keys: Array, wanted: Array) -> tuple[Array, Array]:
     counts = keys.searchsorted(wanted, side="right") - first
     number = np.repeat(np.arange(len(wanted)), counts)
     return number, np.arange(len(number)) + (first + counts - np.cumsum(counts))[number]
+
+
+def in_parts(values: Array, size: int) -> list[Array]:
+    """Cut into parts of this size, and a last one that may be smaller."""
+    return [values[start : start + size] for start in range(0, len(values), size)]

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, members_of
 from pp_acdc.errors import Finding, list_indices
 
 
@@ -32,6 +33,20 @@ class Names:
 
     def __str__(self) -> str:
         return " and ".join(f"{table} {list_indices(index)}" for table, index in self._by_table().items())
+
+    @cached_property
+    def tables(self) -> set[str]:
+        return set(self.table.tolist())
+
+    def rows_of(self, others: "Names") -> Array:
+        """The place of each of the others among these, which are distinct; -1 where it has none."""
+        rows = np.full(len(others), -1)
+        for table in self.tables & others.tables:
+            own, wanted = np.flatnonzero(self.table == table), np.flatnonzero(others.table == table)
+            own = own[self.index[own].argsort()]
+            found, place = members_of(self.index[own], others.index[wanted])
+            rows[wanted[found]] = own[place]
+        return rows
 
     def findings(self, rows: Any, column: str, message: str) -> list[Finding]:
         """A finding for each table that the selected rows come from."""

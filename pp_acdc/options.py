@@ -36,6 +36,7 @@ class Options:
     uncontrolled_dc: str = "raise"
     zero_sequence: str = "required"
     linear_solver: str = "auto"
+    numba: Any = True  # any value is accepted, as by pandapower
     # Set by the study, not by the user:
     phases: int = 1
     optimising: bool = False  # the model is for an optimal power flow

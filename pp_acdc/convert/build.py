@@ -7,6 +7,7 @@ from pp_acdc.equations.collect import Equations
 from pp_acdc.errors import raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.model.ac_grid import AcGrid
+from pp_acdc.model.ac_supply import AcSupply
 from pp_acdc.model.dc_grid import DcGrid
 from pp_acdc.model.supply import find_supply
 from pp_acdc.model.wiring import Wiring
@@ -27,7 +28,7 @@ def build_model(context: Context) -> Model:
     wiring, equations = Wiring(tables, options), Equations()
     for device in sorted(devices.values(), key=_turn_to_connect):
         device.connect(wiring)
-    supply = find_supply(wiring, options, findings)
+    supply = find_supply(AcSupply(wiring.ac), wiring.dc, options, findings)
     ac, dc = AcGrid(wiring.ac, supply.ac, equations), DcGrid(supply.dc, equations)
     stop_at_findings()
 

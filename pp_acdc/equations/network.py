@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pp_acdc.arrays import Array, times
+from pp_acdc.equations.switching import NO_ENTRIES, Entries
 
 
 class AcNetwork:
@@ -64,24 +65,42 @@ class AcNetwork:
         first, second = self._pairs(x)
         first[...], second[...] = (angle, size) if self.is_polar else (size * np.cos(angle), size * np.sin(angle))
 
-    def mismatch(self, x: Array, out: Array) -> None:
-        """Write the equations into `out`."""
+    def mismatch(self, x: Array, out: Array, added: Entries = NO_ENTRIES) -> None:
+        """Write the equations into `out`. `added` is ΔM of each step."""
         z = self.phasors(x)
-        pairs = np.conjugate(times(self.matrix, z), out=out[..., : self.size].view(complex))
+        currents = times(self.matrix, z)
+        if len(added.owner):
+            np.add.at(currents, (added.owner, added.row), added.value * z[added.owner, added.column])
+        pairs = np.conjugate(currents, out=out[..., : self.size].view(complex))
         pairs[..., : self._polar] *= z[..., : self._polar]
 
     def slopes(self, x: Array) -> Array:
-        z, nodes = self.phasors(x), slice(self._polar)
-        factor, dz = np.ones_like(z), np.empty((2, len(z)), dtype=complex)
-        factor[nodes] = z[nodes]
-        dz[0], dz[1] = 1, 1j
-        dz[0, nodes], dz[1, nodes] = 1j * z[nodes], z[nodes] / x[1 : 2 * self._polar : 2]
-
+        (z, factor, dz), nodes = self._differentials(x), slice(self._polar)
         slopes = np.empty((2, len(self._row) + self._polar), dtype=complex)
         coupled, own = slopes[:, : len(self._row)], slopes[:, len(self._row) :]
         np.multiply(dz.conj().take(self._column, axis=1), factor[self._row] * self._conjugate, out=coupled)
         np.multiply(dz[:, nodes], (self.matrix @ z)[nodes].conj(), out=own)
         return slopes.view(float).ravel()
+
+    def added_slopes(self, x: Array, added: Entries) -> list[tuple[Array, ...]]:
+        """What ΔM adds to the Jacobian, as (step, row, column, value)."""
+        (z, factor, dz), (step, row, column, y) = self._differentials(x), added
+        coupled = factor[row] * (y * dz[:, column]).conj()
+        own = dz[:, row] * (y * z[column]).conj()
+        both = np.arange(2)[:, None]
+        return [
+            (step, 2 * row + both[:, None], 2 * by + both, np.array([slope.real, slope.imag]))
+            for by, slope in [(column, coupled), (row, own * (row < self._polar))][: 1 + self.is_polar]
+        ]
+
+    def _differentials(self, x: Array) -> tuple[Array, Array, Array]:
+        """z; the factor on conj(M z) in each equation; and dz by each of its two unknowns."""
+        z, nodes = self.phasors(x), slice(self._polar)
+        factor, dz = np.ones_like(z), np.empty((2, len(z)), dtype=complex)
+        factor[nodes] = z[nodes]
+        dz[0], dz[1] = 1, 1j
+        dz[0, nodes], dz[1, nodes] = 1j * z[nodes], z[nodes] / x[1 : 2 * self._polar : 2]
+        return z, factor, dz
 
     def _pairs(self, x: Array) -> tuple[Array, Array]:
         return x[..., 0 : 2 * self.nodes : 2], x[..., 1 : 2 * self.nodes : 2]

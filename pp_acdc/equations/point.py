@@ -25,8 +25,8 @@ class Point:
     def __call__(self, quantity: Linear) -> Array:
         return quantity.at(self.x, self.s)
 
-    def take(self, steps: Array) -> "Point":
-        return Point(self.system, self.x[steps], self.s[steps], self.switching.take(steps))
+    def take(self, steps: Array | slice) -> "Point":
+        return Point(self.system, self.x[steps], self.s[steps], self.switching.take(np.arange(len(self.x))[steps]))
 
     def phasor(self, nodes: Array, missing: complex = 0) -> Array:
         """The voltage of AC nodes, or the current of ports."""

@@ -1,50 +1,51 @@
 """The one equation set, ready to evaluate: F(x, s) = AC network(x) + blocks(x, s) + A x + B s, and its Jacobian."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from pp_acdc.arrays import Array, Triplets, assemble, flatten, lookup, sum_at, times
+from pp_acdc.arrays import Array, Triplets, assemble, flatten, lookup, marked, sum_at, times
 from pp_acdc.equations.collect import Block, Equations
 from pp_acdc.equations.dual import Dual
 from pp_acdc.equations.network import AcNetwork
+from pp_acdc.equations.switching import UNSWITCHED, Entries, Switching
 
 _ROUNDING = 8 * np.finfo(float).eps
 _VOLTAGE_TOLERANCE = 1e-10  # pu or rad
 EARTH_ROWS = np.array([-2, -1])  # the places in x that stay 0
+Source = TypeVar("Source")
+Derived = TypeVar("Derived")
 
 
-class Targets(NamedTuple):
-    """The set points s, and B s. In a batch both have a leading axis for the steps."""
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """The set points s, and what is switched. In a batch they have a leading axis for the steps."""
 
     s: Array
-    constant: Array
+    by_parameters: sparse.csr_array
+    switching: Switching
+
+    @cached_property
+    def constant(self) -> Array:
+        """B s."""
+        constant = times(self.by_parameters, self.s)
+        return constant if constant.ndim == 1 else np.ascontiguousarray(constant)
 
     def take(self, steps: Array) -> "Targets":
-        return Targets(self.s[steps], self.constant[steps])
-
-
-class LowRankUpdate(NamedTuple):
-    """ΔJ of each step: how its Jacobian differs from a factored one, by `values` in some rows and columns."""
-
-    rows: Array  # (steps, r)
-    columns: Array  # (steps, c)
-    values: Array  # (steps, r, c)
-
-    def __or__(self, other: "LowRankUpdate") -> "LowRankUpdate":
-        """Both at once."""
-        (steps, rows, columns), (_, more_rows, more_columns) = self.values.shape, other.values.shape
-        values = np.zeros((steps, rows + more_rows, columns + more_columns))
-        values[:, :rows, :columns] = self.values
-        values[:, rows:, columns:] = other.values
-        return LowRankUpdate(np.hstack([self.rows, other.rows]), np.hstack([self.columns, other.columns]), values)
+        taken = Targets(self.s[steps], self.by_parameters, self.switching.take(steps))
+        vars(taken)["constant"] = self.constant[steps]
+        return taken
 
 
 class System:
     def __init__(self, equations: Equations, ac: AcNetwork, tolerance_mva: float) -> None:
         self.ac, self.blocks, self.kinds = ac, equations.blocks, equations.kinds()
         self.size = size = ac.size + equations.tail
+        self._derived: dict[Any, Any] = {}
         self._seeds = [_seeds(block) for block in self.blocks]
 
         rows, columns, values = _off_the_earth(equations.by_parameters)
@@ -57,17 +58,32 @@ class System:
         self._prepare_pattern([ac.pattern(), (rows, columns), *map(_pattern, self.blocks)])
         self.tolerance = self._tolerances(tolerance_mva, equations.voltage_rows)
 
-    def targets(self, s: Array) -> Targets:
-        return Targets(s, times(self.by_parameters, s))
+    def once(self, make: Callable[[Source], Derived], source: Source) -> Derived:
+        """What a solver or a study derives from this system or its model, kept for as long as these are."""
+        if make not in self._derived:
+            self._derived[make] = make(source)
+        return self._derived[make]  # type: ignore[no-any-return]
+
+    def targets(self, s: Array, switching: Switching = UNSWITCHED) -> Targets:
+        return Targets(s, self.by_parameters, switching)
 
     def mismatch(self, x: Array, targets: Targets) -> Array:
         """F. In a batch the targets have a leading axis for the steps, and so has `x` unless they share it."""
+        switching, shape = targets.switching, targets.constant.shape
+        if len(switching.admittances.owner):
+            x = np.broadcast_to(x, shape)
         f = np.empty(x.shape)
         f[..., self.ac.size :] = 0
-        self.ac.mismatch(x, f)
+        self.ac.mismatch(x, f, switching.admittances)
         if x.ndim < targets.s.ndim:
-            f, x = np.tile(f, (len(targets.s), 1)), np.broadcast_to(x, targets.constant.shape)
-        return self.add_devices(f, x, targets)
+            f, x = np.tile(f, (len(targets.s), 1)), np.broadcast_to(x, shape)
+        self.add_devices(f, x, targets)
+        if switching is not UNSWITCHED:
+            step, row, column, value = switching.linear
+            np.add.at(f, (step, row), value * x[step, column])
+            step, row, _, value = switching.pins
+            f[step, row] = x[step, row] - value
+        return f
 
     def add_devices(self, f: Array, x: Array, targets: Targets) -> Array:
         """Add to `f` all of F but the AC network."""
@@ -89,24 +105,57 @@ class System:
         return np.union1d(self._summed_rows, np.flatnonzero(np.diff(self.by_parameters.indptr)))
 
     def _summed_terms(self, x: Array, s: Array) -> Array:
-        terms = [x[..., self._summed_columns]]
-        for block in self.blocks:
-            values = block.terms([x[..., at] for at in block.unknowns], [s[..., at] for at in block.parameters])
-            terms += [value.reshape(*x.shape[:-1], -1) for value in values]
+        terms = [x[..., self._summed_columns], *self.block_terms(lambda at: x[..., at], lambda at: s[..., at])]
         return times(self._sums, np.concatenate(terms, axis=-1))
+
+    def block_terms(self, x_at: Callable[[Array], Array], s_at: Callable[[Array], Array]) -> list[Array]:
+        """From the values at some positions. Joined along their last axis, they belong to the `block_rows`."""
+        terms = []
+        for block in self.blocks:
+            values = block.terms([*map(x_at, block.unknowns)], [*map(s_at, block.parameters)])
+            terms += [value.reshape(*value.shape[:-2], -1) for value in values]
+        return terms
 
     def jacobian(self, x: Array, targets: Targets) -> Array:
         """The values of dF/dx, in the order of `pattern`."""
         slopes = [self.ac.slopes(x), self.by_unknowns[2]]
         for block, seeds in zip(self.blocks, self._seeds, strict=True):
-            duals = [Dual(x[at], seed) for at, seed in zip(block.unknowns, seeds, strict=True)]
-            for term, rows in zip(
-                block.terms(duals, [targets.s[at] for at in block.parameters]), block.rows, strict=True
-            ):
-                slope = np.empty((len(seeds[0]), *rows.shape))
-                slope[...] = getattr(term, "slope", 0)
-                slopes.append(slope.ravel())
+            slopes += [slope.ravel() for slope in _slopes(block, seeds, x, targets.s)]
         return np.bincount(self._slots, np.concatenate(slopes), self.pattern.nnz + 1)[: self.pattern.nnz]
+
+    def jacobian_change(
+        self, x: Array, s: Array, jacobian: Callable[[], sparse.csr_array], targets: Targets, states: Array
+    ) -> Entries:
+        """ΔJ at x: from the `jacobian` for s to that of each step, by its switching and its discrete `states` in s."""
+        switching, parts = targets.switching, self._changes_by_states(x, s, targets.s, states)
+        if switching is UNSWITCHED:
+            return Entries.of(parts)
+        change = Entries.of([*parts, switching.linear, *self.ac.added_slopes(x, switching.admittances)])
+        step, row = switching.pins[:2]
+        if not len(step):
+            return change
+        is_pinned = np.isin(change.owner * self.size + change.row, step * self.size + row)
+        old = jacobian()[row].tocoo()
+        return Entries.of(
+            [change.where(~is_pinned), (step, row, row, 1.0), (step[old.row], row[old.row], old.col, -old.data)]
+        )
+
+    def _changes_by_states(self, x: Array, s: Array, of_steps: Array, states: Array) -> list[tuple[Array, ...]]:
+        parts: list[tuple[Array, ...]] = []
+        moves = marked(states[(of_steps[:, states] != s[states]).any(axis=0)], len(s))
+        for block, seeds in zip(self.blocks, self._seeds, strict=True):
+            if not any(moves[at].any() for at in block.parameters):
+                continue
+            columns = np.concatenate(block.unknowns)
+            old, new = _slopes(block, seeds, x, s), _slopes(block, [seed[:, None] for seed in seeds], x, of_steps)
+            for rows, before, after in zip(block.rows, old, new, strict=True):
+                change = after - before[:, None]
+                unknown, step, phase, element = np.nonzero(change)
+                row, column = rows[phase, element], columns[unknown, element]
+                kept = ~_is_earth(row) & ~_is_earth(column)
+                entries = step, row % self.size, column % self.size, change[unknown, step, phase, element]
+                parts.append(tuple(part[kept] for part in entries))
+        return parts
 
     def by_setpoints(self, x: Array, s: Array, direction: Array) -> Array:
         """dF/ds · direction."""
@@ -123,7 +172,8 @@ class System:
         """One matrix that adds A x and the blocks' terms to their equations; it spans only those that they touch."""
         self._summed_columns, columns = np.unique(columns, return_inverse=True)
         block_rows = np.concatenate([rows[:0], *(part.ravel() for block in self.blocks for part in block.rows)])
-        self._summed_rows, rows = np.unique(np.append(rows, block_rows % self.size), return_inverse=True)
+        self.block_rows = block_rows % self.size
+        self._summed_rows, rows = np.unique(np.append(rows, self.block_rows), return_inverse=True)
         terms = len(self._summed_columns) + np.arange(len(block_rows))
         entries = rows, np.append(columns, terms), np.append(values, ~_is_earth(block_rows))
         self._sums = assemble([entries], (len(self._summed_rows), len(self._summed_columns) + len(terms)))
@@ -166,6 +216,15 @@ def _seeds(block: Block) -> list[Array]:
     ends = np.cumsum([len(unknown) for unknown in block.unknowns]).tolist()
     identity = np.eye(ends[-1])[:, :, None]
     return [identity[:, start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def _slopes(block: Block, seeds: list[Array], x: Array, s: Array) -> Iterator[Array]:
+    """For each term of the block: (its unknowns, the steps of s if it has any, phases, elements)."""
+    duals = [Dual(x[at], seed) for at, seed in zip(block.unknowns, seeds, strict=True)]
+    for term, rows in zip(block.terms(duals, [s[..., at] for at in block.parameters]), block.rows, strict=True):
+        slope = np.empty((len(seeds[0]), *s.shape[:-1], *rows.shape))
+        slope[...] = getattr(term, "slope", 0)
+        yield slope
 
 
 def _pattern(block: Block) -> tuple[Array, Array]:

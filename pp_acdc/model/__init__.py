@@ -13,7 +13,7 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.point import Point
-from pp_acdc.equations.system import LowRankUpdate, System
+from pp_acdc.equations.system import System
 from pp_acdc.errors import Finding
 from pp_acdc.model.ac_grid import AcGrid
 from pp_acdc.model.control_groups import ControlGroups
@@ -50,7 +50,6 @@ class DiscreteControl(NamedTuple):
     next_state: Callable[[Point], Array]
     fallback: Array | None = None  # the state to try if the next one has no solution
     why_stopped: Callable[[float], str] | None = None  # if it can move gradually: why only this part of the way
-    jacobian_update: Callable[[Point, Array], LowRankUpdate] | None = None  # from a base case to the states in each s
 
 
 class Check(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, Triplets, assemble, components, groups_of, renumber
+from pp_acdc.arrays import Array, Triplets, assemble, components, groups_of, lookup, renumber
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value, angle_of, exp
 from pp_acdc.equations.linear import NOWHERE, Linear, Phasor
@@ -54,7 +54,7 @@ class AcGrid:
         fused = components(wires, *all_pairs(wiring.fused))
         first, has_voltage = groups_of(fused)[0], supply.has_voltage()
         kept = has_voltage[first]
-        self._supply, self._node = supply, np.append(renumber(kept)[fused], [NOWHERE, NOWHERE])
+        self.supply, self._node = supply, np.append(renumber(kept)[fused], [NOWHERE, NOWHERE])
         self._has_voltage = np.append(has_voltage, [True, False])  # at EARTHED and at NOWHERE
         self.site, self.conductor = np.divmod(first[kept], wiring.width)  # of each node
         self.is_supplied = supply.is_live(first[kept])
@@ -81,7 +81,7 @@ class AcGrid:
 
     def is_live(self, sites: Array, conductor: Array | None = None) -> Array:
         """Whether they are supplied. The earth counts as live."""
-        return self._supply.is_live(self.wiring.wires(sites, conductor))
+        return self.supply.is_live(self.wiring.wires(sites, conductor))
 
     def has_voltage(self, sites: Array, conductor: Array | None = None) -> Array:
         """Whether they are live, or have a voltage from the live conductors beside them."""
@@ -183,6 +183,12 @@ class AcGrid:
         none = SeriesBranches(Names.join([]), np.zeros((2, 0), dtype=int), np.zeros(0), np.zeros(0))
         names, *arrays = zip(none, *self.series_branches, strict=True)
         return SeriesBranches(Names.join(names), *(np.concatenate(parts, axis=-1) for parts in arrays))
+
+    def supply_paths(self) -> Array:
+        """The (2, pairs) of nodes that a phase conductor joins, and each phase at which a supply comes in, with -1."""
+        fed = np.concatenate([self.site[:0], *self.supply.fed])
+        nodes = self._node[all_pairs([*self.wiring.joined, np.array([fed, np.full(len(fed), NOWHERE)])])]
+        return nodes[:, (nodes[0] >= 0) & (lookup(self.conductor, nodes, NEUTRAL) != NEUTRAL).any(axis=0)]
 
     def slack_nodes(self) -> Array:
         return self.start_angles.is_held.copy()

@@ -1,5 +1,6 @@
 """Which AC conductors a source drives, and which others have a voltage because they lie beside those."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -22,10 +23,20 @@ class AcSupply:
         else:  # the phases of an island go together, and the last set is for the neutrals that no site has
             self._set = np.where(np.arange(width) == NEUTRAL, wiring.sites, self.island[:, None]).ravel()
         self._set = np.append(self._set, [-2, -1])  # at EARTHED and at NOWHERE
+        self._start()
+
+    def _start(self) -> None:
         self._live = np.zeros(len(self._set), dtype=bool)
         self._live[-2] = True
-        for wires in wiring.sources:
+        self.fed: list[Array] = []  # the wires by which each set got its supply
+        for wires in self.wiring.sources:
             self.supply(wires)
+
+    def at_sources(self) -> "AcSupply":
+        """A copy from before the supply has spread."""
+        supply = copy(self)
+        supply._start()
+        return supply
 
     def is_live(self, wires: Array) -> Array:
         """The earth counts as live."""
@@ -35,7 +46,8 @@ class AcSupply:
         return int(self._live[:-2].sum())
 
     def supply(self, wires: Array) -> None:
-        self._live[self._set[wires[wires >= 0]]] = True
+        self.fed.append(wires[(wires >= 0) & ~self.is_live(wires)])
+        self._live[self._set[self.fed[-1]]] = True
 
     def spread(self) -> None:
         """One step further: across the transformers, and to the neutrals that close a circuit."""

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, groups_of, sum_at
+from pp_acdc.arrays import Array, groups_of, marked, sum_at
 from pp_acdc.equations.choice import larger, smaller
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value, phase_min
@@ -89,6 +89,7 @@ class ControlGroups:
         self.members: Members | None = None  # there after `add_equations`, if there are any
         self.warnings: list[Finding] = []
         self._shared: tuple[Members, Array, Linear] | None = None  # those in groups, their group, its master's target
+        self.sharing_units = Names.join([])
 
     def is_held(self, keys: Array) -> Array:
         """Whether a unit that is not free has been added for each of these keys."""
@@ -128,6 +129,7 @@ class ControlGroups:
         message = "it has no effect, since another unit that holds the same bus has none"
         self.warnings += members.units.findings(is_unheard, "q_weight", message)
         self._shared = members, group, members.target[master[group]]
+        self.sharing_units, self._share = members.units, share
 
     def _run_out(self, members: Members, group: Array, weight: Array, share: Linear) -> None:
         """The term minmod(ν). Where a group has units of weight 0 and without a limit, they take it, and V stays."""
@@ -143,6 +145,23 @@ class ControlGroups:
             if len(groups):
                 sharing = _side_by_side([np.flatnonzero((group == number) & (weight > 0)) for number in groups])
                 self.equations.block("shared limit", _minus_minmod(scale), [members.shortfall[sharing]], [rows])
+
+    def spare_shares(self, is_lost: Array) -> Array | None:
+        """The λ of the groups that lose all their units, among the `sharing_units`.
+
+        None if the equations do not hold for the others, since they would get another master or other proportions.
+        """
+        assert self._shared is not None
+        members, group, _ = self._shared
+        left, (weight, by_own_weight) = members.where(~is_lost), members.weights(group)
+        staying, anew = np.unique(group[~is_lost], return_inverse=True)
+        new_weight, by_own_weight_now = left.weights(anew) if len(anew) else (weight[:0], by_own_weight[:0])
+        weight = weight[~is_lost] / np.bincount(anew, weight[~is_lost])[anew]
+        is_alike = np.isclose(weight, new_weight, rtol=1e-12, atol=0) & (by_own_weight_now == by_own_weight[~is_lost])
+        loses_master = marked(group[groups_of(group)[0]][is_lost[groups_of(group)[0]]], len(group))[staying]
+        if not is_alike.all() or (loses_master & (np.bincount(anew, left.is_master) == 0)).any():
+            return None
+        return np.delete(self._share.position, staying)
 
     def conflicts(self, s: Array) -> list[Finding]:
         """Units that hold one quantity at different set points, in any step."""

@@ -136,6 +136,22 @@ class DcGrid:
         if any(not shares or (sides[0][0][1] >= 0).any() for _, sides, shares in self._fixed):
             findings += self._loops()
 
+    def covers(self, other: "DcGrid", loses_conductors: bool) -> bool:
+        """Whether our equations hold for the `other`, which is this grid after an outage, once the dead are pinned."""
+        if len(self.supply.divided) or len(other.supply.divided) or (other.live & ~self.live).any():
+            return False
+        if not len(floating := other._floating()):
+            return True
+        if not np.array_equal(floating, self._floating()) or (loses_conductors and self._leakage.any()):
+            return False
+        ours, theirs = (groups_of(grid.supply.circuit[grid.supply.rail[floating]]) for grid in (self, other))
+        return np.array_equal(ours[0][ours[1]], theirs[0][theirs[1]]) and np.array_equal(self.level, other.level)
+
+    def _floating(self) -> Array:
+        """The live buses that no circuit joins to the earth."""
+        circuit = self.supply.circuit[self.supply.rail]
+        return np.flatnonzero(self.live & (circuit[:-1] != circuit[-1]))
+
     def _ideal_flows(self) -> Array:
         """Buses that ideal conductors join have one potential. The currents split as between equal resistances.
 
@@ -154,11 +170,9 @@ class DcGrid:
 
     def _pin_floating_grids(self) -> None:
         """An unearthed grid's leakage adds up to zero. Without any, its mean offset from rated potential is zero."""
-        circuit = self.supply.circuit[self.supply.rail]
-        floating = np.flatnonzero(self.live & (circuit[:-1] != circuit[-1]))
-        if not len(floating):
+        if not len(floating := self._floating()):
             return
-        first, grid = groups_of(circuit[floating])
+        first, grid = groups_of(self.supply.circuit[self.supply.rail[floating]])
         leaks = (sum_at(self._leakage[floating], grid, len(first)) > 0)[grid]
         weight = np.where(leaks, self._leakage[floating], 1)
         weight = weight / sum_at(weight, grid, len(first))[grid]

@@ -10,7 +10,7 @@ from pp_acdc.errors import Finding
 from pp_acdc.model.ac_supply import AcSupply
 from pp_acdc.model.dc_faults import explain_stranded
 from pp_acdc.model.dc_supply import DcSupply
-from pp_acdc.model.wiring import DcPorts, Feed, Wiring, all_pairs
+from pp_acdc.model.wiring import DcPorts, DcWiring, Feed, all_pairs
 from pp_acdc.options import Options
 
 
@@ -20,14 +20,15 @@ class Supply(NamedTuple):
     switched_off: list[Finding]  # devices that would move power through a DC grid, and cannot
 
 
-def find_supply(wiring: Wiring, options: Options, findings: list[Finding]) -> Supply:
-    ac, dc, feeds = AcSupply(wiring.ac), DcSupply(wiring.dc), wiring.dc.feeds
+def find_supply(ac: AcSupply, wiring: DcWiring, options: Options, findings: list[Finding]) -> Supply:
+    """`ac` has only its own sources so far."""
+    dc, feeds = DcSupply(wiring), wiring.feeds
     converters = [feed for feed in feeds if isinstance(feed.supplier, np.ndarray)]
 
     def is_live(side: Array | DcPorts | None) -> Array:
         if isinstance(side, DcPorts):
             return dc.energised(dc.rails(side))
-        return np.array(True) if side is None else all_of(ac.is_live(wiring.ac.wires(side)))
+        return np.array(True) if side is None else all_of(ac.is_live(ac.wiring.wires(side)))
 
     def can_supply(feed: Feed) -> Array:
         """A balancer's two ports share a terminal, and it lives on the voltage between the other two."""
@@ -43,7 +44,7 @@ def find_supply(wiring: Wiring, options: Options, findings: list[Finding]) -> Su
         for feed in converters:
             if np.any(feed.forms_grid):
                 forms = feed.forms_grid & (is_live(feed.ports) | _starts_with_a_holder(feed, converters, ac, dc))
-                ac.supply(wiring.ac.wires(np.asarray(feed.supplier)[forms]))
+                ac.supply(ac.wiring.wires(np.asarray(feed.supplier)[forms]))
         ac.spread()
         before, now = now, (ac.count(), holders.shape[1])
 

@@ -190,6 +190,24 @@ class DcWiring:
         on = (ends != NOWHERE).all(axis=0)
         self.conductors.append((names[on], ends[:, on], ideal[on]))
 
+    def without(self, lost: Names) -> "DcWiring":
+        """As if these rows were out of service."""
+
+        def stay(names: Names) -> Array:
+            return lost.rows_of(names) < 0
+
+        wiring = DcWiring(self.bus)
+        ports = {id(own): own._replace(bus=np.where(stay(own.names), own.bus, NOWHERE)) for own in self.ports}
+        for names, ends, ideal in self.conductors:
+            wiring.conduct(names, np.where(stay(names), ends, NOWHERE), ideal)
+        wiring.ports = list(ports.values())
+        wiring.feeds = [
+            feed._replace(ports=ports[id(feed.ports)], supplier=ports.get(id(feed.supplier), feed.supplier))
+            for feed in self.feeds
+        ]
+        wiring.resistive = [(ports[id(own)], rows & stay(own.names)) for own, rows in self.resistive]
+        return wiring
+
     def port(self, table: Table, column: str = "dc_bus", return_column: str = "return_dc_bus") -> DcPorts:
         blank = table[return_column] < 0
         back = np.where(blank, EARTHED, self.bus_of(table, return_column))

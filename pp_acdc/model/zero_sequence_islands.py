@@ -41,10 +41,19 @@ class ZeroSequenceIslands:
         start, end = self._without_loads[nodes]
         return start != end
 
+    @property
+    def ties_without_loads(self) -> list[Array]:
+        return [pairs for number, pairs in enumerate(self.ties) if number not in self._of_loads]
+
+    @property
+    def return_paths(self) -> Array:
+        """The ties among the neutrals and the earth."""
+        is_return = np.append(self.ac.conductor == NEUTRAL, True)
+        return self._all_ties[:, is_return[self._all_ties].all(axis=0)]
+
     @cached_property
     def _without_loads(self) -> Array:
-        ties = [pairs for number, pairs in enumerate(self.ties) if number not in self._of_loads]
-        return components(self.ac.size + 1, *all_pairs(ties) % (self.ac.size + 1))
+        return components(self.ac.size + 1, *all_pairs(self.ties_without_loads) % (self.ac.size + 1))
 
     def earth(self, nodes: Array) -> None:
         self.tie(nodes, -1)
@@ -107,9 +116,8 @@ class ZeroSequenceIslands:
         ac = self.ac
         if not ac.has_neutrals:
             return np.zeros(0, dtype=int)
-        is_return = np.append(ac.conductor == NEUTRAL, True)
-        system = components(ac.size + 1, *self._all_ties[:, is_return[self._all_ties].all(axis=0)])
-        return np.flatnonzero(is_return & (system != system[-1]))
+        system = components(ac.size + 1, *self.return_paths)
+        return np.flatnonzero((ac.conductor == NEUTRAL) & (system[:-1] != system[-1]))
 
     @cached_property
     def loose(self) -> Array:

@@ -1,7 +1,7 @@
 """Sparse LU factors of matrices that share one pattern: KLU where it is installed, else SuperLU."""
 
 import weakref
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +22,17 @@ class Singular(ArithmeticError):
     pass
 
 
+class Lu(NamedTuple):
+    """scale · A[rows][:, columns] = lower · upper, within the blocks along the diagonal. Above those it is `upper`."""
+
+    rows: Array
+    scale: Array
+    columns: Array
+    blocks: Array  # where each starts, and the end of the last
+    lower: sparse.csc_array
+    upper: sparse.csc_array
+
+
 class SuperLu:
     def __init__(self, pattern: sparse.csc_array) -> None:
         self.matrix = pattern.copy()
@@ -37,6 +48,10 @@ class SuperLu:
     def solve(self, rhs: Array, overwrite: bool = False) -> Array:
         """With the last factors, for one right-hand side or a row each."""
         return self._factors.solve(rhs.T).T
+
+    def triangles(self) -> Lu:
+        lu, size = self._factors, self.matrix.shape[0]
+        return Lu(lu.perm_r.argsort(), np.ones(size), lu.perm_c.argsort(), np.array([0, size]), lu.L, lu.U)
 
 
 class Klu:
@@ -75,6 +90,14 @@ class Klu:
 
     def solve(self, rhs: Array, overwrite: bool = False) -> Array:
         return self._klu.solve_(np.ascontiguousarray(rhs) if overwrite else np.array(rhs, order="C"))
+
+    def triangles(self) -> Lu:
+        parts = self._klu.extract()
+        lower, upper, above = (
+            sparse.csc_array((parts[f"{name}x"], parts[f"{name}i"], parts[f"{name}p"]), self.matrix.shape)
+            for name in "LUF"
+        )
+        return Lu(parts["P"], 1 / parts["Rs"], parts["Q"], parts["R"], lower, upper + above)
 
     def _analyze(self) -> None:
         size = self.matrix.shape[0]

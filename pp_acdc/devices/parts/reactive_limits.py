@@ -10,13 +10,11 @@ from pp_acdc.arrays import Array
 from pp_acdc.equations.dual import Value, value_of
 from pp_acdc.equations.linear import LIMIT_RELAXATION, SMOOTHING, Linear
 from pp_acdc.equations.point import Point
-from pp_acdc.equations.system import LowRankUpdate
 from pp_acdc.model import Check, DiscreteControl, Model
 from pp_acdc.model.limit_equations import FAR, finite, shortfall, within
 from pp_acdc.names import Names
 
 AT_LOWER, PV, AT_UPPER, RELEASED = -1, 0, 1, 2
-_HIGHEST_RANK = 150  # of one step's update; beyond that a new factorisation is cheaper
 
 
 class ReactiveLimits:
@@ -43,7 +41,6 @@ class ReactiveLimits:
                 state=self.state.position,
                 next_state=self._next_state,
                 fallback=np.full(len(names), float(RELEASED)),
-                jacobian_update=self._jacobian_update,
             )
         )
         message = "enforce_q_lims leaves it at a reactive limit that no longer binds; release_q_lims=True frees it"
@@ -54,27 +51,6 @@ class ReactiveLimits:
         lower = np.where(state == PV, -far, np.where(state == AT_UPPER, self.upper, self.lower))
         upper = np.where(state == PV, far, np.where(state == AT_LOWER, self.lower, self.upper))
         return [q - within(q, nu, lower, upper, self.size, smoothing, relaxation)]
-
-    def _jacobian_update(self, base: Point, s: Array) -> LowRankUpdate:
-        """ΔJ from the base case to the states of each step. A machine's row in the Jacobian, by (Q, ν), is
-
-            PV:  −ν = 0  →  (0, −1)            PQ:  Q − limit = 0  →  (1, 0)
-
-        So a switch from PV to PQ adds (1, 1) to it, and the switch back subtracts that. A released machine counts as
-        PQ if it is released in the base case too, and its limit binds there.
-        """
-        state, base_state = self.state.at(s, s), base(self.state)
-        binds = (base_state == RELEASED) & (abs(self._total(base, self.nu)) > self.margin)
-        was_pq = _is_pq(base_state) | binds
-        is_pq = _is_pq(state) | (binds & (state == RELEASED))
-        switch = np.tile(1.0 * is_pq - was_pq, 3 if self.each_phase else 1)  # (steps, rows): +1, −1 or 0
-
-        # Every step gets equally many rows: first those that switch, then others with values of 0.
-        rank = min(np.count_nonzero(switch, axis=1).max(), _HIGHEST_RANK)
-        chosen = np.argsort(switch == 0, axis=1, kind="stable")[:, :rank]
-        q, nu = self.q.position.ravel()[chosen], self.nu.position.ravel()[chosen]
-        values = np.take_along_axis(switch, chosen, axis=1)[:, :, None] * np.tile(np.eye(rank), 2)
-        return LowRankUpdate(rows=nu, columns=np.hstack([q, nu]), values=values)
 
     def _total(self, point: Point, quantity: Linear) -> Array:
         return point(quantity).mean(axis=-2) if self.each_phase else point(quantity)

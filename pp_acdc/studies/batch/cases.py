@@ -1,13 +1,17 @@
-"""The compiled cases of a batch, one for each setting of its switches and taps, and the solving of steps on them."""
+"""The compiled cases of a batch, and the solving of steps on them.
 
-from collections.abc import Iterable, Iterator
+Steps whose switches and taps differ share one case, in which all is on that ever is. A setting gets a case of its own
+if it is common, if it changes the supply, or if its steps do not converge on the shared one.
+"""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_acdc.arrays import Array, any_of
+from pp_acdc.arrays import Array, marked
 from pp_acdc.convert.native import merge_native
 from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.equations.point import Point
@@ -15,16 +19,27 @@ from pp_acdc.errors import NetworkError, raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.options import Options
 from pp_acdc.results.unsupplied import Unsupplied
-from pp_acdc.solver.base_case import BatchSolver, block_size
-from pp_acdc.studies.batch.grouping import group_steps
+from pp_acdc.solver import kernel
+from pp_acdc.solver.base_case import block_size
+from pp_acdc.solver.batch_solver import BatchSolver
+from pp_acdc.studies.batch.grouping import COMMON, group_steps, with_equal_settings
 from pp_acdc.studies.batch.inputs import SWITCHING, Profiles, Variation, varied
 from pp_acdc.studies.batch.outputs import Record, Results
+from pp_acdc.studies.batch.settings import ever_on, plan_of, switched_off
 from pp_acdc.studies.control.measured import bus_voltage_columns
 from pp_acdc.studies.edits import edited
 from pp_acdc.studies.prepare import Case, compile_case
+from pp_acdc.studies.switching.retained import with_retained
 
 _KEPT_SETTINGS = 64  # tap controllers come back to the same few
 _STEPS_PER_BASE_CASE = 48  # fewer would not repay its factorisations
+
+Wanted = dict[str, set[str]]  # columns by result table
+
+
+class Ready(NamedTuple):
+    case: Case
+    solver: BatchSolver
 
 
 class Solved(NamedTuple):
@@ -38,9 +53,11 @@ class Cases:
         self.net, self.options = net, options
         self.own = compile_case(net, options)  # with the net's own settings
         self._elements = {result_name(element, options.phases): element for element in ELEMENTS}
-        self._by_setting: dict[bytes, tuple[Case, BatchSolver] | str] = {}  # the last used comes last
+        self._by_setting: dict[Hashable, Ready | str] = {}  # the last used comes last
+        self._retaining: tuple[Hashable, Ready] | None = None
 
     def groups(self, inputs: Profiles, steps: Array, most: int | None = None) -> list[Array]:
+        kernel.expect(len(steps), self.own.model.system)
         size = max(_STEPS_PER_BASE_CASE, block_size(self.own.solver) * (2 if self.own.model.ac.is_polar else 8))
         return group_steps(inputs, steps, min(size, most or size))
 
@@ -48,71 +65,113 @@ class Cases:
         """Results at the start values, which tell what columns there are. What a step switches on may bring more."""
         yield self._sample(self.own)
         switching = [setting for setting in inputs.settings if setting.column in SWITCHING]
-        ever_on = [setting._replace(values=any_of(setting.values)[None]) for setting in switching]
-        if not any((on.values > self.own.tables[on.table][on.column][on.rows]).any() for on in ever_on):
+        if not any((on.values > self.own.tables[on.table][on.column][on.rows]).any() for on in ever_on(switching)):
             return
-        all_on = self._build(ever_on, 0)
-        states: Iterable[Case | str] = [all_on]
+        all_on = self._in_setting(ever_on(switching), 0)
+        states: Iterable[Ready | str] = [all_on]
         if isinstance(all_on, str):  # not all may be on at once
-            groups = group_steps(Profiles(inputs.steps, [], switching), np.arange(len(inputs.steps)), len(inputs.steps))
-            states = (self._build(switching, group[0]) for group in groups)
-        yield from (self._sample(case) for case in states if not isinstance(case, str))
+            equal = with_equal_settings(switching, np.arange(len(inputs.steps)))
+            states = (self._in_setting(switching, same[0]) for same in equal)
+        yield from (self._sample(ready.case) for ready in states if not isinstance(ready, str))
 
     def solve(self, inputs: Profiles, groups: list[Array], record: Record) -> Iterator[Solved]:
         """Some steps at a time, until all the groups are done."""
-        phases = self.options.phases
+        phases, steps = self.options.phases, np.concatenate([np.zeros(0, dtype=int), *groups])
         wanted = {result_name("bus", phases): bus_voltage_columns(phases)} if self.options.run_control else {}
         for output in record.outputs:
             wanted.setdefault(output.table, set()).add(output.column)
+        equal = [steps[same] for same in with_equal_settings(inputs.settings, steps)]
+        rare = [same for same in equal if len(same) < COMMON]
+        is_rare = marked(np.concatenate([steps[:0], *rare]), len(inputs.steps))
+        if len(rare) > 1 and (shared := self._shared(inputs.take(is_rare).settings)) is not None:
+            is_left = marked(steps, len(inputs.steps))
+            for group in (group[is_rare[group]] for group in groups):
+                for solved in self._on_shared(shared, inputs, group, record, wanted) if len(group) else ():
+                    is_left[solved.steps] = False
+                    yield solved
+            groups = [group[is_left[group]] for group in groups]
         for group in groups:
-            ready = self._in_setting(inputs.settings, group[0])
-            if isinstance(ready, str):
-                yield Solved(group, ready, self.own.model)
-                continue
-            (case, solver), model = ready, ready[0].model
-            tables = merge_native(varied(case.tables, inputs.take(group).setpoints))
-            s = model.equations.setpoints(tables, (len(group),))
-            raise_if_any(model.broken_assumptions(tables))
-            if refused := dict(_conflicts(model, s, np.arange(len(group)))):
-                yield from (Solved(group[[step]], reason, model) for step, reason in refused.items())
-                rest = np.delete(group, list(refused))
-                yield from self.solve(inputs, [rest] if len(rest) else [], record)
-                continue
-            record.warn([*case.ignored, *Unsupplied.of(model, tables).findings(model)], group.min())
-            for steps, point in solver.solve(s):
-                if not isinstance(point, str):
-                    record.warn(model.cautions(point), group[steps].min())
-                outcome = point if isinstance(point, str) else self._columns(case, point, wanted)
-                yield Solved(group[steps], outcome, model)
+            for same in with_equal_settings(inputs.settings, group):
+                yield from self._on_their_own(inputs, group[same], record, wanted)
 
-    def _in_setting(self, settings: list[Variation], step: int) -> tuple[Case, BatchSolver] | str:
-        key = b"".join(setting.values[step].tobytes() for setting in settings)
+    def _on_their_own(self, inputs: Profiles, group: Array, record: Record, wanted: Wanted) -> Iterator[Solved]:
+        """These steps have equal settings."""
+        ready = self._in_setting(inputs.settings, group[0])
+        if isinstance(ready, str):
+            yield Solved(group, ready, self.own.model)
+            return
+        (case, solver), model = ready, ready.case.model
+        tables = merge_native(varied(case.tables, inputs.take(group).setpoints))
+        s = model.equations.setpoints(tables, (len(group),))
+        raise_if_any(model.broken_assumptions(tables))
+        if refused := dict(_conflicts(model, s, np.arange(len(group)))):
+            yield from (Solved(group[[step]], reason, model) for step, reason in refused.items())
+            rest = np.delete(group, list(refused))
+            yield from self._on_their_own(inputs, rest, record, wanted) if len(rest) else ()
+            return
+        record.warn([*case.ignored, *Unsupplied.of(model, tables).findings(model)], group.min())
+        for steps, point in solver.solve(s):
+            if not isinstance(point, str):
+                record.warn(model.cautions(point), group[steps].min())
+            outcome = point if isinstance(point, str) else self._columns(case, point, wanted)
+            yield Solved(group[steps], outcome, model)
+
+    def _on_shared(
+        self, shared: Ready, inputs: Profiles, group: Array, record: Record, wanted: Wanted
+    ) -> Iterator[Solved]:
+        """Those of the steps that the shared case solves."""
+        (case, solver), model, own = shared, shared.case.model, inputs.take(group)
+        tables = merge_native(varied(case.tables, own.setpoints))
+        if model.broken_assumptions(tables):
+            return
+        warnings = [*case.ignored, *Unsupplied.of(model, tables).findings(model)]
+        plan = plan_of(self.net, case, own.settings, len(group), warnings + model.warnings)
+        s = plan.setpoints(model.equations.setpoints(tables, (len(group),)))
+        is_left = plan.fits.copy()
+        is_left[list(dict(_conflicts(model, s, np.arange(len(group)))))] = False
+        for steps, point in solver.on_fixed_factors(s, plan.switching, is_left):
+            record.warn(warnings + model.cautions(point), group[steps].min())
+            settings = [setting._replace(values=setting.values[steps]) for setting in own.settings]
+            yield Solved(group[steps], self._columns(case, point, wanted, settings), model)
+
+    def _shared(self, settings: list[Variation]) -> Ready | None:
+        ready = self._in_setting(ever_on(settings), 0)
+        if isinstance(ready, str):
+            return None
+        to_switch = {name: np.unique(off.row) for name, off in switched_off(ready.case, settings).items()}
+        key = ready.case, tuple((name, rows.tobytes()) for name, rows in to_switch.items())
+        if self._retaining is None or self._retaining[0] != key:
+            case = with_retained(ready.case, to_switch)
+            self._retaining = key, ready if case is ready.case else Ready(case, BatchSolver(case.solver))
+        return self._retaining[1]
+
+    def _in_setting(self, settings: list[Variation], step: int) -> Ready | str:
+        """The net with a step's settings, or what is wrong with it. Its set points are judged step by step."""
+        own = self.own.reading.tables
+        settings = [one for one in settings if (one.values[step] != own[one.table][one.column][one.rows]).any()]
+        key = tuple((one.table, one.column, one.rows.tobytes(), one.values[step].tobytes()) for one in settings)
         ready = self._by_setting.pop(key, None)
         if ready is None:
-            case = self._build(settings, step)
-            ready = case if isinstance(case, str) else (case, BatchSolver(case.solver))
+            edits = [setting.edit(self.own, setting.values[step]) for setting in settings]
+            try:
+                case = compile_case(edited(self.net, edits), self.options, self.own) if edits else self.own
+                ready = Ready(case, BatchSolver(case.solver))
+            except NetworkError as error:
+                ready = str(error)
             if len(self._by_setting) >= _KEPT_SETTINGS:
                 del self._by_setting[next(iter(self._by_setting))]
         self._by_setting[key] = ready
         return ready
 
-    def _build(self, settings: list[Variation], step: int) -> Case | str:
-        """The net with a step's settings, or what is wrong with it. Its set points are judged step by step."""
-        edits = [setting.edit(self.own, setting.values[step]) for setting in settings]
-        try:
-            return compile_case(edited(self.net, edits), self.options, self.own) if edits else self.own
-        except NetworkError as error:
-            return str(error)
-
     def _sample(self, case: Case) -> Results:
         return self._columns(case, Point(case.model.system, case.solver.starter.start(case.s, "flat"), case.s), {})
 
-    def _columns(self, case: Case, point: Point, wanted: dict[str, set[str]]) -> Results:
+    def _columns(self, case: Case, point: Point, wanted: Wanted, settings: Sequence[Variation] = ()) -> Results:
         @cache
         def columns(table: str) -> dict[str, np.ndarray]:
             if table in self._elements:
                 return case.results(point, self._elements[table], wanted.get(table, ()))
-            return case.tables[table].columns
+            return varied(case.tables, settings)[table].columns
 
         return columns
 

@@ -1,24 +1,29 @@
-"""Which steps are solved together: those with equal settings, and among them those with similar set points."""
+"""Which steps are solved together: those with one common setting, or with rare ones, and with similar set points."""
 
 import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.studies.batch.inputs import Profiles, Variation
 
+COMMON = 200  # steps with one setting; from here on a model of their own costs less than their low-rank updates
+
 
 def group_steps(inputs: Profiles, steps: Array, size: int) -> list[Array]:
     """Groups of at most `size` of these steps. Those that follow each other in the list are alike too."""
-    features = _features(inputs.setpoints, steps)
-    equal = _with_equal_settings(inputs.settings, steps)
-    return [steps[group] for same in equal for group in _halved(same, features, size)]
+    features, equal = _features(inputs.setpoints, steps), with_equal_settings(inputs.settings, steps)
+    rare = [same for same in equal if len(same) < COMMON]
+    pools = [same for same in equal if len(same) >= COMMON] + ([np.sort(np.concatenate(rare))] if rare else [])
+    return [steps[group] for pool in pools for group in _halved(pool, features, size)]
 
 
-def _with_equal_settings(settings: list[Variation], steps: Array) -> list[Array]:
+def with_equal_settings(settings: list[Variation], steps: Array) -> list[Array]:
+    """Places among the `steps`."""
     if not settings or not len(steps):
         return [np.arange(len(steps))] if len(steps) else []
-    values = np.hstack([setting.values[steps] for setting in settings])
-    order = np.lexsort(values.T)
-    return np.split(order, 1 + np.flatnonzero((values[order[1:]] != values[order[:-1]]).any(axis=1)))
+    places: dict[bytes, list[int]] = {}
+    for place, values in enumerate(np.hstack([setting.values[steps] for setting in settings])):
+        places.setdefault(values.tobytes(), []).append(place)
+    return [np.array(same) for same in places.values()]
 
 
 def _features(setpoints: list[Variation], steps: Array) -> Array:

@@ -1,6 +1,6 @@
 """The frames that a batch varies, checked against the net."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from pp_acdc.tables.table import Tables
 
 SWITCHING = ("in_service", "closed")
 POSITIONS = ("tap_pos", "tap2_pos", "step")
-SETTINGS = SWITCHING + POSITIONS  # these change the model, not its set points
+SETTINGS = SWITCHING + POSITIONS  # these change the network, not its set points
 
 
 class Variation(NamedTuple):
@@ -76,7 +76,7 @@ def read_inputs(inputs: Mapping[Any, Any], case: Case) -> Profiles:
     return Profiles(steps, *([v for v, s in zip(variations, is_setpoint, strict=True) if s == kind] for kind in (1, 0)))
 
 
-def varied(tables: Tables, variations: list[Variation]) -> Tables:
+def varied(tables: Tables, variations: Iterable[Variation]) -> Tables:
     tables = dict(tables)
     for table, column, rows, values in variations:
         old = tables[table][column]
@@ -85,32 +85,6 @@ def varied(tables: Tables, variations: list[Variation]) -> Tables:
             values[:, rows] = part
         tables[table] = tables[table].with_columns(**{column: values})
     return tables
-
-
-def outages_as_scaling(inputs: Profiles, case: Case) -> Profiles:
-    """A load that is switched off is one scaled to zero, which needs no new model.
-
-    Not so a unit that holds a voltage. Nor in three phases where loads decide one, on a dead conductor or without an
-    earthing, or where the switching of other elements may lead to that.
-    """
-    tables, ac, islands = case.tables, case.model.ac, case.model.zero_sequence
-    setpoints, settings = list(inputs.setpoints), []
-    for setting in inputs.settings:
-        table, spec = tables[setting.table], SPECS[setting.table]
-        only_draws = spec.role in ("load", "generation") and "scaling" in spec.by_name and "vm_pu" not in spec.by_name
-        if not only_draws or not table.in_service[setting.rows].all():
-            settings.append(setting)
-            continue
-        own = [v for v in setpoints if (v.table, v.column) == (setting.table, "scaling")]
-        scaling = np.array(np.broadcast_to(varied(tables, own)[setting.table].scaling, (len(inputs.steps), len(table))))
-        scaling[:, setting.rows] *= setting.values
-        setpoints = [v for v in setpoints if (v.table, v.column) != (setting.table, "scaling")]
-        setpoints.append(Variation(setting.table, "scaling", np.arange(len(table)), scaling))
-    if ac.phases == 3 and len(settings) < len(inputs.settings):
-        is_switched = any(setting.column in SWITCHING for setting in settings)
-        if is_switched or len(islands.loose) or islands.has_no_earthing(np.arange(ac.size)).any():
-            return inputs
-    return Profiles(inputs.steps, setpoints, settings)
 
 
 def _variations(key: str, frame: pd.DataFrame, tables: Tables, findings: list[Finding]) -> Iterator[Variation]:

@@ -15,7 +15,7 @@ from pp_acdc.errors import Finding, warn_of
 from pp_acdc.options import given_options, read_options
 from pp_acdc.studies.batch.cases import Cases
 from pp_acdc.studies.batch.controllers import idle_controllers, run_controllers
-from pp_acdc.studies.batch.inputs import Profiles, outages_as_scaling, read_inputs
+from pp_acdc.studies.batch.inputs import Profiles, read_inputs
 from pp_acdc.studies.batch.outputs import BatchResult, Output, Record, read_outputs
 from pp_acdc.studies.batch.taps import run_tap_control, tap_changers
 from pp_acdc.studies.batch.unread import unread_inputs
@@ -59,7 +59,7 @@ def run_batch(
         if controlled:
             work = _with_controllers(cases, given, options, record)
         else:
-            work = _in_chunks(cases, outages_as_scaling(given, cases.own), executor, chunk_size, record)
+            work = _in_chunks(cases, given, executor, chunk_size, record)
         with progress_bar(len(given.steps), "step", progress) as bar:
             for finished in work:
                 bar.update(finished)
@@ -74,7 +74,7 @@ def _with_controllers(cases: Cases, inputs: Profiles, options: dict[str, Any], r
     net = copy.deepcopy(cases.net)
     checks_levels = given_options(net, options).get("check_each_level", True)
     if (changers := tap_changers(net, cases.own, inputs)) and checks_levels:
-        return run_tap_control(cases, outages_as_scaling(inputs, cases.own), changers, record)
+        return run_tap_control(cases, inputs, changers, record)
     return run_controllers(net, cases.own, inputs, options, record)
 
 

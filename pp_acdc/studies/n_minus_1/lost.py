@@ -1,6 +1,8 @@
 """The load and generation that an outage drops, and the converters that it trips."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +54,7 @@ class Served:
             buses=len(case.merged["bus"]) + len(case.merged["dc_bus"]),
             served_mw=np.nan_to_num(np.concatenate(set_mw) - dropped),
             dropped_mw=dropped,
-            tripped=frozenset(_tripped(case.model)),
+            tripped=frozenset(elements_of(case.model.tripped)),
             warnings=frozenset(warnings),
         )
 
@@ -65,12 +67,17 @@ class Served:
         dropped = _dropped_mw(case)
         return np.where(dropped == 0, 0, dropped - self.dropped_mw)
 
-    def aftermath(self, outage: Outage, model: Model, warnings: list[Finding]) -> Aftermath:
-        own = np.zeros(len(self.names), dtype=bool)
-        for table, index in outage.elements:
-            rows = np.flatnonzero(self.names.index == index)
-            own[rows[self.names.table[rows] == table]] = True
-        tripped = [element for element in _tripped(model) if element not in self.tripped]
+    def places_of(self, elements: Iterable[Element]) -> list[int]:
+        """Of those among these that can lose their supply."""
+        return [self._place[element] for element in dict.fromkeys(elements) if element[0] in self.names.tables]
+
+    @cached_property
+    def _place(self) -> dict[Element, int]:
+        return {element: place for place, element in enumerate(elements_of(self.names))}
+
+    def aftermath(self, outage: Outage, idle_links: list[Element], warnings: list[Finding]) -> Aftermath:
+        own = self.places_of(outage.elements)
+        tripped = [element for element in idle_links if element not in self.tripped]
         warnings = [finding for finding in warnings if finding not in self.warnings]
         explained = {(finding.table, index) for finding in warnings for index in finding.index}
         if unexplained := [element for element in tripped if element not in explained]:
@@ -97,6 +104,5 @@ def _dropped_mw(case: Case) -> Array:
     return np.concatenate(parts)
 
 
-def _tripped(model: Model) -> list[Element]:
-    names = model.tripped
+def elements_of(names: Names) -> list[Element]:
     return list(zip(names.table.tolist(), names.index.tolist(), strict=True))

@@ -1,12 +1,14 @@
 """The limits that an outage study monitors, along one axis: those of the buses first, and those on a size last."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pp_acdc.arrays import Array
+from pp_acdc.devices.base import Device
 from pp_acdc.equations.point import Point
+from pp_acdc.equations.switching import UNSWITCHED
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.model.limits import LOADING, VOLTAGE, Limit
@@ -20,6 +22,9 @@ class Readings(NamedTuple):
     highest: Array  # among the parts of each entry
     lowest: Array  # likewise, up to the first limit on a size
     dead: Array  # for each bus, the number of its phases that have no supply
+
+    def take(self, outages: Any) -> "Readings":
+        return Readings(*(values[outages] for values in self))
 
 
 class Monitor:
@@ -64,12 +69,24 @@ class Monitor:
         for name, number in self._chosen:
             limit = declared[name][number]
             parts = abs(limit.parts(point)) if limit.is_magnitude else limit.parts(point)
+            if limit.quantity != VOLTAGE:
+                parts = _without_idle_rows(model.devices[name], point, parts, model)
             highest.append(np.fmax.reduce(parts, axis=-2))
             if not limit.is_magnitude:
                 lowest.append(np.fmin.reduce(parts, axis=-2))
             if limit.quantity == VOLTAGE:
                 dead.append(np.isnan(parts).sum(axis=-2))
         return Readings(*(np.atleast_2d(np.concatenate(values, axis=-1)) for values in (highest, lowest, dead)))
+
+
+def _without_idle_rows(device: Device, point: Point, parts: Array, model: Model) -> Array:
+    """On the intact model, a row that is off or cut off still has values."""
+    if point.switching is UNSWITCHED:
+        return parts
+    if device.spec.role in ("load", "generation") and (buses := device.terminal_buses()).size:
+        is_cut_off = np.isnan(point.vm(model.ac.nodes(buses[0]), 0)).any(axis=-2, keepdims=True)
+        parts = np.where(is_cut_off, np.nan, parts)
+    return device.unless_off(point, parts, np.nan)
 
 
 def _is_of_interest(limit: Limit, point: Point) -> bool:

@@ -12,9 +12,9 @@ from pp_acdc.equations.point import Point
 from pp_acdc.errors import NetworkError, NotConverged
 from pp_acdc.options import Options, read_options
 from pp_acdc.studies.edits import Edit, edited
-from pp_acdc.studies.n_minus_1.branches import BranchOutages
-from pp_acdc.studies.n_minus_1.lost import Served
+from pp_acdc.studies.n_minus_1.lost import Served, elements_of
 from pp_acdc.studies.n_minus_1.monitor import Monitor
+from pp_acdc.studies.n_minus_1.on_one_model import OnOneModel
 from pp_acdc.studies.n_minus_1.outages import Outage, status_column
 from pp_acdc.studies.n_minus_1.violations import ViolationLog
 from pp_acdc.studies.power_flow import has_controllers, solve_net
@@ -40,10 +40,10 @@ def solve_outages(
     """
     left = dict(outages)
     with np.errstate(all="ignore"):
-        if case.options.phases == 1 and case.model.ac.size and not has_controllers(job.net, job.options):
-            with_buses = job.served.at_buses(job.served.served_mw)  # a part that is cut off loses all that it has
-            for numbers, point in BranchOutages(case.solver, case.s, intact or case.solve()).solve(outages):
-                log.add(job.monitor, numbers, job.monitor.read(case.model, point), with_buses)
+        if not has_controllers(job.net, job.options):
+            after_outage = read_options(job.net, job.after_outage, job.options.phases)
+            on_one_model = OnOneModel(job.monitor, job.served, after_outage, log)
+            for numbers in on_one_model.solve(case, intact or case.solve(), outages):
                 for number in numbers.tolist():
                     del left[number]
                 yield len(numbers)
@@ -68,9 +68,6 @@ def _alone(job: Job, intact: Case, number: int, outage: Outage, log: ViolationLo
         case = build_case(net, options, intact)
         points, of_controllers = case.solve(), ()
 
-    served, readings = job.served, job.monitor.read(case.model, points[-1])
-    lost = served.lost_mw(case)
-    log.add(job.monitor, np.array([number]), readings, served.at_buses(lost))
-    on_live_bus = np.flatnonzero((lost != 0) & (readings.dead <= job.monitor.intact.dead)[0, served.bus])
-    log.drop(number, on_live_bus, lost[on_live_bus])
-    log.aftermaths[number] = served.aftermath(outage, case.model, [*case.model.warnings, *of_controllers])
+    served, model = job.served, case.model
+    log.add_one(job.monitor, served, number, job.monitor.read(model, points[-1]), served.lost_mw(case))
+    log.aftermaths[number] = served.aftermath(outage, elements_of(model.tripped), [*model.warnings, *of_controllers])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, filled
-from pp_acdc.studies.n_minus_1.lost import Aftermath, load_and_generation
+from pp_acdc.studies.n_minus_1.lost import Aftermath, Served, load_and_generation
 from pp_acdc.studies.n_minus_1.monitor import Monitor, Readings
 
 NO_OUTAGE = -1  # the number of the intact net
@@ -68,9 +68,12 @@ class ViolationLog:
         self.highest.add(outages, readings.highest)
         self.negated_lowest.add(outages, -readings.lowest)
 
-    def drop(self, outage: int, places: Array, drawn_mw: Array) -> None:
+    def add_one(self, monitor: Monitor, served: Served, outage: int, readings: Readings, lost_mw: Array) -> None:
+        """`lost_mw` is what each served element no longer draws. On a bus that keeps its supply, it is DROPPED."""
+        self.add(monitor, np.array([outage]), readings, served.at_buses(lost_mw))
+        places = np.flatnonzero((lost_mw != 0) & (readings.dead <= monitor.intact.dead)[0, served.bus])
         number, kind, value = (np.full(len(places), cell) for cell in (outage, DROPPED, np.nan))
-        self.violations.append(Violations(number, kind, places, value, *load_and_generation(drawn_mw)))
+        self.violations.append(Violations(number, kind, places, value, *load_and_generation(lost_mw[places])))
 
     def fail(self, outage: int, reason: str) -> None:
         self.failures[outage] = reason

@@ -3,7 +3,6 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 
-import networkx as nx
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -11,16 +10,12 @@ import pytest
 from checks.marks import quick_only
 from checks.runs import both_runs, solve
 from checks.studies import assert_same_outages_as_in_series
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from nets.small import add_line, link, star
 from pandapower.contingency import run_contingency
 from pandapower.control import DiscreteTapControl
 
 import pp_acdc
 from pp_acdc.studies import tasks
-from pp_acdc.studies.n_minus_1.branches import LostBranches
-from pp_acdc.studies.n_minus_1.bridges import Bridges
 
 
 def rows_of(result, *columns):
@@ -128,37 +123,6 @@ def test_outages_on_the_intact_model_equal_single_runs(options):
     np.testing.assert_allclose(result.worst_voltage.loc["bus"][["min_vm_pu", "max_vm_pu"]].T, [lowest, highest], 2e-6)
     np.testing.assert_allclose(result.worst_loading.loading_percent, loading, 2e-6, 2e-6)
     assert rows_of(result.query("violation == 'unsupplied' and table == 'bus'"), "outage", "index") == dead
-
-
-@settings(max_examples=60)
-@given(st.lists(st.tuples(st.integers(0, 8), st.integers(0, 8)), min_size=1, max_size=12), st.sets(st.integers(0, 8)))
-def test_cuts_are_those_of_a_search(edges, sources):
-    ends, graph = np.array(edges).T, nx.MultiGraph(edges)
-    bridges = Bridges(9, ends, np.isin(range(9), list(sources)))
-    for edge, side in zip(edges, bridges.far_end(ends), strict=True):
-        graph.remove_edge(*edge)
-        assert (side >= 0) == bridges.splits(np.array([edge]).T) == (not nx.has_path(graph, *edge))
-        if side >= 0:
-            far, part = np.array([edge[side]]), nx.node_connected_component(graph, edge[side])
-            assert set(np.flatnonzero(bridges.cut_off(far))) == part and bridges.cuts_off_source(far) == bool(
-                part & sources
-            )
-        graph.add_edge(*edge)
-
-
-def test_the_change_of_the_jacobian_matches_differences():
-    random = np.random.default_rng(0)
-    lost = LostBranches(np.array([[[0, 2], [2, 1]]]), random.normal(size=(1, 2, 2, 4)).view(complex))
-    x = random.uniform(0.8, 1.2, 6)
-
-    def change_of_mismatch(x):
-        lost.add_mismatch(f := np.zeros((1, 6)), x[None])
-        return f[0]
-
-    change, slopes = lost.jacobian_update(x), np.zeros((6, 6))
-    np.add.at(slopes, (change.rows[0, :, None], change.columns[0]), change.values[0])
-    differences = [(change_of_mismatch(x + dx) - change_of_mismatch(x - dx)) / 2e-6 for dx in 1e-6 * np.eye(6)]
-    np.testing.assert_allclose(slopes, np.transpose(differences), atol=1e-8)
 
 
 def test_groups():

@@ -18,6 +18,7 @@ from pp_acdc.exchange.psse.windings import Windings, note_controls, ratio_column
 _ON_SYSTEM_BASE, _ON_OWN_BASE, _BY_LOAD_LOSS = 1, 2, 3  # CZ
 _BY_NO_LOAD_LOSS = 2  # CM
 _WINDING_OUT = np.array([4, 2, 3])[:, None]  # the STAT that takes out each winding alone
+_NEAR_ARM = 1e-7  # of the impedance, where it should be none; pandapower divides by it
 _LEAST_ARM_PU = 1e-7  # a star may have an arm of 0, which cannot be solved; 1,000 MVA drop 1e-6 pu across this
 
 
@@ -42,7 +43,7 @@ def _add_two_windings(case: Case, trafo: Records) -> None:
     y = _magnetising(case, trafo, windings)
     is_inductive = y.imag <= 0
     inside = y * is_inductive * windings.ratio[0] ** 2
-    on_hv = np.where(inside == 0, 0.5, 1.0 * (order[0] != 0))
+    on_hv = np.where(inside == 0, 0.5, np.where(order[0] == 0, _NEAR_ARM, 1 - _NEAR_ARM))
     case.add(
         "trafo",
         np.ones(len(trafo), dtype=bool),

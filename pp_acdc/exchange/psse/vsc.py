@@ -13,6 +13,7 @@ _OFF, _DC_VOLTAGE, _POWER = 0, 1, 2  # TYPE
 _AC_VOLTAGE, _POWER_FACTOR = 1, 2  # MODE
 _NO_LIMIT = 9999.0
 _DC_PER_AC_KV = 2.0  # for a DC bus whose voltage the file does not give; it affects no power
+_STATCOM_DC_PU = (0.9, 1.1)  # nothing else bounds that voltage in an optimal power flow
 _PASSES = 20  # each shrinks the error of the current by the share of the losses
 
 
@@ -107,7 +108,7 @@ def add_statcoms(case: Case) -> None:
     create.create_vscs(
         case.net,
         case.number[at],
-        create.create_dc_buses(case.net, len(facts), _DC_PER_AC_KV * case.kv[at], **labels),
+        create.create_dc_buses(case.net, len(facts), _DC_PER_AC_KV * case.kv[at], *_STATCOM_DC_PU, **labels),
         "vdc_vac",
         vm_pu=facts.positive("vset", 1.0, on),
         controlled_bus=case.remote(case.regulated(facts, "fcreg", at, on), at),

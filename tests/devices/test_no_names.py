@@ -18,7 +18,6 @@ EXCEPTIONS = {
     "convert/unused_columns.py": ({"vsc", "native_vsc"}, "the two kinds of row in net.vsc have each other's columns"),
     "studies/control/controls.py": ({"trafo", "trafo1ph", "shunt", "ext_grid"}, "each controller acts on its table"),
     "studies/control/regulator.py": ({"trafo1ph", "trafo", "gen"}, "likewise, with pandapower's keys for `recycle`"),
-    "studies/batch/taps.py": ({"ext_grid"}, "pandapower's tap controllers rest at the bus of an ext_grid"),
     "studies/text_columns.py": ({"line"}, "an imported source impedance is a line of the type 'source'"),
     "studies/n_minus_1/outages.py": ({"line"}, "such a line is no outage"),
 }

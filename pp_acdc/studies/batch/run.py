@@ -17,7 +17,8 @@ from pp_acdc.studies.batch.cases import Cases
 from pp_acdc.studies.batch.controllers import idle_controllers, run_controllers
 from pp_acdc.studies.batch.inputs import Profiles, read_inputs
 from pp_acdc.studies.batch.outputs import BatchResult, Output, Record, read_outputs
-from pp_acdc.studies.batch.taps import run_tap_control, tap_changers
+from pp_acdc.studies.batch.replicas import replicate
+from pp_acdc.studies.batch.taps import run_tap_control
 from pp_acdc.studies.batch.unread import unread_inputs
 from pp_acdc.studies.power_flow import has_controllers
 from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
@@ -71,11 +72,10 @@ def run_batch(
 
 
 def _with_controllers(cases: Cases, inputs: Profiles, options: dict[str, Any], record: Record) -> Iterator[int]:
-    net = copy.deepcopy(cases.net)
-    checks_levels = given_options(net, options).get("check_each_level", True)
-    if (changers := tap_changers(net, cases.own, inputs)) and checks_levels:
-        return run_tap_control(cases, inputs, changers, record)
-    return run_controllers(net, cases.own, inputs, options, record)
+    checks_levels = given_options(cases.net, options).get("check_each_level", True)
+    if replicas := replicate(cases.net, cases.own, inputs, checks_levels):
+        return run_tap_control(cases, inputs, replicas, record)
+    return run_controllers(copy.deepcopy(cases.net), cases.own, inputs, options, record)
 
 
 def _in_chunks(

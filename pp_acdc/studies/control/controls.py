@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, ClassVar, NamedTuple
+from functools import cached_property, reduce
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -18,31 +19,18 @@ from pandapower.control import (
 from pp_acdc.arrays import Array
 from pp_acdc.convert.catalogue import SPECS
 from pp_acdc.errors import Finding, NetworkError, list_indices, raise_if_any
+from pp_acdc.studies.control.laws import ContinuousLaw, DiscreteLaw, Law, ShuntLaw
+from pp_acdc.studies.control.measured import Cell, Read, cells_of
 from pp_acdc.studies.control.regulator import Regulator
 from pp_acdc.tables.side_tables import read_side_table
 
-# What a controller raises if its element, a result or a setting is not as it expects. pandapower raises UserWarning.
 _AT_REST = 1e-6  # MW, Mvar or pu
+# What a controller raises if its element, a result or a setting is not as it expects. pandapower raises UserWarning.
 _SLIPS = (LookupError, AttributeError, TypeError, ValueError, UserWarning)
 _RECENT_ROUNDS = 6  # enough to see a tap go back and forth
+_TYPICAL_STEP_PU = 0.01  # for a controller that knows only the sign of its step
 
 Position = tuple[float, ...]  # of each tap or shunt that a controller moves
-
-
-class Band(NamedTuple):
-    """The voltages with which a controller is content, and its end stops. Each is one number, or one for each row."""
-
-    lower: Any
-    upper: Any
-    min_position: Any
-    max_position: Any
-
-    def side(self, voltage: Array) -> Array:
-        """−1 below the band and +1 above it; 0 within it, and without supply."""
-        return (voltage > self.upper) * 1 - (voltage < self.lower)
-
-    def is_at_end(self, position: Array) -> Array:
-        return (position <= self.min_position) | (position >= self.max_position)
 
 
 class NetController:
@@ -114,25 +102,38 @@ class VoltageController(NetController):
     """It moves taps or a shunt's steps, until a voltage is within its band or they are at their end stop."""
 
     column: ClassVar[str] = "tap_pos"
+    law_columns: ClassVar[set[tuple[str, str]]] = set()  # those that its laws depend on, and that a batch can vary
     table: str
     rows: list[Any]
+    laws: list[Law]  # for each row
 
     def __str__(self) -> str:
         kind = type(self.controller).__name__
         return f"controller {self.index} ({kind} of {self.table} {list_indices(self.rows)})"
 
-    def voltages(self) -> Array:
-        """What it measures for each row; NaN where that has no supply, or the row is out of service."""
+    def is_standard(self) -> bool:
+        """Whether its laws tell all that it does. A subclass may do anything."""
         raise NotImplementedError
 
-    def band(self) -> Band:
+    def measure(self, read: Read) -> list[Array]:
+        """The voltage for each row; NaN where that has no supply, or the row is out of service."""
         raise NotImplementedError
 
-    def end_stops(self) -> tuple[Any, Any]:
-        return self._cells("tap_min"), self._cells("tap_max")
+    def gangs(self) -> list[list[Cell]]:
+        """For each row, the cells that take its move, with its own first."""
+        return [[(self.table, self.column, row)] for row in self.rows]
 
-    def at_end_stop(self, row: Any) -> Finding:
-        return Finding(self.table, (row,), self.column, f"{self} is at its end stop, with the voltage outside its band")
+    def waits_for(self, other: NetController) -> bool:
+        return False
+
+    def cautions(self, read: Read, voltages: list[Array]) -> Iterator[tuple[Finding, Array]]:
+        """Each warning that it may end with, and whether it applies."""
+        message = f"{self} is at its end stop, with the voltage outside its band"
+        for row, law, voltage in zip(self.rows, self.laws, voltages, strict=True):
+            position = read(self.table, self.column, row)
+            is_at_end = (position <= law.min_position) | (position >= law.max_position)
+            is_outside = (voltage < law.lower) | (voltage > law.upper)
+            yield Finding(self.table, (row,), self.column, message), is_at_end & is_outside
 
     def why_unsettled(self, history: Sequence[Position]) -> str:
         recent = np.array(history[-_RECENT_ROUNDS:], dtype=float).reshape(-1, len(self.rows))
@@ -146,8 +147,9 @@ class VoltageController(NetController):
         return f"{self} is still moving; raise max_iter"
 
     def _move(self) -> bool:
-        blind, before = np.isnan(self.voltages()), self._cells(self.column)
-        if blind.all():
+        voltages, before = np.array(self.measure(cells_of(self.net))), self._cells(self.column)
+        blind = np.isnan(voltages)
+        if blind.any() and all(map(Law.is_content, self.laws, voltages, before)):  # pandapower would wait for those
             return False
         raise_if_any(self.defects)
         self.history.append(tuple(before))
@@ -157,11 +159,8 @@ class VoltageController(NetController):
         return True
 
     def _cautions(self) -> list[Finding]:
-        band = self.band()
-        stuck = band.is_at_end(self._cells(self.column))
-        if stuck.any():
-            stuck &= band.side(self.voltages()) != 0
-        return [self.at_end_stop(row) for row, is_stuck in zip(self.rows, stuck, strict=True) if is_stuck]
+        read = cells_of(self.net)
+        return [finding for finding, applies in self.cautions(read, self.measure(read)) if applies]
 
     def _require_rows(self, table: str, rows: Sequence[Any]) -> None:
         if lacking := tuple(row for row in rows if row not in self.net[table].index):
@@ -179,9 +178,6 @@ class VoltageController(NetController):
         values = [None if cells is None else cells.at[row] for row in self.rows]
         return np.array([np.nan if pd.isna(value) else value for value in values], dtype=dtype)
 
-    def _bus_voltages(self, buses: Array) -> Array:
-        return self.net.res_bus.vm_pu.loc[buses].to_numpy(dtype=float)
-
 
 class TapController(VoltageController):
     """pandapower's discrete and continuous controllers of `trafo` and `trafo3w`."""
@@ -195,21 +191,57 @@ class TapController(VoltageController):
             if not np.isin(self._cells("tap_side", object), self._sides()).all():
                 raise_if_any(self.defects)  # pandapower cannot even set it up
             self.controller.initialize_control(self.net)
-            self.controller.nothing_to_do(self.net)  # which fills its `controlled`
-            if not np.isfinite(np.hstack(self.band()[:2]).astype(float)).all():
+            self.laws = list(self._laws())
+            if not np.isfinite([(law.lower, law.upper) for law in self.laws]).all():
                 raise NetworkError([Finding("controller", (self.index,), "", f"{self} needs numbers for its band")])
 
-    def voltages(self) -> Array:
-        return np.where(self.controller.controlled, self._bus_voltages(self._buses()), np.nan)
+    def is_standard(self) -> bool:
+        return type(self.controller) in (DiscreteTapControl, ContinuousTapControl)
 
-    def band(self) -> Band:
+    def measure(self, read: Read) -> list[Array]:
+        return [
+            np.where(is_controlled, read("res_bus", "vm_pu", bus), np.nan)
+            for bus, is_controlled, _ in self._status(read)
+        ]
+
+    def cautions(self, read: Read, voltages: list[Array]) -> Iterator[tuple[Finding, Array]]:
+        yield from super().cautions(read, voltages)
+        for row, (_, _, is_overruled) in zip(self.rows, self._status(read), strict=True):
+            yield Finding(self.table, (row,), "", f"{self} does nothing: an ext_grid holds its bus"), is_overruled
+
+    def _status(self, read: Read) -> Iterator[tuple[int, Array, Array]]:
+        """For each row its bus, whether it controls that, and whether an ext_grid does so in its place."""
+        for row, (bus, grids) in zip(self.rows, self._grids_at_buses, strict=True):
+            in_service = np.asarray(read(self.table, "in_service", row), dtype=bool)
+            is_held = reduce(np.logical_or, (read("ext_grid", "in_service", grid) for grid in grids), np.False_)
+            yield bus, in_service & ~is_held, in_service & is_held
+
+    @cached_property
+    def _grids_at_buses(self) -> list[tuple[int, list[Any]]]:
+        grids = self.net.ext_grid
+        return [(bus, grids.index[grids.bus.to_numpy() == bus].tolist()) for bus in self._buses().tolist()]
+
+    def _laws(self) -> Iterator[Law]:
         control = self.controller
+        raising = -control.tap_side_coeff * control.tap_sign
+        step_pu = np.asarray(control.tap_step_percent, dtype=float) / 100
+        settings = {"slope": raising * np.where(abs(step_pu) > 0, abs(step_pu), _TYPICAL_STEP_PU)}
         if isinstance(control, DiscreteTapControl):
-            return Band(control.vm_lower_pu, control.vm_upper_pu, *self.end_stops())
-        return Band(control.vm_set_pu / (1 + control.tol), control.vm_set_pu / (1 - control.tol), *self.end_stops())
+            law: type[Law] = DiscreteLaw
+            settings |= {"lower": control.vm_lower_pu, "upper": control.vm_upper_pu}
+        else:
+            law = ContinuousLaw
+            settings |= {"lower": control.vm_set_pu / (1 + control.tol), "upper": control.vm_set_pu / (1 - control.tol)}
+            with np.errstate(divide="ignore"):  # a step of 0 is among its defects
+                settings |= {"target": control.vm_set_pu, "gain": raising / (step_pu * control.t_nom)}
+        settings["min_position"], settings["max_position"] = self._end_stops()
+        columns = [np.broadcast_to(np.asarray(value, dtype=float), len(self.rows)) for value in settings.values()]
+        return (law(**dict(zip(settings, values, strict=True))) for values in np.transpose(columns).tolist())
 
-    def end_stops(self) -> tuple[Any, Any]:
-        return super().end_stops() if getattr(self.controller, "check_tap_bounds", True) else (-np.inf, np.inf)
+    def _end_stops(self) -> tuple[Any, Any]:
+        if getattr(self.controller, "check_tap_bounds", True):
+            return self._cells("tap_min"), self._cells("tap_max")
+        return -np.inf, np.inf
 
     def _buses(self) -> Array:
         return self._cells(f"{self.controller.side}_bus", int)
@@ -220,11 +252,10 @@ class TapController(VoltageController):
     def _defects(self) -> list[Finding]:
         by_steps = self._cells("tap_dependency_table") != 1
         has_ratio = np.isin(self._cells("tap_changer_type", object), ("Ratio", "Symmetrical"))
-        grids = self.net.ext_grid.bus[self.net.ext_grid.in_service.astype(bool)]
         blank = {
             "tap_pos": np.isnan(self._cells("tap_pos")),
-            "tap_min": np.isnan(self.end_stops()[0]),
-            "tap_max": np.isnan(self.end_stops()[1]),
+            "tap_min": np.isnan(self._end_stops()[0]),
+            "tap_max": np.isnan(self._end_stops()[1]),
             "tap_neutral": by_steps & np.isnan(self._cells("tap_neutral")),
             "tap_step_percent": by_steps & (np.nan_to_num(self._cells("tap_step_percent")) == 0),
         }
@@ -234,37 +265,42 @@ class TapController(VoltageController):
             ("tap_changer_type", by_steps & ~has_ratio, "needs a tap that moves the ratio, such as the type 'Ratio'"),
         ]
         in_service, labels = self._cells("in_service", bool), np.array(self.rows)
-        self._overruled = labels[in_service & np.isin(self._buses(), grids)].tolist()
         found = [(column, tuple(labels[rows & in_service].tolist()), text) for column, rows, text in faults]
         return [Finding(self.table, rows, column, f"{self} {text}") for column, rows, text in found if rows]
-
-    def _cautions(self) -> list[Finding]:
-        idle = Finding(self.table, tuple(self._overruled), "", f"{self} does nothing: an ext_grid holds its bus")
-        return super()._cautions() + ([idle] if self._overruled else [])
 
 
 class ShuntController(VoltageController):
     column = "step"
+    law_columns: ClassVar = {("shunt", "q_mvar")}
     table = "shunt"
 
     def start(self) -> None:
         with self._blamed():
-            self.rows = [self.controller.shunt_index]
+            control = self.controller
+            self.rows = [control.shunt_index]
             self._require_rows("shunt", self.rows)
             self._refuse_own_control("step_control")
-            self._require_rows("bus", [self.controller.controlled_bus])
-            self.controller.step = self.net.shunt.step.at[self.rows[0]]  # it tells its end stop by this copy
+            self._require_rows("bus", [control.controlled_bus])
+            control.step = self.net.shunt.step.at[self.rows[0]]  # it tells its end stop by this copy
+            q_mvar = self.net.shunt.q_mvar.at[self.rows[0]]
+            law = ShuntLaw(
+                lower=float(control.vm_set_pu - control.tol),
+                upper=float(control.vm_set_pu + control.tol),
+                min_position=float(getattr(control, "step_min", -np.inf)),
+                max_position=float(getattr(control, "step_max", np.inf)),
+                slope=_TYPICAL_STEP_PU if q_mvar < 0 else -_TYPICAL_STEP_PU,
+                increment=float(control.increment) if q_mvar else 0,
+            )
+            self.laws = [law]
         super().start()
 
-    def voltages(self) -> Array:
-        return np.where(
-            self._cells("in_service", bool), self._bus_voltages(np.array([self.controller.controlled_bus])), np.nan
-        )
-
-    def band(self) -> Band:
+    def is_standard(self) -> bool:
         control = self.controller
-        end_stops = getattr(control, "step_min", -np.inf), getattr(control, "step_max", np.inf)
-        return Band(control.vm_set_pu - control.tol, control.vm_set_pu + control.tol, *end_stops)
+        return type(control) is DiscreteShuntController and control.check_step_bounds and not control.reset_at_init
+
+    def measure(self, read: Read) -> list[Array]:
+        vm_pu = read("res_bus", "vm_pu", self.controller.controlled_bus)
+        return [np.where(read("shunt", "in_service", self.rows[0]), vm_pu, np.nan)]
 
 
 class RegulatorController(VoltageController):
@@ -273,19 +309,27 @@ class RegulatorController(VoltageController):
     def start(self) -> None:
         self.rows = self.controller.element_index[:1]  # the others follow this one
         super().start()
+        with self._blamed():
+            self.laws = [self.controller.law(self.net)]
 
-    def voltages(self) -> Array:
-        return np.array([self.controller.measure(self.net)])
+    def is_standard(self) -> bool:
+        return type(self.controller) is Regulator
 
-    def band(self) -> Band:
-        control = self.controller
-        return Band(control.set_v - control.band_v / 2, control.set_v + control.band_v / 2, *self.end_stops())
+    def measure(self, read: Read) -> list[Array]:
+        return [self.controller.read_relay(read)]
 
-    def _cautions(self) -> list[Finding]:
-        if self.controller.bus is not None and self.controller.is_energised(self.net) and np.isnan(self.voltages()[0]):
+    def gangs(self) -> list[list[Cell]]:
+        return [[(self.table, self.column, core) for core in self.controller.element_index]]
+
+    def waits_for(self, other: NetController) -> bool:
+        return self.controller.waits_for(other.controller)
+
+    def cautions(self, read: Read, voltages: list[Array]) -> Iterator[tuple[Finding, Array]]:
+        yield from super().cautions(read, voltages)
+        if self.controller.bus is not None:
             message = f"{self} does nothing: what it measures at bus {self.controller.bus} has no supply"
-            return [Finding(self.table, tuple(self.rows), "", message)]
-        return super()._cautions()
+            is_blind = (self.controller.coil_kv(read) > 0) & np.isnan(voltages[0])
+            yield Finding(self.table, tuple(self.rows), "", message), is_blind
 
 
 def read_controls(net: pandapowerNet) -> list[NetController]:

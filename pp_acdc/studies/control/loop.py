@@ -1,8 +1,9 @@
 """The loop of `net.controller`: they act on the tables and results, as in pandapower, until all are content."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,27 +12,52 @@ from pandapower.auxiliary import ControllerNotConverged
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, NetworkError, NotConverged
-from pp_acdc.studies.control.controls import NetController, read_controls
+from pp_acdc.studies.control.controls import NetController, Position, read_controls
+
+_Control = TypeVar("_Control", bound=NetController)
 
 
 class ControlNotSettled(NotConverged, ControllerNotConverged):
     """The controllers still acted after `max_iter` rounds. The message names them."""
 
 
-def not_settled(max_iter: int, reasons: Iterable[str]) -> str:
-    return f"The controllers have not settled in {max_iter:g} rounds (max_iter): {'. Also '.join(reasons)}."
+class Actor(Protocol):
+    """What the loop needs of a controller."""
+
+    index: Any
+    history: list[Position]
+
+    def start_level(self) -> None: ...
+
+    def act(self) -> bool: ...
+
+    def why_unsettled(self, history: Sequence[Position]) -> str: ...
 
 
 def settle(net: pandapowerNet, power_flow: Callable[[], None], max_iter: int, check_each_level: bool) -> list[Finding]:
     """Run the controllers, the lowest level first. Returns what the user is to be warned of."""
     controls = read_controls(net)
-    levels, cautions = by_level(net, controls), []
+    levels = by_level(net, controls)
     for control in (control for level in levels for control in level):
         control.start()
     is_solved = any(net.controller.initial_run.at[control.index] for control in controls)
     if is_solved:
         power_flow()
+    cautions = run_levels(levels, power_flow, is_solved, max_iter, check_each_level)
+    return list(
+        dict.fromkeys(cautions + [found for level in levels for control in level for found in control.finish()])
+    )
 
+
+def run_levels(
+    levels: Sequence[Sequence[Actor]],
+    power_flow: Callable[[], None],
+    is_solved: bool,
+    max_iter: int,
+    check_each_level: bool,
+) -> list[Finding]:
+    """In each round, all the controllers of a level act on one power flow. Returns the levels that were let pass."""
+    cautions = []
     for level in levels:
         for control in level:
             control.start_level()
@@ -44,16 +70,15 @@ def settle(net: pandapowerNet, power_flow: Callable[[], None], max_iter: int, ch
             is_solved = True
             rounds += bool(acting)
         else:
-            message = not_settled(max_iter, (control.why_unsettled(control.history) for control in acting))
+            reasons = ". Also ".join(control.why_unsettled(control.history) for control in acting)
+            message = f"The controllers have not settled in {max_iter:g} rounds (max_iter): {reasons}."
             if check_each_level or level is levels[-1]:
                 raise ControlNotSettled(message)
             cautions.append(Finding("controller", tuple(control.index for control in acting), "", message))
-    return list(
-        dict.fromkeys(cautions + [found for level in levels for control in level for found in control.finish()])
-    )
+    return cautions
 
 
-def by_level(net: pandapowerNet, controls: list[NetController]) -> list[list[NetController]]:
+def by_level(net: pandapowerNet, controls: list[_Control]) -> list[list[_Control]]:
     """The controls of each level, in their order. One may stand in several levels."""
     levels: dict[NetController, Array] = {}
     order: dict[NetController, Array] = {}

@@ -4,7 +4,7 @@ A voltage is the positive sequence, a power the sum over the conductors, and a c
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,7 +19,15 @@ from pp_acdc.equations.sequences import POSITIVE, SEQUENCES
 from pp_acdc.model import Model
 from pp_acdc.tables.conductors import PHASES
 
+Cell = tuple[str, str, Any]  # table, column and index
+Read = Callable[[str, str, Any], Any]  # a cell of the inputs or results; in a batch it may have a value for each step
+
 _OF_PHASE_A = re.compile(r"(pl?|ql?|i|vm)_a(_.+)")
+
+
+def cells_of(net: pandapowerNet) -> Read:
+    """A column that the table lacks is NaN."""
+    return lambda table, column, row: net[table].at[row, column] if column in net[table] else np.nan
 
 
 def bus_voltage_columns(phases: int) -> set[str]:
@@ -28,11 +36,12 @@ def bus_voltage_columns(phases: int) -> set[str]:
     return {"vm_pu"} if phases == 1 else {column.format(phase) for column in columns for phase in PHASES}
 
 
-def bus_voltage(columns: Mapping[str, Any], model: Model) -> Array:
+def bus_voltage(columns: Mapping[str, Any], model: Model, buses: int | slice = slice(None)) -> Array:
     """The size of each bus's voltage. With fewer than three supplied phases it is their mean, to the neutral."""
+    columns = {name: columns[name][..., buses] for name in bus_voltage_columns(model.phases)}
     if model.phases == 1:
         return columns["vm_pu"]
-    supplied = model.device(Bus).is_supplied[: model.phases]
+    supplied = model.device(Bus).is_supplied[: model.phases, buses]
     total = sum(np.where(live, columns[f"vm_{phase}n_pu"], 0) for phase, live in zip(PHASES, supplied, strict=True))
     count = np.where(supplied.any(axis=0), supplied.sum(axis=0), np.nan)
     return np.where(supplied.all(axis=0), abs(_positive_sequence(columns, "")), total / count)

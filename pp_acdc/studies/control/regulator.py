@@ -11,9 +11,10 @@ from pandapower.control.basic_controller import Controller
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, raise_if_any
 from pp_acdc.results.columns import SQRT3
+from pp_acdc.studies.control.laws import RegulatorLaw
+from pp_acdc.studies.control.measured import Read, cells_of
 from pp_acdc.tables.conductors import PHASES, parse_conductors
 
-_SHARE_OF_STEPS = 0.7  # of those that seem needed, as in OpenDSS, so that a regulator does not overshoot its band
 _LEAST_PU = 0.25  # less is only what live conductors induce in a dead one
 _POSITIVE = ("set_v", "band_v", "pt_ratio", "ct_rating_a")
 
@@ -68,18 +69,26 @@ class Regulator(Controller):
         amperes = -1e3 * np.conj(drawn_mva) / u_kv
         return abs(1e3 * u_kv / self.pt_ratio - complex(self.r_v, self.x_v) * amperes / self.ct_rating_a)
 
-    def next_tap(self, net: pandapowerNet, relay_v: Array, tap_pos: Array) -> Array:
-        """The position to move to: the present one within the band, at a limit, or without supply."""
-        core = self.element_index[0]
-
+    def law(self, net: pandapowerNet) -> RegulatorLaw:
         def cell(column: str) -> Any:
-            return net.trafo1ph.at[core, column]
+            return net.trafo1ph.at[self.element_index[0], column]
 
         step_v = 10 * cell(f"vn_{self.side}_kv") * cell("tap_step_percent") / self.pt_ratio
-        wanted = (self.set_v - relay_v) / step_v * (1 if cell("tap_side") == self.side else -1)
-        steps = np.sign(wanted) * np.maximum(np.trunc(_SHARE_OF_STEPS * np.round(abs(wanted))), 1)
-        moved = np.clip(tap_pos + steps, cell("tap_min"), cell("tap_max"))
-        return np.where(abs(relay_v - self.set_v) > self.band_v / 2, moved, tap_pos)
+        return RegulatorLaw(
+            lower=self.set_v - self.band_v / 2,
+            upper=self.set_v + self.band_v / 2,
+            min_position=float(cell("tap_min")),
+            max_position=float(cell("tap_max")),
+            slope=step_v if cell("tap_side") == self.side else -step_v,
+        )
+
+    def next_tap(self, net: pandapowerNet, relay_v: Array, tap_pos: Array) -> Array:
+        """The position to move to: the present one within the band, at a limit, or without supply."""
+        with np.errstate(all="ignore"):
+            return np.vectorize(self.law(net).moved, otypes=[float])(relay_v, tap_pos)
+
+    def waits_for(self, other: Any) -> bool:
+        return isinstance(other, Regulator) and other.delay_s < self.delay_s
 
     def initialize_control(self, net: pandapowerNet) -> None:
         raise_if_any(self._findings(net))
@@ -89,42 +98,52 @@ class Regulator(Controller):
 
     def control_step(self, net: pandapowerNet) -> None:
         others = net.controller.object[net.controller.in_service.astype(bool)]
-        faster = [other for other in others if isinstance(other, Regulator) and other.delay_s < self.delay_s]
-        if all(other.is_converged(net) for other in faster):
+        if all(other.is_converged(net) for other in others if self.waits_for(other)):
             net.trafo1ph.loc[self.element_index, "tap_pos"] = self._wanted_tap(net)
 
     def is_energised(self, net: pandapowerNet) -> bool:
-        core = self.element_index[0]
-        return bool(net.trafo1ph.at[core, "in_service"] and net.res_trafo1ph_3ph.at[core, f"u_{self.side}_kv"] > 0)
+        return bool(self.coil_kv(cells_of(net)) > 0)
 
     def measure(self, net: pandapowerNet) -> float:
         """The relay's voltage in the last three-phase run; NaN without supply."""
-        if not self.is_energised(net):
-            return np.nan
-        result, core = net.res_trafo1ph_3ph, self.element_index[0]
-        u_kv = result.at[core, f"u_{self.side}_kv"] if self.bus is None else self._remote_kv(net)
-        rated_kv = net.trafo1ph.at[core, f"vn_{self.side}_kv"] if self.bus is None else net.bus.vn_kv[self.bus] / SQRT3
-        if not u_kv > _LEAST_PU * rated_kv:
-            return np.nan
-        drawn_mva = complex(result.at[core, f"p_{self.side}_mw"], result.at[core, f"q_{self.side}_mvar"])
-        return float(self.relay_voltage(np.asarray(u_kv), np.asarray(drawn_mva)))
+        return float(self.read_relay(cells_of(net)))
+
+    def coil_kv(self, read: Read) -> Array:
+        """NaN while the core is out of service."""
+        core = self.element_index[0]
+        in_service = read("trafo1ph", "in_service", core)
+        if not np.any(in_service):  # then the run may be a balanced one
+            return np.array(np.nan)
+        return np.where(in_service, read("res_trafo1ph_3ph", f"u_{self.side}_kv", core), np.nan)
+
+    def read_relay(self, read: Read) -> Array:
+        """As `measure`, for one step or many."""
+        core, u_kv = self.element_index[0], self.coil_kv(read)
+        if not (u_kv > 0).any():
+            return np.array(np.nan)
+        if self.bus is None:
+            rated_kv = read("trafo1ph", f"vn_{self.side}_kv", core)
+        else:
+            rated_kv = read("bus", "vn_kv", self.bus) / SQRT3
+            u_kv = np.where(u_kv > 0, self._remote_pu(read) * rated_kv, np.nan)
+        p_mw = read("res_trafo1ph_3ph", f"p_{self.side}_mw", core)
+        q_mvar = read("res_trafo1ph_3ph", f"q_{self.side}_mvar", core)
+        with np.errstate(invalid="ignore"):
+            return self.relay_voltage(np.where(u_kv > _LEAST_PU * rated_kv, u_kv, np.nan), p_mw + 1j * q_mvar)
 
     def _wanted_tap(self, net: pandapowerNet) -> float:
         tap_pos = net.trafo1ph.at[self.element_index[0], "tap_pos"]
         return float(self.next_tap(net, np.asarray(self.measure(net)), tap_pos))
 
-    def _remote_kv(self, net: pandapowerNet) -> float:
-        result = net.res_bus_3ph.loc[self.bus]
-        conductors = self.bus_phases or net.trafo1ph.at[self.element_index[0], f"{self.side}_phases"]
+    def _remote_pu(self, read: Read) -> Array:
+        def potential(letter: str) -> Array:
+            size, angle = (read("res_bus_3ph", name, self.bus) for name in (f"vm_{letter}_pu", f"va_{letter}_degree"))
+            is_earth = np.isnan(size) & (letter in "ng")  # a bus without a neutral returns by earth
+            return np.where(is_earth, 0, size * np.exp(1j * np.radians(angle)))
 
-        def potential(letter: str) -> complex:
-            size = result.get(f"vm_{letter}_pu", np.nan)
-            if letter in "ng" and np.isnan(size):  # a bus without a neutral returns by earth
-                return 0
-            return size * np.exp(1j * np.radians(result[f"va_{letter}_degree"]))
-
+        conductors = self.bus_phases or read("trafo1ph", f"{self.side}_phases", self.element_index[0])
         start, end = map(potential, parse_conductors(conductors).ljust(2, "g"))
-        return abs(start - end) * net.bus.vn_kv[self.bus] / SQRT3
+        return abs(start - end)
 
     def _findings(self, net: pandapowerNet) -> list[Finding]:
         cores = tuple(self.element_index)

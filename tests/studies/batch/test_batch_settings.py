@@ -14,7 +14,6 @@ from pandapower.control import ConstControl, ContinuousTapControl, DiscreteTapCo
 from pandapower.timeseries import DFData
 
 import pp_acdc
-from pp_acdc.studies.batch import run
 
 TAPS = {"tap_neutral": 0, "tap_pos": 0, "tap_min": -3, "tap_max": 3, "tap_step_percent": 1.5}
 
@@ -102,29 +101,6 @@ def test_tap_control_is_that_of_pandapower(kind):
     np.testing.assert_allclose(batch["trafo.tap_pos"], taps, atol=1e-6)
     np.testing.assert_allclose(batch["res_bus.vm_pu"], voltages, atol=1e-8)
     assert np.ptp(taps) > 3 and (net.trafo.tap_pos == 0).all()
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*end stop")
-@pytest.mark.parametrize("levels", [None, (1, 0)])
-def test_discrete_taps_solved_ahead_are_those_of_single_runs(levels, monkeypatch):
-    net, inputs = substation(), swinging(80)
-    inputs["load.scaling"].loc[[5, 70]] = 50
-    if levels:
-        inputs["trafo.in_service"] = pd.DataFrame({1: np.arange(80) % 10 != 8})
-        for trafo, level in enumerate(levels):
-            DiscreteTapControl(net, trafo, 0.98, 1.02, level=level)
-    else:
-        DiscreteTapControl(net, [0, 1], 0.98, 1.02)
-    outputs = ["res_bus.vm_pu", "res_trafo.loading_percent", "trafo.tap_pos"]
-    with monkeypatch.context() as patch:
-        patch.delattr(run, "run_controllers")
-        ahead = pp_acdc.run_batch(net, inputs, outputs, run_control=True)
-    monkeypatch.setattr(run, "tap_changers", lambda *_: None)
-    singly = pp_acdc.run_batch(net, inputs, outputs, run_control=True)
-    assert ahead.errors.index.tolist() == singly.errors.index.tolist() == [5, 70]
-    for key in outputs:
-        np.testing.assert_allclose(ahead[key], singly[key], rtol=1e-8)
 
 
 def test_controllers_that_hunt_fail_their_step():

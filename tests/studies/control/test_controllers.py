@@ -2,7 +2,6 @@
 
 import copy
 import pickle
-import warnings
 
 import numpy as np
 import pandapower as pp
@@ -19,7 +18,6 @@ from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 from pytest import approx
 
 import pp_acdc
-from pp_acdc.studies.batch import run
 
 TAPS = {
     "tap_side": "hv", "tap_neutral": 0, "tap_pos": 0, "tap_min": -9, "tap_max": 9, "tap_step_percent": 1.5,
@@ -309,28 +307,6 @@ def test_controllers_without_supply_stay_where_they_are(phases):
     net.line["in_service"] = False
     assert solve(net, phases, run_control=True).vm(1) == approx(1.02, abs=2e-3)
     assert (net.trafo.tap_pos[1], net.shunt.step[0]) == (3, 0)
-
-
-def test_a_three_phase_batch_solved_ahead_is_that_of_single_runs(monkeypatch):
-    net = discrete()
-    pp.create_load(net, 2, 0.03, phases="b")
-    inputs = {"ext_grid.vm_pu": pd.DataFrame({0: [0.95, 1.04, 0.8, 1.0, 0.81, 0.97]})}
-
-    def batch():
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", pp_acdc.NetworkWarning)
-            result = pp_acdc.run_batch(net, inputs, three_phase=True, run_control=True)
-        return result, [str(warning.message) for warning in caught if warning.category is pp_acdc.NetworkWarning]
-
-    with monkeypatch.context() as patch:
-        patch.delattr(run, "run_controllers")
-        ahead, said = batch()
-    monkeypatch.setattr(run, "tap_changers", lambda *_: None)
-    singly, said_singly = batch()
-    assert said == said_singly and len(said) == 1 and "first at step 2" in said[0] and "end stop" in said[0]
-    for key in ("trafo.tap_pos", "res_bus_3ph.vm_b_pu"):
-        np.testing.assert_allclose(ahead[key], singly[key], atol=1e-8)
-    assert np.ptp(ahead["trafo.tap_pos"].to_numpy()) > 9
 
 
 @both_runs

@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.control.basic_controller import Controller
 
@@ -17,6 +18,7 @@ from pp_acdc.tables.conductors import PHASES, parse_conductors
 
 _LEAST_PU = 0.25  # less is only what live conductors induce in a dead one
 _POSITIVE = ("set_v", "band_v", "pt_ratio", "ct_rating_a")
+_TAP_COLUMNS = ("tap_pos", "tap_min", "tap_max", "tap_step_percent")
 
 
 class Regulator(Controller):
@@ -147,10 +149,11 @@ class Regulator(Controller):
 
     def _findings(self, net: pandapowerNet) -> list[Finding]:
         cores = tuple(self.element_index)
-        if "trafo1ph" not in net or not cores or not set(cores) <= set(net.trafo1ph.index):
+        if "trafo1ph" not in net or not cores or not all(core in net.trafo1ph.index for core in cores):
             return [Finding("trafo1ph", cores, "", "a regulator names it, but it is not an index in net.trafo1ph")]
-        taps = net.trafo1ph.reindex(index=cores, columns=["tap_pos", "tap_min", "tap_max", "tap_step_percent"])
-        found = [Finding("trafo1ph", cores, name, "a regulator needs it") for name in taps if taps[name].isna().any()]
+        read = cells_of(net)
+        blank = [name for name in _TAP_COLUMNS if any(pd.isna(read("trafo1ph", name, core)) for core in cores)]
+        found = [Finding("trafo1ph", cores, name, "a regulator needs it") for name in blank]
         problems = self._problems(net).items()
         return found + [Finding("regulator of trafo1ph", cores, name, problem) for name, problem in problems]
 

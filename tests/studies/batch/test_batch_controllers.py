@@ -97,20 +97,14 @@ def test_a_step_that_fails_leaves_the_taps_and_no_warning():
     assert len(said) == 1 and "first at step 0: controller 1" in said[0]
 
 
-def test_a_warning_is_of_the_step_that_ends_with_it():
-    """The converter passes its rating at the first taps in step 1, but at the settled ones only in step 3."""
+def test_a_warning_is_of_the_first_step_that_ends_with_it():
+    """The SVC is beyond its range on the way to the taps in step 0, but at the settled ones first in step 3."""
     net = cascade()
-    pp_acdc.create_vscs(
-        net, [2, 3], [pp_acdc.create_dc_bus(net, 40)] * 2, ["vdc_q", "p_q"], p_mw=[0, 1], x_ohm=2, max_i_ka=[1, 0.03]
-    )
-    DiscreteTapControl(net, 0, 1.03, 1.05)
-    inputs = {
-        "vsc.p_mw": pd.DataFrame({1: [0.5, 1.02, 0.5, 1.2, 1.3]}),
-        "load.in_service": pd.DataFrame({0: [True] * 5}),
-        "trafo.in_service": pd.DataFrame({2: [True, True, False, True, True]}),
-    }
-    _, said = as_single_runs(net, inputs)
-    assert any("first at step 2: unsupplied" in message for message in said)
+    net.trafo.loc[0, "tap_pos"] = 4
+    pp.create_svc(net, 3, 20, -40, 1.0, 130)
+    DiscreteTapControl(net, 0, 0.99, 1.01)
+    _, said = as_single_runs(net, {"ext_grid.vm_pu": pd.DataFrame({0: [1, 1, 1, 0.85, 0.85]})})
+    assert said[0].startswith("svc 0, column set_vm_pu: first at step 3")
 
 
 @pytest.mark.slow
@@ -186,7 +180,7 @@ def test_the_daily_taps_are_those_of_opendss(tmp_path):
         New RegControl.bank transformer=bank winding=2 vreg=122 band=2 ptratio=60 ctprim=300 r=2 x=3
         New Line.trunk bus1=head bus2=middle length=6 units=km r1=0.3 x1=0.4 r0=0.7 x0=1.2
         New Transformer.late phases=1 buses=(middle.2, boosted.2) kvs=(7.2, 7.2) kvas=(2000, 2000) xhl=0.1
-        New RegControl.late transformer=late winding=2 vreg=121 band=1.5 ptratio=60 bus=end.2 delay=45
+        New RegControl.late transformer=late winding=2 vreg=116 band=1.5 ptratio=60 bus=end.2 delay=45
         New Line.lateral phases=1 bus1=boosted.2 bus2=end.2 length=5 units=km r1=0.6 x1=0.5 r0=0.6 x0=0.5
         New Loadshape.day npts=24 interval=1 mult={shape.tolist()}
         New Load.town bus1=middle kv=12.47 kw=3500 kvar=1200 daily=day

@@ -26,7 +26,6 @@ from pp_acdc.studies.batch.grouping import COMMON, group_steps, with_equal_setti
 from pp_acdc.studies.batch.inputs import SWITCHING, Profiles, Variation, varied
 from pp_acdc.studies.batch.outputs import Record, Results
 from pp_acdc.studies.batch.settings import ever_on, plan_of, switched_off
-from pp_acdc.studies.control.measured import bus_voltage_columns
 from pp_acdc.studies.edits import edited
 from pp_acdc.studies.prepare import Case, compile_case
 from pp_acdc.studies.switching.retained import with_retained
@@ -76,8 +75,8 @@ class Cases:
 
     def solve(self, inputs: Profiles, groups: list[Array], record: Record) -> Iterator[Solved]:
         """Some steps at a time, until all the groups are done."""
-        phases, steps = self.options.phases, np.concatenate([np.zeros(0, dtype=int), *groups])
-        wanted = {result_name("bus", phases): bus_voltage_columns(phases)} if self.options.run_control else {}
+        steps = np.concatenate([np.zeros(0, dtype=int), *groups])
+        wanted: Wanted = {}
         for output in record.outputs:
             wanted.setdefault(output.table, set()).add(output.column)
         equal = [steps[same] for same in with_equal_settings(inputs.settings, steps)]

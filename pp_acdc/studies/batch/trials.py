@@ -1,7 +1,8 @@
 """Power flows of a batch's steps at positions that its controllers may come to, and what they measure there."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,14 +92,24 @@ class Trials:
         return self._cases.solve(rows, self._cases.groups(rows, np.arange(len(rows.steps))), scratch)
 
     def _as_profiles(self, trials: list[Trial]) -> Profiles:
-        """A row for each trial. Its positions come last, and so overrule those among the inputs."""
+        """A row for each trial, with its positions in place of those among the inputs."""
         rows = self._inputs.take(np.array([trial.step for trial in trials]))
-        positions, cells = np.array([trial.positions for trial in trials]), self._replicas.cells
-        for table, column in dict.fromkeys(cell[:2] for cell in cells):
-            own = [place for place, cell in enumerate(cells) if cell[:2] == (table, column)]
-            places = np.array([self._place(table, cells[place][2]) for place in own])
-            rows.settings.append(Variation(table, column, places, positions[:, own]))
-        return rows
+        positions, settings = np.array([trial.positions for trial in trials]), {own[:2]: own for own in rows.settings}
+        for (table, column), (moved, places) in self._moved.items():
+            values = positions[:, places]
+            if (given := settings.get((table, column))) is not None:
+                stays = ~np.isin(given.rows, moved)
+                moved, values = np.append(moved, given.rows[stays]), np.hstack([values, given.values[:, stays]])
+            settings[table, column] = Variation(table, column, moved, values)
+        return rows._replace(settings=list(settings.values()))
+
+    @cached_property
+    def _moved(self) -> dict[tuple[str, str], Array]:
+        """By table and column, the rows that the controllers move, and their places among the positions."""
+        moved = defaultdict(list)
+        for place, (table, column, row) in enumerate(self._replicas.cells):
+            moved[table, column].append((self._place(table, row), place))
+        return {key: np.transpose(pairs) for key, pairs in moved.items()}
 
     def _varied_cells(self, rows: Profiles) -> dict[Cell, Array]:
         tables = self._cases.own.tables

@@ -180,11 +180,11 @@ def test_the_daily_taps_are_those_of_opendss(tmp_path):
         New RegControl.bank transformer=bank winding=2 vreg=122 band=2 ptratio=60 ctprim=300 r=2 x=3
         New Line.trunk bus1=head bus2=middle length=6 units=km r1=0.3 x1=0.4 r0=0.7 x0=1.2
         New Transformer.late phases=1 buses=(middle.2, boosted.2) kvs=(7.2, 7.2) kvas=(2000, 2000) xhl=0.1
-        New RegControl.late transformer=late winding=2 vreg=116 band=1.5 ptratio=60 bus=end.2 delay=45
+        New RegControl.late transformer=late winding=2 vreg=119 band=1.5 ptratio=60 bus=end.2 delay=45
         New Line.lateral phases=1 bus1=boosted.2 bus2=end.2 length=5 units=km r1=0.6 x1=0.5 r0=0.6 x0=0.5
         New Loadshape.day npts=24 interval=1 mult={shape.tolist()}
-        New Load.town bus1=middle kv=12.47 kw=3500 kvar=1200 daily=day
-        New Load.farm phases=1 bus1=end.2 kv=7.2 kw=600 kvar=200 daily=day
+        New Load.town bus1=middle kv=12.47 kw=2500 kvar=800 daily=day
+        New Load.farm phases=1 bus1=end.2 kv=7.2 kw=300 kvar=100 daily=day
         Set voltagebases=[12.47] maxiterations=100 maxcontroliter=100 tolerance=1e-9
         Calcvoltagebases
         Solve

@@ -50,7 +50,7 @@ def run_tap_control(cases: Cases, inputs: Profiles, replicas: Replicas, record: 
     """Fill the record. Yields the number of steps that each call of the solver finishes."""
     trials = Trials(cases, inputs, replicas, record)
     play = _Play(replicas, trials)
-    most = int(_BLOCKS_PER_CALL * block_size(cases.own.solver))
+    most = _BLOCKS_PER_CALL * block_size(cases.own.solver)
     first, positions = 0, tuple(replicas.state.positions)
     while first < len(inputs.steps):
         certain: list[_Way] = []

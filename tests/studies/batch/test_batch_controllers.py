@@ -177,7 +177,7 @@ def test_the_daily_taps_are_those_of_opendss(tmp_path):
     script = f"""
         New Circuit.daily basekv=12.47 pu=1.0 bus1=source mvasc3=200 mvasc1=200
         New Transformer.bank phases=3 buses=(source, head) kvs=(12.47, 12.47) kvas=(9000, 9000) xhl=0.1
-        New RegControl.bank transformer=bank winding=2 vreg=122 band=2 ptratio=60 ctprim=300 r=2 x=3
+        New RegControl.bank transformer=bank winding=2 vreg=122 band=2 ptratio=60 ctprim=150 r=3 x=4
         New Line.trunk bus1=head bus2=middle length=6 units=km r1=0.3 x1=0.4 r0=0.7 x0=1.2
         New Transformer.late phases=1 buses=(middle.2, boosted.2) kvs=(7.2, 7.2) kvas=(2000, 2000) xhl=0.1
         New RegControl.late transformer=late winding=2 vreg=119 band=1.5 ptratio=60 bus=end.2 delay=45

@@ -13,7 +13,6 @@ import numpy as np
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, NotConverged
-from pp_acdc.solver.base_case import block_size
 from pp_acdc.studies.batch.cases import Cases
 from pp_acdc.studies.batch.inputs import Profiles
 from pp_acdc.studies.batch.outputs import Record
@@ -22,7 +21,10 @@ from pp_acdc.studies.batch.trials import Positions, Trial, Trials
 
 _SAME_POSITION = 1e-7  # taps; a continuous one never comes back exactly, and this moves a voltage by about 1e-9 pu
 _LEAST_SECANT = 1e-4  # taps; over less, the solver's tolerance would spoil the slopes
-_BLOCKS_PER_CALL = 2  # enough to hide the cost of a call, and little is lost if an early guess was wrong
+# Trials times unknowns in one call. The fewest hide its fixed cost; more are faster, unless they follow a wrong guess.
+_FEWEST_VALUES, _MOST_VALUES = 120_000, 1_200_000
+_FEWEST_TRIALS = 8  # the kernel solves so many at the cost of one
+_WRONG_SHARE = 0.25  # of the trials; with more that mend earlier guesses, the next call is made smaller
 _CALLS_AHEAD = 4  # the steps in play are at most those of so many full calls
 
 
@@ -50,16 +52,17 @@ def run_tap_control(cases: Cases, inputs: Profiles, replicas: Replicas, record: 
     """Fill the record. Yields the number of steps that each call of the solver finishes."""
     trials = Trials(cases, inputs, replicas, record)
     play = _Play(replicas, trials)
-    most = _BLOCKS_PER_CALL * block_size(cases.own.solver)
-    first, positions = 0, tuple(replicas.state.positions)
+    size = cases.own.model.system.size
+    fewest, most = (max(values // size, _FEWEST_TRIALS) for values in (_FEWEST_VALUES, _MOST_VALUES))
+    first, positions, per_call = 0, tuple(replicas.state.positions), fewest
     while first < len(inputs.steps):
         certain: list[_Way] = []
         wanted: list[Trial] = []
-        for way in play.ways(range(first, min(first + _CALLS_AHEAD * most, len(inputs.steps))), positions):
+        for way in play.ways(range(first, min(first + _CALLS_AHEAD * per_call, len(inputs.steps))), positions):
             wanted += way.trials
             if not wanted:
                 certain.append(way)
-            elif len(wanted) >= most:
+            elif len(wanted) >= per_call:
                 break
         trials.confirm([Trial(step, way.end, True) for step, way in enumerate(certain, first) if not way.error])
         for step, way in enumerate(certain, first):
@@ -70,6 +73,8 @@ def run_tap_control(cases: Cases, inputs: Profiles, replicas: Replicas, record: 
             positions = way.end
         first += len(certain)
         if wanted:
+            is_wasteful = play.second_guesses(wanted) > _WRONG_SHARE * len(wanted)
+            per_call = max(per_call // 2, fewest) if is_wasteful else min(2 * per_call, most)
             play.solve(wanted)
         yield len(certain)
 
@@ -108,6 +113,10 @@ class _Play:
     def forget(self, step: int) -> None:
         for known in (self._flows, self._recorded, self._certain):
             known.pop(step, None)
+
+    def second_guesses(self, wanted: list[Trial]) -> int:
+        """How many are for steps whose way was guessed before."""
+        return sum(len(self._flows.get(trial.step, ())) > 1 for trial in wanted)
 
     def solve(self, wanted: list[Trial]) -> None:
         probes = self._probes(wanted[0]) if self._slopes is None else []

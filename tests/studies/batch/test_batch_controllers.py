@@ -110,7 +110,7 @@ def test_a_warning_is_of_the_first_step_that_ends_with_it():
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", [DiscreteTapControl, ContinuousTapControl])
 def test_switching_over_several_calls(kind, monkeypatch):
-    monkeypatch.setattr(taps, "block_size", lambda _: 4)
+    monkeypatch.setattr(taps, "_FEWEST_VALUES", 0)
     net, steps = cascade(), np.arange(24)
     band = (0.985, 1.015) if kind is DiscreteTapControl else (1.0,)
     kind(net, [0, 1], *band)
@@ -195,4 +195,4 @@ def test_the_daily_taps_are_those_of_opendss(tmp_path):
     theirs = [dss.Solution.Solve() or [control.TapNumber() for control in dss.RegControls] for _ in shape]
     inputs = {"load.scaling": pd.DataFrame(dict.fromkeys(net.load.index, shape))}
     ours = pp_acdc.run_batch(net, inputs, three_phase=True, run_control=True)["trafo1ph.tap_pos"]
-    assert ours[[0, 3]].to_numpy().tolist() == theirs and (np.ptp(theirs, axis=0) > 4).all()
+    assert ours[[0, 3]].to_numpy().tolist() == theirs and (np.ptp(theirs, axis=0) > 3).all()

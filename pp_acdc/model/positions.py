@@ -61,9 +61,10 @@ class Units(NamedTuple):
     def is_apart(self, point: Point) -> Array:
         return np.maximum(point(self.lower - self.first_upper), point(self.first_lower - self.upper)) > _ON_TARGET
 
-    def band(self, point: Point) -> Array:
-        first = point(self.first_lower), point(self.first_upper)
-        return np.where(self.is_apart(point), first, (point(self.lower), point(self.upper)))
+    def band(self, point: Point) -> tuple[Array, Array]:
+        is_apart = self.is_apart(point)
+        lower = np.where(is_apart, point(self.first_lower), point(self.lower))
+        return lower, np.where(is_apart, point(self.first_upper), point(self.upper))
 
     def outside(self, point: Point) -> Array:
         """How far V is above its band; negative below it."""

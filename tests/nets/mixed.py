@@ -7,6 +7,7 @@ import pandapower as pp
 import pandas as pd
 
 import pp_acdc
+from nets.controls import add_transformer
 from nets.feeders import add_four_wire_cable
 from nets.small import EARTHING, LOSSES, STATION, add_line
 from pp_acdc.toolbox.edit import reindex
@@ -38,6 +39,9 @@ def mixed_study(seed):
     for part in (draw.facts, draw.monopoles, draw.bipole, draw.thyristors, draw.feeder, draw.feeder):
         if draw.chance(0.4):
             part()
+    for part in (draw.remote_control, draw.ac_emulation, draw.tap_changers, draw.phase_shifter, draw.areas):
+        if draw.chance(0.3):
+            part()
     net, rows = draw.net, running_rows(draw.net)
     for table, row in (rows[k] for k in draw.random.choice(len(rows), draw.pick(0, 0, 1, 2), replace=False)):
         net[table].loc[row, status_of(table)] = False
@@ -57,6 +61,12 @@ def random_inputs(net, random, steps=3):
         if len(net.get(table, ())):
             factors = 1 + random.uniform(-spread, spread, (steps, len(net[table])))
             inputs[key] = pd.DataFrame(factors * net[table][column].to_numpy(float), columns=net[table].index)
+    for key, spread in {"trafo.vm_set_pu": 0.02, "trafo.p_set_mw": 0.5, "area.p_export_mw": 0.5}.items():
+        table, column = key.split(".")
+        if column in net.get(table, ()) and len(given := net[table][column].dropna()):
+            inputs[key] = pd.DataFrame(
+                [given * (1 + random.uniform(-spread, spread)) for _ in range(steps)], range(steps)
+            )
     rows = running_rows(net)
     for table, row in (rows[k] for k in random.choice(len(rows), random.integers(3))):
         inputs[f"{table}.{status_of(table)}"] = pd.DataFrame({row: random.random(steps) < 0.5})
@@ -202,3 +212,61 @@ class _Draw:
             dc_bus, wires = self.dc_bus(0.75), self.pick("voltage", "current")
             pp_acdc.create_dc_load(net, dc_bus, 0.01)
             pp_acdc.create_vsc(net, middle, dc_bus, "vdc_q", r_ohm=0.02, x_ohm=0.3, sn_mva=0.08, zero_seq_mode=wires)
+
+    def remote_control(self):
+        """Plants behind lines of their own, and perhaps a converter, hold a new bus."""
+        net, held = self.net, self.bus(110)
+        add_line(net, self.somewhere(), held, 25)
+        weights = self.pick((np.nan,) * 3, (1, 2, 3))
+        for weight in weights[: self.pick(1, 2)]:
+            add_line(net, held, plant := self.bus(110), self.between(3, 10))
+            limits = {"min_p_mw": 0, "max_p_mw": 9, "min_q_mvar": -4, "max_q_mvar": 4, "controllable": self.chance(0.5)}
+            pp.create_gen(net, plant, 4, 1.01, controlled_bus=held, q_weight=weight, slack_weight=1, **limits)
+        if self.chance(0.4):
+            control = {"controlled_bus": held, "q_weight": weights[-1]}
+            pp_acdc.create_vsc(net, plant, self.dc_bus(200), "vdc_vac", **control, **self.converter())
+
+    def ac_emulation(self):
+        net, dc_bus, (near, far) = self.net, self.dc_bus(200), self.random.choice(self.grid, 2, replace=False)
+        order = {"p_mw": 3, "angle_droop_mw_per_degree": self.between(5, 40), "angle_bus": far, "max_p_mw": 6}
+        losses = {"loss_dc_kv": 1.5, "min_loss_mw": self.pick(0, 0.05)}
+        pp_acdc.create_vsc(net, near, dc_bus, "p_q", **order, **losses, **self.converter())
+        pp_acdc.create_vsc(net, far, dc_bus, "vdc_q", **losses, **self.converter())
+
+    def moves(self):
+        return self.pick("continuous", "stepped")
+
+    def voltages(self):
+        middle, width = self.between(0.98, 1.04), self.pick(0.002, 0.01, 0.02)
+        return self.pick({"vm_set_pu": middle}, {"vm_lower_pu": middle - width, "vm_upper_pu": middle + width})
+
+    def tap_changers(self):
+        """One or two transformers to a feeder, and perhaps a capacitor bank on it."""
+        net, hv, lv, end = self.net, self.somewhere(), self.bus(20), self.bus(20)
+        add_line(net, lv, end, 2)
+        pp.create_load(net, end, self.between(2, 9), 3)
+        control = {"tap_control": self.moves(), "controlled_bus": self.pick(np.nan, end), **self.voltages()}
+        control |= {"tap_side": self.pick("hv", "lv"), "vector_group": "YNyn", **EARTHING}
+        for _ in range(self.pick(1, 2)):
+            trafo = add_transformer(net, hv, lv, 20, tap_pos=self.pick(0, 2), tap_min=self.pick(-9, -2), **control)
+        if self.chance(0.3):
+            pp.create_switch(net, lv, trafo, "t")
+        if self.chance(0.6):
+            pp.create_shunt(
+                net, end, -0.8, step=self.pick(0, 2), max_step=5, step_control=self.moves(), **self.voltages()
+            )
+
+    def phase_shifter(self):
+        net, shifted, flow = self.net, self.bus(110), self.between(-10, 10)
+        add_line(net, shifted, self.pick(1, 2, 3), 20)
+        target = self.pick({"p_set_mw": flow}, {"p_lower_mw": flow - 3, "p_upper_mw": flow + 3})
+        tap = {"tap_changer_type": "Ideal", "tap_step_percent": np.nan, "tap_step_degree": 0.3}
+        add_transformer(net, 0, shifted, 60, tap_control=self.moves(), **tap, **target)
+
+    def areas(self):
+        """The slack's bus is one area, and all the rest another."""
+        net = self.net
+        limits = {"min_p_mw": 0, "max_p_mw": 60, "min_q_mvar": -20, "max_q_mvar": 20}
+        pp.create_gen(net, self.pick(1, 2, 3), 10, 1.01, slack_weight=2, controllable=self.chance(0.5), **limits)
+        areas = pp_acdc.create_areas(net, [np.nan, self.pick(np.nan, *self.between(-10, 10, 3))])
+        net.bus["area"] = areas[np.minimum(net.bus.index, 1)]

@@ -20,6 +20,7 @@ from pp_acdc import NetworkError, NoOptimum, NotConverged, toolbox
 pytestmark = pytest.mark.filterwarnings("ignore::pp_acdc.NetworkWarning")
 any_seed = given(st.integers(0, 2**32 - 1))
 COMPARED = {"bus": "^vm(_[abc]n?)?_pu$", "dc_bus": "^vm_pu$", "vsc": "^(p_mw|q_mvar)$", "line": "^loading_percent$"}
+COMPARED |= {"trafo": "^tap_pos$", "shunt": "^step$", "area": "^p_export_mw$"}
 
 
 def plain_run(study, net=None):
@@ -125,7 +126,7 @@ def test_sensitivities_are_differences_of_runs(seed):
     keys = [key for key in random_inputs(study.net, random) if not key.endswith(("in_service", "closed"))]
     key, base = keys[random.integers(len(keys))], compared(study, study.net)
     table, column = key.split(".")
-    row = random.choice(study.net[table].index)
+    row = random.choice(study.net[table][column].dropna().index)
     value = study.net[table].at[row, column]
     step = 1e-4 * (abs(value) or 1)
     found = pp_acdc.sensitivities(study.net, key, list(base), study.three_phase, **study.options)

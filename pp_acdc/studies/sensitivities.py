@@ -68,8 +68,9 @@ def sensitivities(
     outputs: "res_table.column", such as "res_bus.vm_pu"; or "res_table" for all its numbers.
     options: those of `runpp_acdc`, or with `three_phase` those of `runpp_acdc_3ph`.
 
-    A derivative is in the unit of the output per unit of the input, such as pu per Mvar. Limits that bind, dead bands
-    and the taps that controllers choose stay as they are in the solution. A result that is NaN has NaN derivatives.
+    A derivative is in the unit of the output per unit of the input, such as pu per Mvar. Limits that bind, dead
+    bands, stepped controls and the taps that controllers choose stay as they are in the solution. A result that is NaN
+    has NaN derivatives.
     """
     read = read_options(net, options, 3 if three_phase else 1)
     solved = copy.deepcopy(net) if has_controllers(net, read) else copy.copy(net)

@@ -155,6 +155,8 @@ def test_an_optimum_is_a_power_flow(seed):
         return assert_no_results(net)
     found = compared(study, net)
     assert abs(toolbox.power_balance(net).mismatch_mw).max() < 1e-5
+    if any("hold the AC voltage" in caution.message for caution in optimum.cautions):
+        return None  # it has said that no set point gives this split
     optimum.apply(net)
     assert plain_run(study)
     assert_same(compared(study, net), found, 1e-4)

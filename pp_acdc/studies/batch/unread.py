@@ -33,6 +33,8 @@ def _reasons(name: str, column: str, table: Table, case: Case) -> dict[str, Arra
     everywhere, reasons = np.ones(len(table), dtype=bool), {}
     if modes := SPECS[name].by_name[column].read_in:
         reasons[f"only the modes {', '.join(modes)} read it"] = ~np.isin(table.mode, modes)
+    if read_if := SPECS[name].by_name[column].read_if:
+        reasons["only a row with a control reads it"] = ~read_if(table)
     if column in ("p_neg_mw", "q_neg_mvar"):
         unread = (table.neg_seq_mode != "power") | (case.options.phases == 1)
         reasons["only neg_seq_mode power reads it, in a three-phase run"] = unread

@@ -18,6 +18,7 @@ from pp_acdc.solver.voltages import Voltages
 
 _COLLAPSED = 0.02  # pu; a DC voltage below it is a false root, and an AC one needs the tests here
 _LOW = 0.5  # pu; the nose of a load behind a reactance
+_STEEP = 5  # a voltage that follows its set points so strongly is within about 1 % of its largest power
 _NO_VOLTAGE = 1e-6  # pu
 _REGULAR = 1e-9  # pu; keeps the rows of nodes without a branch from being empty
 _FAR_FROM_RATED = 0.5  # pu from 1; losses alone can balance an area that nothing holds, at a voltage that means nothing
@@ -57,6 +58,12 @@ class Guards:
         return self.voltages.changes(
             x, linear.solve(-system.by_setpoints(x, s, s * (system.kinds == ParameterKind.VOLTAGE)))
         )
+
+    def is_at_nose(self, x: Array, sensitivity: Array) -> bool:
+        """Whether the weakest voltage is about to collapse."""
+        weakest = np.nan_to_num(abs(sensitivity)).argmax()
+        v, is_dc = self.voltages.values(x)[weakest], weakest >= len(self.voltages.nodes)
+        return bool(v < _LOW or (sensitivity[weakest] > _STEEP and (v < _HIGHEST_DC_NOSE or not is_dc)))
 
     def _is_collapsed(self, linear: LinearSolver, x: Array, s: Array) -> bool:
         """Whether a voltage V is on the lower branch of its PV curve. With its rise r = dV/dV_set, from `sensitivity`:

@@ -15,6 +15,7 @@ _LEAST_DAMPING = 0.01  # a correction that must be cut shorter leads nowhere
 _VOLTAGE_ERROR = 5e-10  # pu
 _MOST_POLISHES = 3
 _FAST = 0.1  # the factor by which each iteration on kept factors must shrink the mismatch
+_PROGRESS = 0.9  # an iteration makes progress if its mismatch is below this part of that at the last progress
 TOO_SLOW = "too slow"
 
 # From the factors of the Jacobian, x and s to the reason why this solution is not the one sought, or "".
@@ -22,7 +23,7 @@ Objection = Callable[[LinearSolver, Array, Array], str]
 
 
 class Failed(ArithmeticError):
-    """`reason` is a sentence, "" or TOO_SLOW. `mismatch` is the smallest that was reached."""
+    """`reason` is a sentence, "" or TOO_SLOW. `mismatch` is about the smallest that was reached."""
 
     def __init__(self, reason: str, mismatch: Array) -> None:
         super().__init__(reason)
@@ -44,6 +45,10 @@ class Newton:
             self.linear, self._last = other.linear, other._last
             other._last = None
 
+    def forget(self) -> None:
+        """The last solution was only a point on a path, so nothing may resume from it."""
+        self._last = None
+
     def resume(self, s: Array) -> Array | None:
         """From the last solution, on its factors. None unless that converges fast, as it does only nearby."""
         if self._last is None:
@@ -52,7 +57,7 @@ class Newton:
         while True:
             f = system.mismatch(x, targets)
             history.append(float(abs(f).max()))
-            if (abs(f) <= system.tolerance).all():
+            if self._is_met(f):
                 break
             if len(history) > 1 and not history[-1] < _FAST * history[-2]:
                 return None
@@ -61,28 +66,40 @@ class Newton:
         self._last = self._polished(x, f, targets)
         return self._last
 
-    def solve(self, x: Array, s: Array, max_iteration: int, objection: Objection | None = None) -> Array:
-        """A solution against which there is no objection; by default, none of the guards'."""
+    def solve(
+        self, x: Array, s: Array, max_iteration: int, patience: float = np.inf, objection: Objection | None = None
+    ) -> Array:
+        """A solution against which there is no objection; by default, none of the guards'.
+
+        It gives up after `patience` iterations in a row without progress.
+        """
         system, linear, targets, self._last = self.system, self.linear, self.system.targets(s), None
         f = best = system.mismatch(x, targets)
         if not self.history:
             self.history.append(float(abs(f).max()))
+        iteration = last_progress = 0
         try:
-            for iteration in range(max_iteration + 1):
-                if (abs(f) <= system.tolerance).all():
-                    if iteration == 0:
-                        linear.factor_and_solve(system.jacobian(x, targets), f)
-                    if reason := (objection or self.guards.objection)(linear, x, s):
-                        raise Failed(reason, f)
-                    self._last = self._polished(x, f, targets)
-                    return self._last
-                if iteration < max_iteration:
-                    x, f = self._iterate(x, f, targets, best)
-                    self.history.append(float(abs(f).max()))
-                    best = f if iteration == 0 or self.history[-1] < abs(best).max() else best
+            while not self._is_met(f):
+                if iteration == max_iteration:
+                    raise Failed(TOO_SLOW, best)
+                if iteration - last_progress >= patience:
+                    raise Failed("", best)
+                x, f = self._iterate(x, f, targets, best)
+                self.history.append(float(abs(f).max()))
+                iteration += 1
+                if iteration == 1 or self.history[-1] < _PROGRESS * abs(best).max():
+                    best, last_progress = f, iteration
+            if iteration == 0:
+                linear.factor_and_solve(system.jacobian(x, targets), f)
         except Singular:
             raise Failed("The Jacobian is singular.", best) from None
-        raise Failed(TOO_SLOW, best)
+        if reason := (objection or self.guards.objection)(linear, x, s):
+            raise Failed(reason, f)
+        self._last = self._polished(x, f, targets)
+        return self._last
+
+    def solves(self, x: Array, s: Array) -> bool:
+        return self._is_met(self.system.mismatch(x, self.system.targets(s)))
 
     def out_of_step(self, x: Array, s: Array) -> Array:
         """As `Guards.out_of_step`, for a solution that was found in another way."""
@@ -94,6 +111,9 @@ class Newton:
         except Singular:  # at the very limit of stability
             return wide
         return self.guards.out_of_step(self.linear, x)
+
+    def _is_met(self, f: Array) -> bool:
+        return bool((abs(f) <= self.system.tolerance).all())
 
     def _iterate(self, x: Array, f: Array, targets: Targets, best: Array) -> tuple[Array, Array]:
         system = self.system
@@ -116,7 +136,7 @@ class Newton:
             if not np.nanmax(abs(self.voltages.changes(x, correction))) > _VOLTAGE_ERROR:
                 break
             f = self.system.mismatch(x - correction, targets)
-            if not (abs(f) <= self.system.tolerance).all():
+            if not self._is_met(f):
                 break
             x, self.history[-1] = x - correction, float(abs(f).max())
         return x

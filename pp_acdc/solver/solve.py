@@ -1,6 +1,7 @@
 """One operating point: Newton's method, homotopy where that fails, and the outer loop around both."""
 
 import logging
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from pp_acdc.equations.point import Point
 from pp_acdc.errors import NotConverged
 from pp_acdc.model import Model
 from pp_acdc.solver.diagnosis import Diagnosis
-from pp_acdc.solver.homotopy import ITERATIONS, Homotopy
+from pp_acdc.solver.homotopy import ITERATIONS, QUICK, THOROUGH, Homotopy
 from pp_acdc.solver.newton import TOO_SLOW, Failed, Newton
 from pp_acdc.solver.outer_loop import OuterLoop, Pass, Status
 from pp_acdc.solver.start import Guess, Starter
 
 _LARGE = 2000  # unknowns; a smaller model would gain little, so its runs do not depend on each other at all
+_PATIENCE = 4  # iterations without progress, after which a homotopy is the faster way
 _ONE_STEP = np.zeros(1, dtype=int)
 _log = logging.getLogger(__name__)
 
@@ -25,7 +27,8 @@ class Solver:
     def __init__(self, model: Model) -> None:
         self.model, self.system, self.options = model, model.system, model.options
         self.newton, self.starter = Newton(model), Starter(model)
-        self.homotopy = Homotopy(model, self.newton, self.starter)
+        self.homotopy = Homotopy(model, self.newton, self.starter, THOROUGH)
+        self._quick = Homotopy(model, self.newton, self.starter, QUICK)
 
     def solve(self, s: Array, guess: Guess | None = None) -> list[Point]:
         """The solution of each pass of the outer loop. The last is the operating point."""
@@ -85,7 +88,9 @@ class Solver:
     def _find(self, x: Array, s: Array) -> Array:
         most = self.options.max_iteration
         try:
-            return self.newton.solve(x, s, ITERATIONS if most == "auto" else int(most))
+            if most == "auto":
+                return self.newton.solve(x, s, ITERATIONS, _PATIENCE)
+            return self.newton.solve(x, s, int(most))
         except Failed as failure:
             diagnosis = Diagnosis(self.model, self.newton.voltages, s, failure)
             x, way = self._by_homotopy(x, s, diagnosis)
@@ -96,17 +101,37 @@ class Solver:
             return x
 
     def _by_homotopy(self, start: Array, s: Array, diagnosis: Diagnosis) -> tuple[Array, str]:
-        """A solution, and the way that led to it. The cheap ways come first."""
-        homotopy = self.homotopy
-        if (x := homotopy.around_corners(start, s)) is not None:
-            return x, "rounding off the corners of limits and dead bands"
-        for init in ("spread", "auto") if self.model.ac.is_polar else ("auto",):
-            if (x := homotopy.from_start(s, init)) is not None:
-                return x, f"another start ({init})"
-        closed = homotopy.by_closing_limits(s) if self.model.equations.shortfalls else None
-        if closed is not None and closed.part == 1:
-            return closed.x, "closing the limits gradually"
-        raised = homotopy.by_raising_powers(s)
-        if raised is not None and raised.part == 1:
-            return raised.x, "raising the powers gradually"
+        """A solution, and the way that led to it. Each way is tried quickly, and then, if hope is left, thoroughly."""
+        closed = raised = None
+        is_overloaded = False
+        for homotopy in (self._quick, self.homotopy):
+            if (x := homotopy.around_corners(start, s)) is not None:
+                return x, "rounding off the corners of limits and dead bands"
+            if is_overloaded:
+                break
+            closed = homotopy.by_closing_limits(s)
+            if closed is not None and closed.part == 1:
+                return closed.x, "closing the limits gradually"
+            if closed is not None and homotopy.lacks_capacity(closed):
+                break
+            # Where limits could be closed from the start, it is not the start that is to blame.
+            for init, other in self._other_starts(start, s) if closed is None or homotopy.effort.takes_detours else ():
+                if (x := homotopy.from_start(other, s)) is not None:
+                    return x, f"another start ({init})"
+            raised = raised or homotopy.by_raising_powers(s)
+            if raised is not None and raised.part == 1:
+                return raised.x, "raising the powers gradually"
+            if closed is None and raised is None and homotopy is self._quick:
+                raised = homotopy.nose_without_limits(s)
+            ends = [end for end in (closed, raised) if end is not None]
+            is_overloaded = bool(ends) and all(map(homotopy.is_at_nose, ends))
+            # Loads in series have no light loading, so only their softening can tell whether they have a solution.
+            if is_overloaded and not self.model.equations.has_soft_loads:
+                break
+        self.newton.forget()
         raise NotConverged(diagnosis.explain(raised, closed)) from None
+
+    def _other_starts(self, start: Array, s: Array) -> Iterator[tuple[str, Array]]:
+        for init in ("spread", "auto") if self.model.ac.is_polar else ("auto",):
+            if not np.array_equal(other := self.starter.start(s, init), start):
+                yield init, other

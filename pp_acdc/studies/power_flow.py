@@ -12,7 +12,7 @@ from pandapower import pandapowerNet
 from pp_acdc.convert.for_pandapower import forget_earlier_runs, note_fused_buses
 from pp_acdc.convert.write import clear_results, guess_from_results, write_results
 from pp_acdc.equations.point import Point
-from pp_acdc.errors import Finding, NetworkError, require_net, warn_of
+from pp_acdc.errors import Finding, NetworkError, NotConverged, require_net, warn_of
 from pp_acdc.names import Names
 from pp_acdc.options import Options, given_options, read_options
 from pp_acdc.results.unsupplied import Unsupplied
@@ -164,7 +164,11 @@ def _power_flow(net: pandapowerNet, options: Options, last: Case | None) -> Solu
         solver.newton.succeed(last.solver.newton)
     guess = guess_from_results(net, model) if options.init == "results" else None
     started = perf_counter()
-    points = solver.solve_again(case.s) if guess is None else solver.solve(case.s, guess)
+    try:
+        points = solver.solve_again(case.s) if guess is None else solver.solve(case.s, guess)
+    except NotConverged:
+        keep_case(net, case)  # the next call is likely to differ only in its set points
+        raise
     seconds, history, dropped = perf_counter() - started, solver.newton.history, Unsupplied.of(model, case.merged)
     write_results(net, model, points[-1], case.reading.indices)
     note_fused_buses(net, model)

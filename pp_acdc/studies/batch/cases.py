@@ -23,7 +23,7 @@ from pp_acdc.solver import kernel
 from pp_acdc.solver.base_case import block_size
 from pp_acdc.solver.batch_solver import BatchSolver
 from pp_acdc.studies.batch.grouping import COMMON, group_steps, with_equal_settings
-from pp_acdc.studies.batch.inputs import SWITCHING, Profiles, Variation, varied
+from pp_acdc.studies.batch.inputs import POSITIONS, SWITCHING, Profiles, Variation, varied
 from pp_acdc.studies.batch.outputs import Record, Results
 from pp_acdc.studies.batch.settings import ever_on, plan_of, switched_off
 from pp_acdc.studies.edits import edited
@@ -125,7 +125,8 @@ class Cases:
             return
         warnings = [*case.ignored, *Unsupplied.of(model, tables).findings(model)]
         plan = plan_of(self.net, case, own.settings, len(group), warnings + model.warnings)
-        s = plan.setpoints(model.equations.setpoints(tables, (len(group),)))
+        at_positions = varied(tables, (setting for setting in own.settings if setting.column in POSITIONS))
+        s = plan.setpoints(model.equations.setpoints(at_positions, (len(group),)))
         is_left = plan.fits.copy()
         is_left[list(dict(_conflicts(model, s, np.arange(len(group)))))] = False
         for steps, point in solver.on_fixed_factors(s, plan.switching, is_left):

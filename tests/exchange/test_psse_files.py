@@ -127,8 +127,9 @@ def test_all_that_is_not_supported_is_named_at_once(tmp_path):
         (V33.partition("5, 0, 0, 1, 1.05")[0], "ends in the switched shunt data"),
         (raw_text(load="2 '1' 1 1 1 5\n2 '1 ' 1 1 1 6"), r"line 8 \(load 2-1\): an earlier record has this identifier"),
         (RAWX.replace('"owner": {', '"battery": {'), "the table 'battery' is not read"),
+        (RAWX.replace('"ql"', '"q_l"'), "the field 'q_l' of the table load is not read"),
     ],
-    ids=["version", "cut", "twin", "table"],
+    ids=["version", "cut", "twin", "table", "field"],
 )
 def test_a_doubt_gets_a_warning(tmp_path, text, message):
     with pytest.warns(NetworkWarning, match=message):

@@ -26,7 +26,8 @@ def read_sections(path: Path) -> dict[str, Records]:
     text = decode(data)
     if "\0" in text[:_HEAD].rstrip("\0"):
         raise source.error(0, "this is a binary file; a .sav case must first be saved as RAW or RAWX")
-    found = (read_rawx if text[:_HEAD].lstrip().startswith("{") else read_raw)(source, text)
+    is_json = source.name.lower().endswith(".rawx") or text[:_HEAD].lstrip().startswith("{")
+    found = (read_rawx if is_json else read_raw)(source, text)
     return {section: Records.of(source, section, [], [], []) for section in SECTIONS} | found
 
 

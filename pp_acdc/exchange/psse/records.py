@@ -16,7 +16,7 @@ from pp_acdc.exchange.psse.layouts import SECTIONS
 _MOST_NAMED = 50  # records in one message; a file that is out of step has the same fault in thousands
 _LARGEST = 1e15  # beyond any quantity of a grid; as a limit, it means none
 _LARGEST_WHOLE = 2**31 - 1
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _IDENTIFIERS = {"loadid", "shntid", "machid", "imid", "ckt", "dcckt", "swdid"}  # which are 1 by default
 
 

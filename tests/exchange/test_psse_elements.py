@@ -24,7 +24,7 @@ def supplied(net):
     return complex(*net.res_ext_grid[["p_mw", "q_mvar"]].sum())
 
 
-@pytest.mark.parametrize("name", SOLUTIONS)
+@pytest.mark.parametrize("name", quick_only(list(SOLUTIONS), ["lcc_modes_v33.raw", "dc.rawx"]))
 def test_samples_with_a_known_solution(name):
     pp_acdc.runpp_acdc(net := pp_acdc.from_psse(SAMPLES / name))
     for number, (vm_pu, va_degree) in SOLUTIONS[name]["buses"].items():

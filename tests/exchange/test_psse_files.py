@@ -69,7 +69,7 @@ SAVED = {
 }
 
 
-@pytest.mark.parametrize("form", quick_only(list(SAVED), ["windows", "blanks", "comments", "defaults", "zip"]))
+@pytest.mark.parametrize("form", quick_only(list(SAVED), ["windows", "blanks", "zip"]))
 def test_a_file_as_people_save_it(tmp_path, form):
     assert SAVED[form] not in (V33, V35)
     assert_is_the_grid(read(tmp_path, SAVED[form]))
@@ -142,7 +142,7 @@ def test_the_unpacked_size_is_limited(tmp_path, monkeypatch):
         read(tmp_path, zipped(**{"a.raw": V33 + " " * 10_000}))
 
 
-@pytest.mark.parametrize("seeds", quick_only([range(6), range(6, 40)], [range(6)]), ids=["few", "more"])
+@pytest.mark.parametrize("seeds", quick_only([range(4), range(4, 40)], [range(4)]), ids=["few", "more"])
 @pytest.mark.parametrize("sample", ["psse/grid_v35.raw", "psse/grid.rawx", "three_terminals.m"])
 def test_a_damaged_file_raises_nothing_but_a_network_error(tmp_path, sample, seeds):
     reader = pp_acdc.from_matacdc if sample.endswith(".m") else pp_acdc.from_psse

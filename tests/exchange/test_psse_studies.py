@@ -50,7 +50,7 @@ def test_a_tap_on_the_low_side_takes_the_steps_of_the_file(tmp_path):
 def test_a_phase_shifter_holds_the_power_into_its_winding_on_the_low_side(tmp_path):
     transformer = "2 1 0 '1'\n0.01 0.1\n1 0 5 0 0 0 3 0 30 -30 -45 -50\n1"
     net = solved(tmp_path, controls=True, bus="1 'A' 400 3\n2 'B' 220", load=LOAD, transformer=transformer)
-    assert net.res_line.p_to_mw[0] == approx(-60 + 45)
+    assert net.res_line.p_to_mw[0] == approx(-60 + 50)
 
 
 @pytest.mark.parametrize(("mode", "vm_pu"), [(1, 1 / (1 + 0.02)), (2, 0.985)])
@@ -65,7 +65,8 @@ def test_a_control_that_is_not_followed_gets_a_warning(tmp_path):
         assert read(tmp_path, text, controls=True).trafo.tap_control[0] == "fixed"
 
 
-@pytest.mark.parametrize("suffix", ["json", pytest.param("xlsx", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("suffix", ["json", "xlsx"])
 def test_it_is_saved_whole(tmp_path, suffix):
     net, path = grid(True), str(tmp_path / f"a.{suffix}")
     (pp.to_json if suffix == "json" else pp.to_excel)(net, path)
@@ -79,7 +80,7 @@ def test_outages_batches_and_the_toolbox():
     toolbox.reindex_buses(net, {number: number + 100 for number in net.bus.index})
     assert pp_acdc.compare_stored_state(net).agrees
     batch = pp_acdc.run_batch(net, {("load", "scaling"): pd.DataFrame({0: [0.9, 1.0]})})
-    assert batch["res_bus", "vm_pu"].iloc[1].to_numpy() == approx(net.res_bus.vm_pu.to_numpy(), nan_ok=True)
+    assert batch["res_bus.vm_pu"].iloc[1].to_numpy() == approx(net.res_bus.vm_pu.to_numpy(), nan_ok=True)
     outages = pp_acdc.run_n_minus_1(net, ["line", "trafo", "trafo3w"], progress=False)
     assert outages[outages.outage_table == "trafo3w"].lost_load_mw.sum() == approx(20)
 

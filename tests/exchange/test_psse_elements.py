@@ -100,9 +100,7 @@ def test_winding_1_on_the_low_side_keeps_its_tap_and_its_magnetising(tmp_path, b
     assert trafo[["hv_bus", "tap_side", "tap_pos", "tap_min", "tap_max", "sn_mva"]].tolist() == [1, "lv", 1, -8, 8, 50]
 
 
-@pytest.mark.parametrize(
-    ("zcod", "status"), quick_only([(0, 1), (1, 1), (0, 2), (0, 3), (0, 4)], [(0, 1), (1, 1), (0, 4)])
-)
+@pytest.mark.parametrize(("zcod", "status"), quick_only([(0, 1), (1, 1), (0, 2), (0, 3), (0, 4)], [(1, 1)]))
 def test_three_windings_with_complex_correction_and_a_winding_out(tmp_path, zcod, status):
     """Each bus is a swing bus, so the star point follows from the arms. The arm of winding 2 is 0 without a factor."""
     rates = "0 " * 12
@@ -216,6 +214,7 @@ def test_the_power_at_the_inverter_is_held_at_its_least_angle_too(tmp_path):
     assert net.res_lcc.p_mw.tolist() == approx([200 + 9 * i_ka**2, -200])
 
 
+@pytest.mark.slow
 def test_a_bipole_of_multi_terminal_converters_returns_its_unbalance_through_the_earth(tmp_path):
     converters = [(1, 600, 1), (2, 500, 1), (3, 400, -1), (4, 490, -1)]
     lines = ["'M' 4 6 2 2 2 0 4", *(f"{b} 2 20 5 0 14 400 0.53 1,,,, {v},,, {pole}" for b, v, pole in converters)]
@@ -235,7 +234,7 @@ def test_a_bipole_of_multi_terminal_converters_returns_its_unbalance_through_the
     assert net.res_lcc.p_mw.tolist() == approx([506.4 * 0.6, -300, 493.6 * 0.4, -196])
 
 
-@pytest.mark.parametrize("order", [80, -80])
+@pytest.mark.parametrize("order", quick_only([80, -80], [80]))
 def test_a_vsc_line_with_power_factors_and_a_least_loss(tmp_path, order):
     net = solved(tmp_path, **TWO_SWINGS, vsc=f"'V' 1 4\n1 1 2 200 0.8 900 2.5\n2 2 2 {order} -0.6 100 1 1500")
     found, i_ka = net.res_vsc, abs(net.res_dc_line.i_ka[0])
@@ -243,6 +242,7 @@ def test_a_vsc_line_with_power_factors_and_a_least_loss(tmp_path, order):
     assert (found.q_mvar / found.p_mw).tolist() == approx([3 / 4, -4 / 3])
 
 
+@pytest.mark.slow
 def test_a_vsc_whose_partner_is_off_still_holds_its_voltage(tmp_path):
     net = solved(tmp_path, vsc="'V' 1 4\n1 0 1 200\n2 2 1 80 1.02 500")
     assert net.res_bus.vm_pu[2] == approx(1.02) and net.res_vsc.p_mw[1] == approx(0.5)
@@ -265,6 +265,7 @@ def test_an_open_coupler_splits_a_bus(tmp_path):
     assert json.loads(net.bus.geo[3])["coordinates"] == [11.5, 48.1]
 
 
+@pytest.mark.slow
 def test_a_closed_coupler_joins_two_buses(tmp_path):
     net = solved(tmp_path, 35, bus="1 'A' 100 3\n2 'B' 100\n3 'C' 100", **substation(coupler=1, second_bus=3))
     assert net.res_line.p_from_mw.tolist() == approx([20, 20]) and net.switch.name[0] == "COUPLER"

@@ -17,6 +17,7 @@ import pp_acdc
 from pp_acdc import NetworkError, NetworkWarning
 from pp_acdc.exchange.psse import files
 
+VERSIONS = ["grid_v32.raw", "grid_v34.raw", "grid_v35.raw", "grid.rawx"]
 V33, V35, RAWX = ((SAMPLES / name).read_text("utf-8") for name in ("grid_v33.raw", "grid_v35.raw", "grid.rawx"))
 
 
@@ -44,7 +45,7 @@ def records(text, edit):
     return "\n".join(lines[:3] + [edit(line) for line in lines[3:]])
 
 
-@pytest.mark.parametrize("name", ["grid_v32.raw", "grid_v34.raw", "grid_v35.raw", "grid.rawx"])
+@pytest.mark.parametrize("name", quick_only(VERSIONS, VERSIONS[1:]))
 def test_each_version_gives_the_same_net(name):
     assert_is_the_grid(pp_acdc.from_psse(SAMPLES / name))
 

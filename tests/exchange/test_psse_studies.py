@@ -19,6 +19,7 @@ def grid(controls=False):
     return pp_acdc.from_psse(SAMPLES / "grid_v35.raw", controls=controls)
 
 
+@pytest.mark.slow
 def test_controls_change_nothing_but_the_columns_that_set_them_moving():
     fixed, moving = grid(), grid(True)
     differing = {

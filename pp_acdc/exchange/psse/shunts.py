@@ -1,5 +1,7 @@
 """Fixed and switched shunts."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from pp_acdc.arrays import Array
 from pp_acdc.exchange.psse.case import Case
 from pp_acdc.exchange.psse.records import Records
 
-_LOCKED, _STEPPED, _CONTINUOUS = 0, 1, 2  # MODSW; the further modes follow the output of another device
+_STEPPED, _CONTINUOUS = 1, 2  # MODSW; 0 is locked, and the further modes follow the output of another device
 _BLOCKS = range(1, 9)
 _MOST_STEPS = 999  # in a block; PSS/E allows 9
 _SAME_MVAR = 0.011  # BINIT and the blocks are each written with two decimals
@@ -24,25 +26,39 @@ def add_shunts(case: Case) -> None:
         _add_switched(case, case["swshunt"])
 
 
+class _Steps(NamedTuple):
+    """A switched shunt's susceptance is  offset + step · size,  in Mvar, unless a table has that of each step."""
+
+    offset: Array
+    size: Array
+    step: Array
+    max_step: Array
+    is_tabled: Array
+
+
+def _steps(levels: list[Array], stored: Array, is_continuous: Array) -> _Steps:
+    """A continuous one has a single step. If it spans both signs, that is a capacitor beside a fixed reactor."""
+    lowest, highest = (np.array([own[end] for own in levels]) for end in (0, -1))
+    offset = np.where(is_continuous & (lowest < 0) & (highest > 0), lowest, 0.0)
+    count = np.where(is_continuous, 1, [max(len(own) - 1, 1) for own in levels])
+    size = np.where(highest > 0, highest - offset, lowest) / count
+    is_tabled = ~is_continuous & [not _is_even(own) for own in levels]
+    fraction = np.where(size == 0, 0, (stored - offset) / size)
+    in_table = [np.searchsorted(own, mvar) for own, mvar in zip(levels, stored, strict=True)]
+    step = np.select([is_continuous, is_tabled], [fraction, in_table], fraction.round()) + 0.0
+    size = np.where(is_continuous | is_tabled | (step == 0), size, stored / step)  # which keeps BINIT to the last digit
+    return _Steps(offset=offset, size=size, step=step, max_step=count, is_tabled=is_tabled)
+
+
 def _add_switched(case: Case, shunt: Records) -> None:
     at, on, mode = case.buses(shunt), shunt.is_on(), shunt.code("modsw", range(7), _STEPPED)
     stored, is_continuous = shunt.number("binit", 0.0), mode == _CONTINUOUS
     by_total = shunt.code("adjm", (0, 1), 0) == _BY_TOTAL
     levels = [_levels(*own) for own in zip(*_blocks(shunt), stored, by_total, strict=True)]
-    lowest, highest = (np.array([own[end] for own in levels]) for end in (0, -1))
-
-    # A continuous one that spans both signs is a fixed reactor, beside a capacitor of the whole range.
-    offset = np.where(is_continuous & (lowest < 0) & (highest > 0), lowest, 0.0)
-    span = np.where(highest > 0, highest - offset, lowest)
-    count = np.where(is_continuous, 1, [max(len(own) - 1, 1) for own in levels])
-    size = span / count
-    is_tabled = ~is_continuous & [not _is_even(own) for own in levels]
-    step = np.where(size == 0, 0, (stored - offset) / size)
-    step = np.where(is_tabled, list(map(np.searchsorted, levels, stored)), np.where(is_continuous, step, step.round()))
-    size = np.where(is_continuous | is_tabled | (step == 0), size, stored / step)  # which keeps BINIT to the last digit
+    offset, size, step, max_step, is_tabled = _steps(levels, stored, is_continuous)
 
     lower, upper = np.sort([shunt.number("vswlo", 1.0), shunt.number("vswhi", 1.0)], axis=0)
-    regulates = np.isin(mode, (_STEPPED, _CONTINUOUS)) & (lowest < highest) & (lower > 0)
+    regulates = np.isin(mode, (_STEPPED, _CONTINUOUS)) & (size != 0) & (lower > 0)
     if case.controls:
         shunt.note(on & (mode > _CONTINUOUS), "it stays as stored, since it follows another device (MODSW 3 to 6)")
         shunt.note(on & np.isin(mode, (_STEPPED, _CONTINUOUS)) & (lower <= 0), "it stays as stored, as it has no band")
@@ -51,8 +67,8 @@ def _add_switched(case: Case, shunt: Records) -> None:
         np.ones(len(shunt), dtype=bool),
         at,
         1j * size,
-        step=step + 0.0,
-        max_step=count,
+        step=step,
+        max_step=max_step,
         step_dependency_table=is_tabled,
         id_characteristic_table=np.where(is_tabled, np.arange(len(shunt)), np.nan),
         step_control=np.where(regulates & case.controls, np.where(is_continuous, "continuous", "stepped"), "fixed"),

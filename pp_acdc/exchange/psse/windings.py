@@ -119,7 +119,7 @@ def ratio_columns(case: Case, windings: Windings, sides: tuple[str, ...]) -> tup
     own = Windings(*(field[0] for field in windings.pick(tapped)))
     step = np.where(own.has_changer, (own.highest - own.lowest) / (own.positions - 1), np.nan)
     position = np.round((own.tap - np.clip(np.where(own.shifts, 0, own.nominal), own.lowest, own.highest)) / step)
-    position = np.where(own.shifts | (position * step < own.tap), position, position * 0) + 0.0
+    position = np.where(~own.shifts & (position * step >= own.tap), 0, position) + 0.0  # a rated voltage is above 0
     neutral = own.tap - position * step
     is_tapped = (np.arange(len(sides))[:, None] == tapped) & own.has_changer
     ratio = np.where(is_tapped & ~own.shifts, neutral, windings.ratio)

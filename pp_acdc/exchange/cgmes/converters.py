@@ -1,8 +1,7 @@
 """What both kinds of converter have: their terminals, their losses and their DC voltage."""
 
-from collections import Counter
-
 import numpy as np
+import pandas as pd
 
 from pp_acdc.arrays import Array, any_of, filled
 from pp_acdc.exchange.cgmes.dc import EARTH, DcGrid
@@ -28,21 +27,21 @@ class Converters:
         self.idle_mw, self.switching_kv, self.resistance_ohm = losses * [[1], [1e3], [1]]
 
     def columns(self) -> dict[str, Array]:
-        """The converters of one substation on one DC grid are one station."""
-        unit = self.objects.link("EquipmentContainer")
-        site = unit.link("Substation").or_else(unit).or_else(self.objects)
-        keys = list(zip(site.ids, self.dc_grid, strict=True))
-        size = Counter(keys)
-        first: dict[tuple[str, int], str] = {}
-        for key, name, origin_id in zip(keys, *self.objects.labels.values(), strict=True):
-            first.setdefault(key, f"station of {name or ''} ({origin_id})")
         return {
             "dc_bus": self.ports.bus[0],
             "return_dc_bus": np.where(self.ports.bus[1] == EARTH, np.nan, self.ports.bus[1]),
             "in_service": self.runs,
-            "station": np.array([first[key] if size[key] > 1 else None for key in keys], dtype=object),
+            "station": self._station_labels(),
             **self.objects.labels,
         }
+
+    def _station_labels(self) -> Array:
+        """Several converters of one substation on one DC grid are a station, named by that and by the first id."""
+        unit = self.objects.link("EquipmentContainer")
+        site = unit.link("Substation").or_else(unit).or_else(self.objects)
+        by_station = pd.Series(self.objects.labels["origin_id"]).groupby([site.ids, self.dc_grid])
+        labels = site.text("name") + " (" + by_station.transform("first") + ")"
+        return labels.where(by_station.transform("size") > 1).to_numpy()
 
     def vm_dc_pu(self, holds: Array) -> Array:
         target = abs(self.objects.number("targetUdc"))

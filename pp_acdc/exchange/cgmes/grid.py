@@ -84,6 +84,9 @@ class Grid:
             in_service=in_service, **owners.labels,
         )  # fmt: skip
 
+    def stored_flows(self, terminal: Array) -> Objects:
+        return self.terminals.objects[terminal].described_by("SvPowerFlow", "Terminal", "p", where=False)
+
     def ratings(self, ends: Ends) -> Ratings:
         return self.limits.ratings(ends.terminal, self.base_kv[ends.bus])
 
@@ -107,6 +110,10 @@ class Grid:
         stored = distinct.described_by("SvVoltage", "TopologicalNode", "v", where=~is_shared)
         stored = stored.take(groups.position_in(distinct))
         self.stored_vm_pu = stored.positive("v") / self.vn_kv
+        if not stored.are_given.any():
+            voltages = self.model.of("SvVoltage")[:1]
+            message = "no stored voltage is at a node of the net; the topology profile (TP) is missing, or another's"
+            voltages.note(voltages.are_given, message)
         level = voltage_level(nodes).or_else(voltage_level(groups))
         low, high = self.limits.voltages(self.size)
         columns = {

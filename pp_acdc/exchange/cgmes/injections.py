@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pp_acdc.arrays import Array, filled, lookup, marked
+from pp_acdc.arrays import Array, filled, marked
 from pp_acdc.exchange.bulk import add_columns
 from pp_acdc.exchange.cgmes import classes
 from pp_acdc.exchange.cgmes.curves import Curves
@@ -13,6 +13,7 @@ from pp_acdc.tables.runpp_guard import guard_against_runpp
 
 _TOOK_UP_MW = 0.5  # a unit whose stored power is this far from its set point has acted as a slack
 _UNLIMITED_OHM = 1.0  # of a compensator without a rating
+_AT_LIMIT = 0.01  # of the span between reactive limits
 _HELD_PU = 1e-4  # a stored voltage this near to its target was held; files have five digits or more
 
 
@@ -27,6 +28,7 @@ class Injections:
         self.is_equivalent, self.is_svc = units.are("EquivalentInjection"), units.are("StaticVarCompensator")
         self.runs = ends.runs & ~(self.is_equivalent & self._has_both_sides())
         self.regulation = Regulation(grid, units, "RegulatingControl", self.bus)
+        self.flows = grid.stored_flows(self.terminal)
         self._read_powers()
         self._read_voltages()
         self.is_slack = np.zeros(len(units), dtype=bool)
@@ -104,8 +106,7 @@ class Injections:
         may_serve = is_live & ~self.is_svc & (is_machine | ~np.isin(island, can_be_formed))
         candidates = np.flatnonzero(self.runs & ((priority > 0) | may_serve))
 
-        flows = grid.terminals.objects[self.terminal].described_by("SvPowerFlow", "Terminal", "p", where=False)
-        took_up = abs(-flows.number("p") - self.p)
+        took_up = abs(-self.flows.number("p") - self.p)
         took_up = np.where((took_up > _TOOK_UP_MW) & is_machine, took_up, 0)
         references = grid.model.of("TopologicalIsland").link("AngleRefTopologicalNode")
         is_reference = grid.terminals.topological_nodes[self.bus].position_in(references) >= 0
@@ -206,7 +207,10 @@ class Injections:
         )  # fmt: skip
 
     def have_met_limits(self) -> Array:
-        """Whether, in the stored state, each has let go of its voltage."""
-        stored = lookup(self.grid.stored_vm_pu, self.controlled_bus)
-        has_slope = self.is_svc & (self.objects.positive("slope") > 0)
-        return self.runs & self.regulates & ~self.is_slack & ~has_slope & (abs(stored - self.vm_pu) > _HELD_PU)
+        """Whether, in the stored state, each has let go of its voltage, and is not known to be within its limits."""
+        is_off_target = abs(self.grid.stored_vm_pu[self.controlled_bus] - self.vm_pu) > _HELD_PU
+        q, (low, high) = -self.flows.number("q"), self.q_limits
+        margin = _AT_LIMIT * (high - low)
+        is_within = (q > low + margin) & (q < high - margin)
+        is_limited = (self.is_svc & ~(self.objects.positive("slope") > 0)) | ~np.isnan(margin)
+        return self.runs & self.regulates & ~self.is_slack & is_off_target & is_limited & ~is_within

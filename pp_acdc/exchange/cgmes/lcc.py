@@ -102,7 +102,7 @@ def _tap_changers(grid: Grid, stations: Stations, chosen: list[Station]) -> dict
 
 def _power_angle(grid: Grid, lcc: Converters) -> Array:
     """Of the stored flow at its terminal, or else of its own p and q."""
-    flows = grid.terminals.objects[lcc.terminal].described_by("SvPowerFlow", "Terminal", "p", where=False)
+    flows = grid.stored_flows(lcc.terminal)
     angles = []
     for source in (flows, lcc.objects):
         p, q = abs(source.number("p")), abs(source.number("q"))

@@ -39,7 +39,7 @@ def add_lines(grid: Grid) -> pd.DataFrame:
         **loading_columns(ratings, max_i_ka), **lines.labels,
     )  # fmt: skip
     grid.add_open_ends("l", index, ends)
-    series = {"table": "line", "row": index, "z_ohm": z, "y_siemens": y, "ratio": 1.0}
+    series = {"table": "line", "row": index, "z_ohm": z, "y_siemens": y, "ratio": 1.0, "is_regulated": False}
     return pd.DataFrame(series | {"terminal_1": ends.terminal[0], "terminal_2": ends.terminal[1]}, index=lines.ids)
 
 

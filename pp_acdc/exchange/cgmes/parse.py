@@ -27,9 +27,8 @@ PROFILES = {
     "SteadyState": "SSH",
     "Topology": "TP",
     "StateVariables": "SV",
-    "GeographicalLocation": "GL",
 }
-_UNUSED_PROFILES = re.compile("DiagramLayout|Dynamics")
+_UNUSED_PROFILES = re.compile("DiagramLayout|Dynamics|GeographicalLocation")
 _SAFE = {"resolve_entities": False, "no_network": True, "load_dtd": False, "remove_comments": True, "remove_pis": True}
 _PROBE = 1000  # characters at a time, until the root is found
 
@@ -71,7 +70,7 @@ def parse(stream: Stream) -> ProfileFile | None:
         if root.getroottree().docinfo.doctype:
             raise file_error(stream.name, "it has a DOCTYPE, whose entities are not read; CGMES has none")
         namespaces = " ".join(root.nsmap.values())
-        if (old := _OLD_CIM.search(namespaces)) and not re.search("cim16|CIM100", namespaces):
+        if (old := _OLD_CIM.search(namespaces)) and not re.search("cim16#|CIM100#", namespaces):
             raise file_error(stream.name, f"this is CIM{old[1]}; CGMES 2.4.15 (CIM16) and 3.0 (CIM100) are read")
         file = ProfileFile(stream.name, is_version_3="cim16" not in namespaces)
         return _read(file, _objects(chain(start, stream.text)))

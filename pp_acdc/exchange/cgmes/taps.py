@@ -33,7 +33,7 @@ class Effect(NamedTuple):
 
 class TapChangers:
     def __init__(self, changers: Objects, x_ohm: Array) -> None:
-        """`x_ohm` is the reactance that xMin and xMax take the place of."""
+        """`x_ohm` is the reactance that xMin and xMax stand for, at two voltages. The nearer to those counts."""
         self.objects = changers
         changers.refuse(~changers.are("RatioTapChanger", *PHASE_SHIFTERS), "this kind of tap changer is not supported")
         self.shifts_phase = changers.are(*PHASE_SHIFTERS)
@@ -94,6 +94,8 @@ class TapChangers:
             changers.required("stepPhaseShiftIncrement", moves & is_linear),
             changers.required("windingConnectionAngle", by_law & self._is_asymmetrical),
         )
+        distance = abs(np.log(filled(changers.positive("xMin"), changers.positive("xMax")) / abs(x_ohm)))
+        x_ohm = np.where(distance[1] < distance[0], x_ohm[1], x_ohm[0])
         # In CGMES 3.0 the winding's own reactance goes before xMin.
         x_min = np.where([file.is_version_3 for file in changers.files], np.nan, changers.positive("xMin"))
         x_min, x_max = filled(x_min / x_ohm, 1.0), changers.positive("xMax") / x_ohm

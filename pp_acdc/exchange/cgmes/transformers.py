@@ -84,10 +84,11 @@ class _Transformers:
         winding = changers.link("TransformerEnd").position_in(self.windings)
         changers = changers[winding >= 0]
         self.side, self.owner = np.divmod(winding[winding >= 0], max(len(self.objects), 1))
-        # With two windings one end has the whole impedance, whichever end the changer is at.
-        holder = abs(self.z.imag).argmax(axis=0)[self.owner] if len(self.sides) == 2 else self.side
-        x = self.z.imag.sum(axis=0)[self.owner] if len(self.sides) == 2 else self.z.imag[self.side, self.owner]
-        self.taps = taps = TapChangers(changers, x * self.kv[holder, self.owner] ** 2)
+        # With two windings the reactance is the whole, and exporters give xMin and xMax at either end's voltage.
+        x_ohm = self.z.imag[self.side, self.owner] * self.kv[[self.side, self.side], self.owner] ** 2
+        if len(self.sides) == 2:
+            x_ohm = self.z.imag.sum(axis=0)[self.owner] * self.kv[[self.side, 1 - self.side], self.owner] ** 2
+        self.taps = taps = TapChangers(changers, x_ohm)
         self.regulation = Regulation(self.grid, changers, "TapChangerControl", self.ends.bus[self.side, self.owner])
         self.regulation.is_enabled &= changers.flag("ltcFlag", True)
 

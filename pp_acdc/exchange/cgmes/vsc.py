@@ -40,6 +40,8 @@ def add_vscs(grid: Grid, vsc: Converters, stations: Stations, with_slack: Array)
     message = "its power is set at its own terminal, since other equipment lies between that and its PccTerminal"
     objects.note(is_short & (among(p_mode, ("p", "droop")) | (q_mode == "q")), message)
     stations.absorb(chosen)
+    is_regulated = np.array([stations.series.is_regulated[list(own.branches)].any() for own in chosen])
+    objects.note(is_regulated & grid.controls, "the tap changer of its transformer stays fixed")
     kv, ratio = grid.vn_kv[bus], np.array([station.ratio for station in chosen])
     z_ohm = np.array([station.z_ohm for station in chosen]) * ratio**2
     beside = np.conj([station.y_siemens for station in chosen]) * (filled(grid.stored_vm_pu[bus], 1.0) * kv) ** 2

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import calls
+import cgmes
 import feeders
 import ieee_feeders
 import raw_file
@@ -25,7 +26,7 @@ def main() -> None:
         *(transmission.outages, transmission.generators, transmission.converters, transmission.switches),
         *(transmission.bipole, transmission.slack, transmission.profile, transmission.limits, transmission.schedules),
         *(feeders.european_lv, feeders.tap_control, feeders.year, size.scale),
-        raw_file.psse,
+        *(raw_file.psse, cgmes.cgmes),
     ]
     sections = {section.__name__: section for section in work}
     masters = {name: args.feeders.resolve() / name / "master.dss" for name in ieee_feeders.NAMES if args.feeders}

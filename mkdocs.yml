@@ -8,7 +8,7 @@ nav:
   - Start: index.md
   - Grids: [elements.md, controls.md, three-phase.md, feeders.md, bipoles.md, lcc.md, examples.md]
   - Studies: [running.md, operating-limits.md, batches.md, n-minus-1.md, sensitivities.md, controllers.md, opf.md, plots.md, command-line.md]
-  - Files and other tools: [pandapower.md, matacdc.md, psse.md, opendss.md]
+  - Files and other tools: [pandapower.md, matacdc.md, psse.md, cgmes.md, opendss.md]
   - Reference: [errors.md, api.md, limits.md]
   - Background: [method.md, validation.md, benchmarks.md, architecture.md]
 validation:

@@ -58,11 +58,12 @@ def read_tables(net: Mapping[str, Any], previous: Reading | None = None, for_stu
     for spec in (spec for source in frames for spec in SPECS_OF[source]):
         new, old = fingerprints[spec.source], previous.fingerprints[spec.source] if previous else {}
         changed = {name for name in new.keys() | old.keys() if new.get(name) is not old.get(name)}
-        if previous is not None and changed <= _setpoints(spec.source):
+        same_structure &= changed <= _setpoints(spec.source)
+        if previous is not None and changed <= _setpoints(spec.source) | _of_studies(spec.source):
             kept = previous.tables[spec.name]
             tables[spec.name] = _read(spec, cells[spec.source], indices, findings, kept, changed) if changed else kept
         else:
-            tables[spec.name], same_structure = _read(spec, cells[spec.source], indices, findings), False
+            tables[spec.name] = _read(spec, cells[spec.source], indices, findings)
     return Reading(tables, indices, index_fingerprints, fingerprints, findings, same_structure)
 
 
@@ -74,6 +75,11 @@ def _empty(spec: Spec) -> Table:
 @cache
 def _setpoints(source: str) -> set[str]:
     return {column.name for spec in SPECS_OF[source] for column in spec.columns if column.setpoint}
+
+
+@cache
+def _of_studies(source: str) -> set[str]:
+    return {column.name for spec in SPECS_OF[source] for column in spec.study_columns}
 
 
 def _read(

@@ -56,12 +56,10 @@ class Linearisation:
 class BaseCase:
     """A solved step, whose Jacobians serve the steps near it. It has one for each pass of its outer loop."""
 
-    def __init__(self, solver: Solver, points: list[Point], retired: "BaseCase | None" = None) -> None:
-        """`points` are from `Solver.solve`. A `retired` base case hands on its orderings and pivots."""
+    def __init__(self, solver: Solver, points: list[Point]) -> None:
+        """`points` are from `Solver.solve`."""
         self.solver, self.system, self.points = solver, solver.system, points
         self._loop = OuterLoop(solver.newton.guards, on_fixed_factors=True)
-        self._linears: list[LinearSolver] = retired._linears if retired else []
-        self._linearisations: list[Linearisation] = []
 
     def solve(self, s: Array, switching: Switching = UNSWITCHED, start: Array | None = None) -> tuple[Array, Point]:
         """The steps that it can solve, and their operating points.
@@ -127,12 +125,17 @@ class BaseCase:
         return _only(converged, steps, Point(self.system, x, s, switching))
 
     def _at(self, k: int) -> Linearisation:
-        """They are made at first need, and passes are needed in order."""
-        if k == len(self._linears):
-            self._linears.append(linear_solver(self.system.pattern, self.solver.options.linear_solver))
-        if k == len(self._linearisations):
-            self._linearisations.append(Linearisation(self.solver, self.points[k], self._linears[k]))
-        return self._linearisations[k]
+        """A solver keeps one for each pass. A new one takes over the ordering and the pivots of the last."""
+        kept, point = self.system.once(_by_pass, self.solver), self.points[k]
+        if k not in kept or kept[k].point is not point:
+            last = kept.pop(k, None)
+            linear = last.linear if last else linear_solver(self.system.pattern, self.solver.options.linear_solver)
+            kept[k] = Linearisation(self.solver, point, linear)
+        return kept[k]
+
+
+def _by_pass(_: Solver) -> dict[int, Linearisation]:
+    return {}
 
 
 def block_size(solver: Solver, is_compiled: bool = True) -> int:

@@ -67,12 +67,12 @@ class BatchSolver:
         start = solver.starter.start(s) if self._base is None else self._base.points[0].x
         if (x := solver.homotopy.attempt(start, s, NEARBY_ITERATIONS)) is not None:
             with suppress(NotConverged):
-                self._base = BaseCase(solver, solver.settle(Point(solver.system, x, s)), self._base)
+                self._base = BaseCase(solver, solver.settle(Point(solver.system, x, s)))
 
     def _alone(self, s: Array) -> Point | str:
         _log.debug("A step has no base case that solves it, so it gets the full method.")
         try:
-            self._base = BaseCase(self.solver, self.solver.solve(s), self._base)
+            self._base = BaseCase(self.solver, self.solver.solve(s))
         except NotConverged as error:
             return str(error)
         return self._base.points[-1]

@@ -159,10 +159,19 @@ def _any_controller(net: pandapowerNet) -> bool:
 @np.errstate(all="ignore")  # rows that are off may hold NaN; a solution is checked to be finite
 def _power_flow(net: pandapowerNet, options: Options, last: Case | None) -> Solution:
     case = build_case(net, options, last)
+    if last is not None and last.solver is not case.solver and last.options == options:
+        case.solver.newton.succeed(last.solver.newton)
+    solution = solve_case(net, case)
+    write_results(net, case.model, solution.point, case.reading.indices)
+    note_fused_buses(net, case.model)
+    return solution
+
+
+@np.errstate(all="ignore")
+def solve_case(net: pandapowerNet, case: Case) -> Solution:
+    """Without controllers, and without writing results. The net may have the start values."""
     model, solver = case.model, case.solver
-    if last is not None and last.solver is not solver and last.options == options:
-        solver.newton.succeed(last.solver.newton)
-    guess = guess_from_results(net, model) if options.init == "results" else None
+    guess = guess_from_results(net, model) if case.options.init == "results" else None
     started = perf_counter()
     try:
         points = solver.solve_again(case.s) if guess is None else solver.solve(case.s, guess)
@@ -170,7 +179,5 @@ def _power_flow(net: pandapowerNet, options: Options, last: Case | None) -> Solu
         keep_case(net, case)  # the next call is likely to differ only in its set points
         raise
     seconds, history, dropped = perf_counter() - started, solver.newton.history, Unsupplied.of(model, case.merged)
-    write_results(net, model, points[-1], case.reading.indices)
-    note_fused_buses(net, model)
     cautions = case.ignored + dropped.findings(model) + model.cautions(points[-1])
     return Solution(case, points, Report(len(history) - 1, history, seconds, cautions, dropped))

@@ -6,17 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_acdc.arrays import Array
 from pp_acdc.studies.edits import headers_of
 
 
 def texts(frame: pd.DataFrame, column: str = "name") -> pd.Series:
     """The cells as text, by the table's index; "" where they are blank, or the table has no such column."""
-    headers = headers_of(frame, column)
-    if not headers:
-        return pd.Series("", frame.index, dtype=object)
-    cells = frame.iloc[:, frame.columns.tolist().index(headers[0])]
-    words = [_text(cell) if is_filled else "" for cell, is_filled in zip(cells.tolist(), cells.notna(), strict=True)]
-    return pd.Series(words, frame.index, dtype=object)
+    return pd.Series(texts_at(frame, slice(None), column), frame.index, dtype=object)
+
+
+def texts_at(frame: pd.DataFrame, rows: Array | slice, column: str = "name") -> Array:
+    """Likewise, for the rows at these positions."""
+    if not (headers := headers_of(frame, column)):
+        return np.full(len(frame), "", dtype=object)[rows]
+    cells = frame.iloc[:, frame.columns.tolist().index(headers[0])].to_numpy(dtype=object)[rows]
+    words, is_filled = np.full(len(cells), "", dtype=object), pd.notna(cells)
+    words[is_filled] = [_text(cell) for cell in cells[is_filled].tolist()]
+    return words
 
 
 def label(element: str, name: str) -> str:

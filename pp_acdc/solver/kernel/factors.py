@@ -12,7 +12,7 @@ from pp_acdc.equations.system import EARTH_ROWS, System, Targets
 from pp_acdc.solver.chord import Iteration
 from pp_acdc.solver.compensation import Compensation
 from pp_acdc.solver.kernel.lanes import WIDTH
-from pp_acdc.solver.kernel.loops import Changes, Equations, OfSteps, Sparse, Triangles, iterate, respond
+from pp_acdc.solver.kernel.loops import Changes, Equations, OfSteps, Sparse, Triangles, Work, iterate, respond
 from pp_acdc.solver.linear import LinearSolver
 
 IS_DISABLED = numba.config.DISABLE_JIT
@@ -33,12 +33,11 @@ class CompiledFactors:
             reciprocal=1 / upper[1],
         )
         self._equations = system.once(_equations, system)
-        known = system.size + len(system.kinds) + len(system.block_rows)
-        self._work = _lanes(known), _lanes(system.size), _lanes(system.size), _lanes(system.size)
+        self._work = system.once(_work, system)
 
     def responses(self, rows: Array) -> Array:
-        responses = np.empty((len(rows), self.system.size))
-        respond(self._triangles, rows.astype(np.int64), *self._work[2:], responses)
+        responses = np.zeros((len(rows), self.system.size))
+        respond(self._triangles, rows.astype(np.int64), self._work, responses)
         return responses
 
     def iteration(self, targets: Targets, compensation: Compensation | None) -> Iteration:
@@ -101,6 +100,11 @@ def _off_diagonal(triangle: sparse.csc_array) -> tuple[Sparse, Array]:
     is_diagonal = triangle.indices == np.repeat(np.arange(count), np.diff(triangle.indptr))
     starts, rows = triangle.indptr - np.arange(count + 1), triangle.indices[~is_diagonal]
     return Sparse(starts.astype(_INDEX), rows.astype(_INDEX), triangle.data[~is_diagonal]), triangle.data[is_diagonal]
+
+
+def _work(system: System) -> Work:
+    known, size = system.size + len(system.kinds) + len(system.block_rows), system.size
+    return Work(_lanes(known), _lanes(size), _lanes(size), _lanes(size), np.zeros(WIDTH, dtype=np.int64))
 
 
 def _lanes(rows: int) -> Array:

@@ -14,6 +14,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_MASK = ir.VectorType(ir.IntType(32), WIDTH)
 
 
 class Lanes(types.Type):
@@ -30,16 +31,19 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, array: Any, place: Any) -> Any:
+    """Of a row. In an array with one axis, of the WIDTH values from this place on."""
     first = context.make_array(kind)(context, builder, array).data
-    return builder.gep(builder.bitcast(first, _VECTOR.as_pointer()), [row])
+    if kind.ndim == 1:
+        return builder.bitcast(builder.gep(first, [place]), _VECTOR.as_pointer())
+    return builder.gep(builder.bitcast(first, _VECTOR.as_pointer()), [place])
 
 
 def _in_all_lanes(builder: Any, value: Any) -> Any:
     if value.type == _VECTOR:
         return value
     first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return builder.shuffle_vector(first, first, _MASK(None))
 
 
 @intrinsic
@@ -56,6 +60,23 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=8)
 
     return types.void(array, types.intp, _LANES), generate
+
+
+@intrinsic
+def transpose(_: Any, array: Any, row: Any) -> Any:
+    """The WIDTH rows from this one on, in place. Interleaving the two halves log₂ WIDTH times does that."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        first, half = _address(context, builder, array, *values), WIDTH // 2
+        addresses = [builder.gep(first, [ir.IntType(32)(k)]) for k in range(WIDTH)]
+        rows = [builder.load(address, align=8) for address in addresses]
+        masks = [_MASK([start + k // 2 + k % 2 * WIDTH for k in range(WIDTH)]) for start in (0, half)]
+        for _ in range(half.bit_length()):
+            rows = [builder.shuffle_vector(rows[k], rows[half + k], mask) for k in range(half) for mask in masks]
+        for lanes, address in zip(rows, addresses, strict=True):
+            builder.store(lanes, address, align=8)
+
+    return types.void(array, types.intp), generate
 
 
 @intrinsic

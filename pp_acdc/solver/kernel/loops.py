@@ -3,14 +3,14 @@
 from math import factorial, pi
 from typing import Any, NamedTuple
 
-import numpy as np
 from numba import njit
 
 from pp_acdc.arrays import Array
-from pp_acdc.solver.kernel.lanes import WIDTH, everywhere, larger, load, store
+from pp_acdc.solver.kernel.lanes import WIDTH, everywhere, larger, load, store, transpose
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
-_inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# They allocate nothing. Counting references to their arrays would take as long as the work on a small net.
+_compiled = njit(_nrt=False, error_model="numpy", cache=True, nogil=True)
+_inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _ROUNDING = 1.5 * 2.0**52  # adding this and taking it away again rounds to a whole number
 # Taylor's coefficients, the highest first. Within ±π/2 the next term is below rounding.
 _SINE = tuple((-1) ** k / factorial(2 * k + 1) for k in range(10, -1, -1))
@@ -66,6 +66,14 @@ class Changes(NamedTuple):
     z: Array
 
 
+class Work(NamedTuple):
+    known: Array  # x, s and the blocks' terms
+    z: Array
+    f: Array
+    y: Array
+    rows: Array  # for each lane
+
+
 @_compiled
 def iterate(
     equations: Equations,
@@ -76,52 +84,81 @@ def iterate(
     terms: Array,
     active: Array,
     bound: Array,
-    work: tuple[Array, Array, Array, Array],
+    work: Work,
     error: Array,
 ) -> None:
     """As `chord.Iteration`. `terms` are the blocks', with a row for each active step; s may have one for all."""
-    known, z, f, y = work
+    known, z, f, y, rows = work
     size, parameters = x.shape[1], s.shape[1]
     for first in range(0, len(active), WIDTH):
         count = min(WIDTH, len(active) - first)
         steps = active[first : first + count]
+        _into_lanes(x, steps, known, 0)
         for lane in range(count):
-            _into_lane(x[steps[lane]], known, 0, lane)
-            _into_lane(terms[first + lane], known, size + parameters, lane)
-            if len(s) > 1 or first == 0:
-                _into_lane(s[min(steps[lane], len(s) - 1)], known, size, lane)
+            rows[lane] = first + lane
+        _into_lanes(terms, rows[:count], known, size + parameters)
+        if len(s) > 1 or first == 0:
+            _into_lanes(s, steps, known, size)
         _mismatch(equations, changes, steps, known, z, f)
         _errors(f, equations.scale, y)
         is_going = False
+        for lane in range(WIDTH):
+            rows[lane] = steps[lane] if lane < count and 1 < y[0, lane] < bound[first + lane] else -1
+            is_going |= rows[lane] >= 0
         for lane in range(count):
             error[first + lane] = y[0, lane]
-            is_going |= 1 < y[0, lane] < bound[first + lane]
         if not is_going:
             continue
         _solve(triangles, f, y)
+        _subtract(y, triangles.places, x, rows, f)
         for lane in range(count):
-            if 1 < error[first + lane] < bound[first + lane]:
-                _correct(x[steps[lane]], y, lane, triangles.places, changes, steps[lane], z.reshape(-1))
+            if rows[lane] >= 0 and changes.rank[rows[lane]]:
+                _compensate(x[rows[lane]], y, lane, triangles.places, changes, rows[lane], z)
 
 
 @_compiled
-def respond(triangles: Triangles, rows: Array, f: Array, y: Array, responses: Array) -> None:
-    for first in range(0, len(rows), WIDTH):
-        count = min(WIDTH, len(rows) - first)
+def respond(triangles: Triangles, columns: Array, work: Work, responses: Array) -> None:
+    """Add these columns of J⁻¹ to the rows of `responses`."""
+    _, _, f, y, rows = work
+    for first in range(0, len(columns), WIDTH):
         for row in range(len(f)):
             store(f, row, everywhere(0.0))
-        for lane in range(count):
-            f[rows[first + lane], lane] = 1
+        for lane in range(WIDTH):
+            rows[lane] = first + lane if first + lane < len(columns) else -1
+            if rows[lane] >= 0:
+                f[columns[first + lane], lane] = -1
         _solve(triangles, f, y)
-        for lane in range(count):
-            for column in range(len(f)):
-                responses[first + lane, column] = y[triangles.places[column], lane]
+        _subtract(y, triangles.places, responses, rows, f)
 
 
 @_inner
-def _into_lane(values: Array, lanes: Array, first: int, lane: int) -> None:
-    for k in range(len(values)):
-        lanes[np.uintp(first + k), np.uintp(lane)] = values[k]
+def _into_lanes(values: Array, rows: Array, lanes: Array, first: int) -> None:
+    """lanes[first + k, lane] = values[rows[lane], k]. A single row of values serves all lanes."""
+    length, last_lane, last_row = values.shape[1], len(rows) - 1, len(values) - 1
+    for k in range(0, length - WIDTH + 1, WIDTH):
+        for lane in range(WIDTH):
+            store(lanes, first + k + lane, load(values[min(rows[min(lane, last_lane)], last_row)], k))
+        transpose(lanes, first + k)
+    for k in range(length - length % WIDTH, length):
+        for lane in range(len(rows)):
+            lanes[first + k, lane] = values[min(rows[lane], last_row), k]
+
+
+@_inner
+def _subtract(lanes: Array, places: Array, values: Array, rows: Array, spare: Array) -> None:
+    """values[rows[lane], k] −= lanes[places[k], lane], unless that row is −1."""
+    length = values.shape[1]
+    for k in range(0, length - WIDTH + 1, WIDTH):
+        for offset in range(WIDTH):
+            store(spare, offset, load(lanes, places[k + offset]))
+        transpose(spare, 0)
+        for lane in range(WIDTH):
+            if rows[lane] >= 0:
+                store(values[rows[lane]], k, load(values[rows[lane]], k) - load(spare, lane))
+    for k in range(length - length % WIDTH, length):
+        for lane in range(WIDTH):
+            if rows[lane] >= 0:
+                values[rows[lane], k] -= lanes[places[k], lane]
 
 
 @_inner
@@ -213,10 +250,9 @@ def _solve(triangles: Triangles, f: Array, y: Array) -> None:
 
 
 @_inner
-def _correct(x: Array, y: Array, lane: int, places: Array, changes: Changes, step: int, v_y: Array) -> None:
-    """x ← x − y + Z (1 + V Z)⁻¹ V y,  for one step."""
-    for column in range(len(x)):
-        x[column] -= y[places[column], np.uintp(lane)]
+def _compensate(x: Array, y: Array, lane: int, places: Array, changes: Changes, step: int, spare: Array) -> None:
+    """x ← x + Z (1 + V Z)⁻¹ V y,  for one step."""
+    v_y = spare[:, 0]
     v, rank = changes.v, changes.rank[step]
     for slot in range(rank):
         v_y[slot] = 0

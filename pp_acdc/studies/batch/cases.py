@@ -48,9 +48,9 @@ class Solved(NamedTuple):
 
 
 class Cases:
-    def __init__(self, net: pandapowerNet, options: Options) -> None:
+    def __init__(self, net: pandapowerNet, options: Options, last: Case | None = None) -> None:
         self.net, self.options = net, options
-        self.own = compile_case(net, options)  # with the net's own settings
+        self.own = compile_case(net, options, last)  # with the net's own settings
         self._elements = {result_name(element, options.phases): element for element in ELEMENTS}
         self._by_setting: dict[Hashable, Ready | str] = {}  # the last used comes last
         self._retaining: tuple[Hashable, Ready] | None = None
@@ -61,7 +61,7 @@ class Cases:
         return group_steps(inputs, steps, min(size, most or size))
 
     def samples(self, inputs: Profiles) -> Iterator[Results]:
-        """Results at the start values, which tell what columns there are. What a step switches on may bring more."""
+        """Results at some point, which tell what columns there are. What a step switches on may bring more."""
         yield self._sample(self.own)
         switching = [setting for setting in inputs.settings if setting.column in SWITCHING]
         if not any((on.values > self.own.tables[on.table][on.column][on.rows]).any() for on in ever_on(switching)):
@@ -164,7 +164,7 @@ class Cases:
         return ready
 
     def _sample(self, case: Case) -> Results:
-        return self._columns(case, Point(case.model.system, case.solver.starter.start(case.s, "flat"), case.s), {})
+        return self._columns(case, Point(case.model.system, np.ones(case.model.system.size), case.s), {})
 
     def _columns(self, case: Case, point: Point, wanted: Wanted, settings: Sequence[Variation] = ()) -> Results:
         @cache

@@ -21,6 +21,7 @@ from pp_acdc.studies.batch.replicas import replicate
 from pp_acdc.studies.batch.taps import run_tap_control
 from pp_acdc.studies.batch.unread import unread_inputs
 from pp_acdc.studies.power_flow import has_controllers
+from pp_acdc.studies.prepare import keep_case, take_case
 from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
 
 
@@ -53,7 +54,7 @@ def run_batch(
     executor = read_sharing(executor, chunk_size)
     controlled = has_controllers(net, read)
     with np.errstate(all="ignore"):
-        cases = Cases(net, read)
+        cases = Cases(net, read, take_case(net))
         given = read_inputs(inputs, cases.own)
         record = Record(read_outputs(outputs, cases.own, cases.samples(given), controlled), len(given.steps))
         warn_of(unread_inputs(given, cases.own) + (idle_controllers(net, executor) if controlled else []))
@@ -64,6 +65,7 @@ def run_batch(
         with progress_bar(len(given.steps), "step", progress) as bar:
             for finished in work:
                 bar.update(finished)
+    keep_case(net, cases.own)
     warn_of(
         Finding(found.table, found.index, found.column, f"first at step {given.steps[step]}: {found.message}")
         for found, step in record.warnings.values()

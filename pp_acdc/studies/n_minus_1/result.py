@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_acdc.arrays import Array, sum_at
+from pp_acdc.arrays import Array, marked, sum_at
 from pp_acdc.model.limits import LOADING, VOLTAGE
 from pp_acdc.names import Names
 from pp_acdc.studies.n_minus_1.lost import Served
 from pp_acdc.studies.n_minus_1.monitor import Monitor
 from pp_acdc.studies.n_minus_1.outages import INTACT, Outage
 from pp_acdc.studies.n_minus_1.violations import ABOVE, BELOW, DROPPED, NO_OUTAGE, NO_SOLUTION, ViolationLog, Violations
-from pp_acdc.studies.text_columns import label, texts
+from pp_acdc.studies.text_columns import label, texts_at
 
-NamesIn = Callable[[str], pd.Series]  # a table -> the `name` of each row
+NamesOf = Callable[[Names], Array]  # the `name` of each element
 
 
 class NMinus1Result(pd.DataFrame):
@@ -38,19 +38,32 @@ class NMinus1Result(pd.DataFrame):
 
 
 def build_result(
-    net: Mapping[str, Any], outages: list[Outage], monitor: Monitor, served: Served, log: ViolationLog
+    net: Mapping[str, Any],
+    indices: Mapping[str, pd.Index],
+    outages: list[Outage],
+    monitor: Monitor,
+    served: Served,
+    log: ViolationLog,
 ) -> NMinus1Result:
-    names_in = cache(lambda table: texts(net[table]))
+    names_in = cache(lambda table: texts_at(net[table], slice(None)))
+
+    def names_of(elements: Names) -> Array:
+        found = np.full(len(elements), "", dtype=object)
+        for table in elements.tables:
+            rows = elements.table == table
+            found[rows] = names_in(table)[indices[table].get_indexer(elements.index[rows])]
+        return found
+
     listed = [*outages, Outage(INTACT, INTACT, None, ())]  # last, so that its number −1 finds it
     names = np.array([outage.name for outage in listed], dtype=object)
     tables = np.array([outage.table for outage in listed], dtype=object)
     labels = pd.array([outage.label for outage in listed], dtype="Int64")
     own_names = np.full(len(listed), "", dtype=object)
     single = ~np.asarray(labels.isna())
-    own_names[single] = _names_of(Names(tables[single], labels[single].to_numpy(int)), names_in)
+    own_names[single] = names_of(Names(tables[single], labels[single].to_numpy(int)))
     found = log.ordered()
-    summary = _per_outage(len(outages), found, log, names_in)
-    elements = _element_columns(found, monitor, served, names_in)
+    summary = _per_outage(len(outages), found, log, names_of)
+    elements = _element_columns(found, monitor, served, names_of)
 
     result = NMinus1Result({
         "outage_table": tables[found.outage],
@@ -66,7 +79,7 @@ def build_result(
     }, copy=False)  # fmt: skip
 
     result.outages = pd.DataFrame(summary | {"name": own_names[:-1]}, pd.Index(names[:-1], name="outage"))
-    highest, lowest, element_names = log.highest, log.negated_lowest, _names_of(monitor.names, names_in)
+    highest, lowest, element_names = log.highest, log.negated_lowest, names_of(monitor.names)
     result.worst_loading = _per_element(
         monitor.names,
         np.flatnonzero((monitor.quantity == LOADING) & (highest.value > -np.inf)),
@@ -88,16 +101,17 @@ def build_result(
     return result
 
 
-def _per_outage(count: int, found: Violations, log: ViolationLog, names_in: NamesIn) -> dict[str, Array]:
+def _per_outage(count: int, found: Violations, log: ViolationLog, names_of: NamesOf) -> dict[str, Array]:
     lost = sum_at(np.nan_to_num([found.load_mw, found.generation_mw]), found.outage, count)
     converged = np.ones(count, dtype=bool)
     messages, tripped = np.full((2, count), "", dtype=object)
     for number, aftermath in log.aftermaths.items():
         lost[:, number] += aftermath.own_mw
         messages[number] = "; ".join(map(str, aftermath.warnings))
-        tripped[number] = ", ".join(
-            label(f"{table} {row}", names_in(table).get(row, "")) for table, row in aftermath.tripped
-        )
+        if aftermath.tripped:
+            tables, rows = zip(*aftermath.tripped, strict=True)
+            names = names_of(Names(np.array(tables, dtype=object), np.array(rows)))
+            tripped[number] = ", ".join(map(label, map("{} {}".format, tables, rows), names))
     for number, reason in log.failures.items():
         converged[number] = False
         messages[number] = reason
@@ -111,14 +125,6 @@ def _per_outage(count: int, found: Violations, log: ViolationLog, names_in: Name
     }
 
 
-def _names_of(elements: Names, names_in: NamesIn) -> Array:
-    names = np.full(len(elements), "", dtype=object)
-    for table in set(elements.table.tolist()):
-        rows = elements.table == table
-        names[rows] = names_in(table).reindex(elements.index[rows], fill_value="").to_numpy()
-    return names
-
-
 def violation_words(monitor: Monitor) -> Array:
     """(below or above, monitored entries). A negative pole below its lower limit has too much voltage."""
     of_voltage = np.array(
@@ -129,7 +135,7 @@ def violation_words(monitor: Monitor) -> Array:
     return np.where(monitor.quantity == VOLTAGE, of_voltage[:, 1 + np.sign(monitor.rated).astype(int)], words)
 
 
-def _element_columns(found: Violations, monitor: Monitor, served: Served, names_in: NamesIn) -> dict[str, Any]:
+def _element_columns(found: Violations, monitor: Monitor, served: Served, names_of: NamesOf) -> dict[str, Any]:
     """The columns that say what is violated."""
     known = Names.join([monitor.names, served.names])
     elements = Names.join([known, Names.of("", np.zeros(1, dtype=int))])  # last, for the place −1 of "no solution"
@@ -143,6 +149,9 @@ def _element_columns(found: Violations, monitor: Monitor, served: Served, names_
         violation[rows] = violation_words(monitor)[side, place]
         limit[rows] = upper if kind == ABOVE else monitor.lower[place]
         intact[rows] = (monitor.intact.highest if kind == ABOVE else monitor.intact.lowest)[0, place]
+    names = np.full(len(elements), "", dtype=object)
+    is_named = marked(element, len(known))
+    names[:-1][is_named] = names_of(known[is_named])
     return {
         "violation": violation,
         "table": elements.table[element],
@@ -150,10 +159,11 @@ def _element_columns(found: Violations, monitor: Monitor, served: Served, names_
         "value": found.value,
         "limit": limit,
         "intact_value": intact,
-        "name": np.append(_names_of(known, names_in), "")[element],
+        "name": names[element],
     }
 
 
 def _per_element(names: Names, kept: Array, **columns: Array) -> pd.DataFrame:
-    index = pd.MultiIndex.from_arrays([names.table[kept], names.index[kept]], names=["table", "index"])
-    return pd.DataFrame({name: values[kept] for name, values in columns.items()}, index)
+    codes, levels = zip(*(pd.factorize(part[kept], sort=True) for part in (names.table, names.index)), strict=True)
+    index = pd.MultiIndex(levels, codes, names=["table", "index"], verify_integrity=False)
+    return pd.DataFrame({name: values[kept] for name, values in columns.items()}, index, copy=False)

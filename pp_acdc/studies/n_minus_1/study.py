@@ -18,7 +18,7 @@ from pp_acdc.studies.n_minus_1.outages import Elements, Outage, read_outages
 from pp_acdc.studies.n_minus_1.result import NMinus1Result, build_result
 from pp_acdc.studies.n_minus_1.solve import Job, solve_outages
 from pp_acdc.studies.n_minus_1.violations import NO_OUTAGE, ViolationLog
-from pp_acdc.studies.power_flow import has_controllers, solve_net
+from pp_acdc.studies.power_flow import has_controllers, solve_case, solve_net
 from pp_acdc.studies.prepare import build_case, keep_case, take_case
 from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
 
@@ -56,17 +56,18 @@ def run_n_minus_1(
     """
     read = read_options(net, options, 3 if three_phase else 1)
     executor = read_sharing(executor, chunk_size)
-    intact = copy.deepcopy(net) if has_controllers(net, read) else copy.copy(net)  # only controllers write to inputs
+    controlled = has_controllers(net, read)
+    intact = copy.deepcopy(net) if controlled else copy.copy(net)  # only controllers write to inputs
     with np.errstate(all="ignore"):
         case = build_case(intact, read, take_case(net))
     chosen = read_outages(net, case.reading, outages, groups)
     try:
-        case, points, report, _ = solve_net(intact, read, options, case)
+        case, points, report, _ = solve_net(intact, read, options, case) if controlled else solve_case(intact, case)
     except NotConverged as error:
         error.args = (f"No outage was studied, because the intact net does not solve. {error}",)
         raise
     with np.errstate(all="ignore"):
-        monitor = Monitor(tables_with_limits(intact), case.model, points[-1], all_limits)
+        monitor = Monitor(tables_with_limits(intact, case.reading), case.model, points[-1], all_limits)
         served = Served.of(case, report.warnings)
     warn_of(report.warnings + monitor.cautions)
 
@@ -81,7 +82,7 @@ def run_n_minus_1(
         for finished in work:
             bar.update(finished)
     keep_case(net, case)
-    return build_result(net, chosen, monitor, served, log)
+    return build_result(net, case.reading.indices, chosen, monitor, served, log)
 
 
 def _in_chunks(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, flatten, members_of
+from pp_acdc.arrays import Array, members_of
 
 
 class Entries(NamedTuple):
@@ -25,11 +25,11 @@ class Entries(NamedTuple):
     @staticmethod
     def of(parts: Iterable[tuple[Any, Any, Any, Any]] = ()) -> "Entries":
         """From (owner, row, column, value), which broadcast against each other."""
-        parts = [np.broadcast_arrays(*part) for part in parts if np.size(part[0])]
-        if not parts:
+        given = [np.broadcast_arrays(*part) for part in parts if np.size(part[0])]
+        if not given:
             return NO_ENTRIES
-        owner = np.concatenate([part[0].ravel() for part in parts])
-        return Entries(owner, *flatten([part[1:] for part in parts])).where(owner.argsort(kind="stable"))
+        entries = Entries(*(np.concatenate([part.ravel() for part in same]) for same in zip(*given, strict=True)))
+        return entries.where(entries.owner.argsort(kind="stable"))
 
     def where(self, chosen: Array) -> "Entries":
         return Entries(*(part[chosen] for part in self))

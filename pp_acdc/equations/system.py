@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from pp_acdc.arrays import Array, Triplets, assemble, flatten, lookup, marked, sum_at, times
+from pp_acdc.arrays import Array, Triplets, assemble, flatten, lookup, sum_at, times
 from pp_acdc.equations.collect import Block, Equations
 from pp_acdc.equations.dual import Dual
 from pp_acdc.equations.network import AcNetwork
-from pp_acdc.equations.switching import UNSWITCHED, Entries, Switching
+from pp_acdc.equations.switching import UNSWITCHED, Switching
 
 _ROUNDING = 8 * np.finfo(float).eps
 _VOLTAGE_TOLERANCE = 1e-10  # pu or rad
@@ -51,7 +51,7 @@ class System:
         rows, columns, values = _off_the_earth(equations.by_parameters)
         self.by_parameters = assemble([(rows % size, columns, values)], (size, len(self.kinds)))  # B
         rows, columns, values = _off_the_earth(equations.by_unknowns)
-        kept = ~_is_earth(columns)
+        kept = ~is_earth(columns)
         rows, columns = (np.append(part[kept], EARTH_ROWS) % size for part in (rows, columns))
         self.by_unknowns = rows, columns, np.append(values[kept], [1.0, 1.0])  # A
         self._prepare_sums(*self.by_unknowns)
@@ -119,43 +119,19 @@ class System:
     def jacobian(self, x: Array, targets: Targets) -> Array:
         """The values of dF/dx, in the order of `pattern`."""
         slopes = [self.ac.slopes(x), self.by_unknowns[2]]
-        for block, seeds in zip(self.blocks, self._seeds, strict=True):
-            slopes += [slope.ravel() for slope in _slopes(block, seeds, x, targets.s)]
+        for number in range(len(self.blocks)):
+            slopes += [slope.ravel() for slope in self.block_slopes(number, x, targets.s)]
         return np.bincount(self._slots, np.concatenate(slopes), self.pattern.nnz + 1)[: self.pattern.nnz]
 
-    def jacobian_change(
-        self, x: Array, s: Array, jacobian: Callable[[], sparse.csr_array], targets: Targets, states: Array
-    ) -> Entries:
-        """ΔJ at x: from the `jacobian` for s to that of each step, by its switching and its discrete `states` in s."""
-        switching, parts = targets.switching, self._changes_by_states(x, s, targets.s, states)
-        if switching is UNSWITCHED:
-            return Entries.of(parts)
-        change = Entries.of([*parts, switching.linear, *self.ac.added_slopes(x, switching.admittances)])
-        step, row = switching.pins[:2]
-        if not len(step):
-            return change
-        is_pinned = np.isin(change.owner * self.size + change.row, step * self.size + row)
-        old = jacobian()[row].tocoo()
-        return Entries.of(
-            [change.where(~is_pinned), (step, row, row, 1.0), (step[old.row], row[old.row], old.col, -old.data)]
-        )
-
-    def _changes_by_states(self, x: Array, s: Array, of_steps: Array, states: Array) -> list[tuple[Array, ...]]:
-        parts: list[tuple[Array, ...]] = []
-        moves = marked(states[(of_steps[:, states] != s[states]).any(axis=0)], len(s))
-        for block, seeds in zip(self.blocks, self._seeds, strict=True):
-            if not any(moves[at].any() for at in block.parameters):
-                continue
-            columns = np.concatenate(block.unknowns)
-            old, new = _slopes(block, seeds, x, s), _slopes(block, [seed[:, None] for seed in seeds], x, of_steps)
-            for rows, before, after in zip(block.rows, old, new, strict=True):
-                change = after - before[:, None]
-                unknown, step, phase, element = np.nonzero(change)
-                row, column = rows[phase, element], columns[unknown, element]
-                kept = ~_is_earth(row) & ~_is_earth(column)
-                entries = step, row % self.size, column % self.size, change[unknown, step, phase, element]
-                parts.append(tuple(part[kept] for part in entries))
-        return parts
+    def block_slopes(self, number: int, x: Array, s: Array) -> Iterator[Array]:
+        """For each term of a block: (its unknowns, the steps of s if it has any, phases, elements)."""
+        block, steps = self.blocks[number], s.shape[:-1]
+        seeds = [seed[:, None] for seed in self._seeds[number]] if steps else self._seeds[number]
+        duals = [Dual(x[..., at], seed) for at, seed in zip(block.unknowns, seeds, strict=True)]
+        for term, rows in zip(block.terms(duals, [s[..., at] for at in block.parameters]), block.rows, strict=True):
+            slope = np.empty((len(seeds[0]), *steps, *rows.shape))
+            slope[...] = getattr(term, "slope", 0)
+            yield slope
 
     def by_setpoints(self, x: Array, s: Array, direction: Array) -> Array:
         """dF/ds · direction."""
@@ -175,7 +151,7 @@ class System:
         self.block_rows = block_rows % self.size
         self._summed_rows, rows = np.unique(np.append(rows, self.block_rows), return_inverse=True)
         terms = len(self._summed_columns) + np.arange(len(block_rows))
-        entries = rows, np.append(columns, terms), np.append(values, ~_is_earth(block_rows))
+        entries = rows, np.append(columns, terms), np.append(values, ~is_earth(block_rows))
         self._sums = assemble([entries], (len(self._summed_rows), len(self._summed_columns) + len(terms)))
 
     def _prepare_pattern(self, parts: list[tuple[Array, Array]]) -> None:
@@ -184,7 +160,7 @@ class System:
         own, of_blocks = parts[:2], parts[2:]
         places = [columns * size + rows for rows, columns in own]
         for rows, columns in of_blocks:  # slopes of and by the earth go to a slot beyond the last
-            places.append(np.where(_is_earth(rows) | _is_earth(columns), size**2, columns % size * size + rows % size))
+            places.append(np.where(is_earth(rows) | is_earth(columns), size**2, columns % size * size + rows % size))
         distinct, self._slots = np.unique(np.concatenate(places), return_inverse=True)
         starts = np.searchsorted(distinct, np.arange(size + 1) * size)
         indices = (distinct[: starts[-1]] % size).astype(np.int32)
@@ -201,13 +177,13 @@ class System:
         return np.maximum(tolerance, _ROUNDING * largest)
 
 
-def _is_earth(positions: Array) -> Array:
+def is_earth(positions: Array) -> Array:
     return (positions < 0) & (positions >= EARTH_ROWS[0])
 
 
 def _off_the_earth(triplets: list[Triplets]) -> tuple[Array, Array, Array]:
     rows, columns, values = flatten([(0, 0, 0.0), *triplets])
-    kept = (values != 0) & ~_is_earth(rows)
+    kept = (values != 0) & ~is_earth(rows)
     return rows[kept], columns[kept], values[kept]
 
 
@@ -216,15 +192,6 @@ def _seeds(block: Block) -> list[Array]:
     ends = np.cumsum([len(unknown) for unknown in block.unknowns]).tolist()
     identity = np.eye(ends[-1])[:, :, None]
     return [identity[:, start:end] for start, end in zip([0, *ends], ends, strict=False)]
-
-
-def _slopes(block: Block, seeds: list[Array], x: Array, s: Array) -> Iterator[Array]:
-    """For each term of the block: (its unknowns, the steps of s if it has any, phases, elements)."""
-    duals = [Dual(x[at], seed) for at, seed in zip(block.unknowns, seeds, strict=True)]
-    for term, rows in zip(block.terms(duals, [s[..., at] for at in block.parameters]), block.rows, strict=True):
-        slope = np.empty((len(seeds[0]), *s.shape[:-1], *rows.shape))
-        slope[...] = getattr(term, "slope", 0)
-        yield slope
 
 
 def _pattern(block: Block) -> tuple[Array, Array]:

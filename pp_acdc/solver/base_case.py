@@ -4,53 +4,19 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from pp_acdc.arrays import Array, in_parts
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.switching import UNSWITCHED, Switching
 from pp_acdc.solver import kernel
-from pp_acdc.solver.chord import Factors, chord
-from pp_acdc.solver.compensation import Compensation, affordable
-from pp_acdc.solver.linear import LinearSolver, Singular, linear_solver
+from pp_acdc.solver.linear import Singular, linear_solver
+from pp_acdc.solver.linearisation import Linearisation
 from pp_acdc.solver.outer_loop import OuterLoop, Pass, Status
 from pp_acdc.solver.solve import Solver
 from pp_acdc.solver.zbus import ZBus
 
 # Unknowns solved together: enough to hide Python's overhead. Only for NumPy must they stay in the cache.
 _BLOCK_VALUES, _COMPILED_BLOCK_VALUES = 150_000, 600_000
-
-
-class Linearisation:
-    """The Jacobian at one solution, with its factors. Raises `Singular`."""
-
-    def __init__(self, solver: Solver, point: Point, linear: LinearSolver) -> None:
-        self.system, self.options, self.point, self.linear = solver.system, solver.options, point, linear
-        self._values = self.system.jacobian(point.x, self.system.targets(point.s))
-        linear.factor_and_solve(self._values, point.x)
-
-    @cached_property
-    def factors(self) -> Factors:
-        return kernel.factors_of(self.system, self.linear, self.options)
-
-    @cached_property
-    def jacobian(self) -> sparse.csr_array:
-        pattern = self.system.pattern
-        return sparse.csc_array((self._values, pattern.indices, pattern.indptr), pattern.shape).tocsr()
-
-    @cached_property
-    def row_sizes(self) -> Array:
-        return np.bincount(self.system.pattern.indices, abs(self._values), self.system.size)
-
-    def solve(self, start: Array, s: Array, switching: Switching, states: Array) -> tuple[Array, Array]:
-        """A row of unknowns for each step, and which have converged. `states` are the discrete ones in s."""
-        system, base = self.system, self.point
-        targets = system.targets(s, switching)
-        change = system.jacobian_change(base.x, base.s, lambda: self.jacobian, targets, states)
-        change = affordable(change, lambda: self.row_sizes, without_slight=system.ac.is_polar)
-        compensation = Compensation(change, len(s), self.factors.responses) if len(change.owner) else None
-        x = np.array(np.broadcast_to(start, (len(s), system.size)), order="C")
-        return x, chord(self.factors.iteration(targets, compensation), x)
 
 
 class BaseCase:
@@ -119,7 +85,7 @@ class BaseCase:
     def _iterate(self, k: int, steps: Array, x: Array, s: Array, switching: Switching) -> tuple[Array, Point]:
         """Pass k: those of the steps that converge from `x`, and their solutions."""
         try:
-            x, converged = self._at(min(k, len(self.points) - 1)).solve(x, s, switching, self._loop.states)
+            x, converged = self._at(min(k, len(self.points) - 1)).solve(x, s, switching)
         except Singular:
             x, converged = np.empty((len(s), self.system.size)), np.zeros(len(s), dtype=bool)
         return _only(converged, steps, Point(self.system, x, s, switching))
@@ -130,7 +96,7 @@ class BaseCase:
         if k not in kept or kept[k].point is not point:
             last = kept.pop(k, None)
             linear = last.linear if last else linear_solver(self.system.pattern, self.solver.options.linear_solver)
-            kept[k] = Linearisation(self.solver, point, linear)
+            kept[k] = Linearisation(self.solver.model, point, linear)
         return kept[k]
 
 

@@ -23,6 +23,11 @@ class BatchSolver:
         self.solver = solver
         self._base: BaseCase | None = None
 
+    @staticmethod
+    def of(solver: Solver) -> "BatchSolver":
+        """With the base case of the last batch, if the solver `goes_on`."""
+        return solver.system.once(BatchSolver, solver) if solver.goes_on else BatchSolver(solver)
+
     def solve(self, s: Array) -> Iterator[tuple[Array, Point | str]]:
         """Some of these steps, which should be alike, with their operating point or the reason why they have none."""
         is_left, singly = np.ones(len(s), dtype=bool), 1

@@ -36,7 +36,7 @@ class OuterLoop:
         self._guards, self._on_fixed_factors = guards, on_fixed_factors
         self._controls = guards.model.discrete_controls
         self._checks = [check for check in guards.model.checks if check.fatal]
-        self.states = np.concatenate([np.zeros(0, dtype=int), *(control.state for control in self._controls)])
+        self._states = np.concatenate([np.zeros(0, dtype=int), *(control.state for control in self._controls)])
 
     def run(self, steps: Array, point: Point, solve_again: Callable[[list[Pass]], tuple[Array, Point]]) -> list[Pass]:
         """From a first solution, until no step is unstable.
@@ -75,4 +75,4 @@ class OuterLoop:
         return check.message.format(check.names[check.faulty(last.point)])
 
     def _states_in(self, s: Array) -> Array:
-        return np.atleast_2d(s)[:, self.states]
+        return np.atleast_2d(s)[:, self._states]

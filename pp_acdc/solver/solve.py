@@ -39,11 +39,15 @@ class Solver:
             point = Point(self.system, self.homotopy.within_all_limits(point.x, point.s), point.s)
         return self.settle(point)
 
-    def solve_again(self, s: Array) -> list[Point]:
-        """As `solve`, but a large model that has only one operating point goes on from its last solution."""
+    @property
+    def goes_on(self) -> bool:
+        """Whether a run may start from the last. That pays for a large model, and is safe with one operating point."""
         is_smooth = not (self.model.equations.has_corners or self.model.discrete_controls)
-        by_default = self.options.init == self.options.max_iteration == "auto"
-        if is_smooth and by_default and self.system.size >= _LARGE and (x := self.newton.resume(s)) is not None:
+        return is_smooth and self.options.init == self.options.max_iteration == "auto" and self.system.size >= _LARGE
+
+    def solve_again(self, s: Array) -> list[Point]:
+        """As `solve`, or from the last solution if it `goes_on`."""
+        if self.goes_on and (x := self.newton.resume(s)) is not None:
             resumed = OuterLoop(self.newton.guards, on_fixed_factors=True).check(_ONE_STEP, Point(self.system, x, s))
             if resumed.status == Status.STABLE:
                 return [resumed.point]

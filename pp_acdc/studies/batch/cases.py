@@ -120,7 +120,7 @@ class Cases:
     ) -> Iterator[Solved]:
         """Those of the steps that the shared case solves."""
         (case, solver), model, own = shared, shared.case.model, inputs.take(group)
-        tables = merge_native(varied(case.tables, own.setpoints))
+        tables = merge_native(varied(case.tables, [one for one in own.variations if one.column not in SWITCHING]))
         if model.broken_assumptions(tables):
             return
         warnings = [*case.ignored, *Unsupplied.of(model, tables).findings(model)]
@@ -142,7 +142,7 @@ class Cases:
         key = ready.case, tuple((name, rows.tobytes()) for name, rows in to_switch.items())
         if self._retaining is None or self._retaining[0] != key:
             case = with_retained(ready.case, to_switch)
-            self._retaining = key, ready if case is ready.case else Ready(case, BatchSolver(case.solver))
+            self._retaining = key, ready if case is ready.case else Ready(case, BatchSolver.of(case.solver))
         return self._retaining[1]
 
     def _in_setting(self, settings: list[Variation], step: int) -> Ready | str:
@@ -155,7 +155,7 @@ class Cases:
             edits = [setting.edit(self.own, setting.values[step]) for setting in settings]
             try:
                 case = compile_case(edited(self.net, edits), self.options, self.own) if edits else self.own
-                ready = Ready(case, BatchSolver(case.solver))
+                ready = Ready(case, BatchSolver.of(case.solver))
             except NetworkError as error:
                 ready = str(error)
             if len(self._by_setting) >= _KEPT_SETTINGS:

@@ -1,7 +1,7 @@
 """The load and generation that an outage drops, and the converters that it trips."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,7 +36,7 @@ class Served:
     served_mw: Array
     dropped_mw: Array  # what has no supply in the intact net, and so is not lost by an outage
     tripped: frozenset[Element]
-    warnings: frozenset[Finding]
+    warnings: frozenset[Finding]  # one for each row
 
     @staticmethod
     def of(case: Case, warnings: list[Finding]) -> "Served":
@@ -55,7 +55,7 @@ class Served:
             served_mw=np.nan_to_num(np.concatenate(set_mw) - dropped),
             dropped_mw=dropped,
             tripped=frozenset(elements_of(case.model.tripped)),
-            warnings=frozenset(warnings),
+            warnings=frozenset(own for finding in warnings for own in _by_row(finding)),
         )
 
     def at_buses(self, drawn_mw: Array) -> Array:
@@ -78,7 +78,7 @@ class Served:
     def aftermath(self, outage: Outage, idle_links: list[Element], warnings: list[Finding]) -> Aftermath:
         own = self.places_of(outage.elements)
         tripped = [element for element in idle_links if element not in self.tripped]
-        warnings = [finding for finding in warnings if finding not in self.warnings]
+        warnings = [finding for finding in warnings if not self.warnings.issuperset(_by_row(finding))]
         explained = {(finding.table, index) for finding in warnings for index in finding.index}
         if unexplained := [element for element in tripped if element not in explained]:
             tables, indices = zip(*unexplained, strict=True)
@@ -89,6 +89,10 @@ class Served:
 def load_and_generation(drawn_mw: Array) -> Array:
     """(2, elements). A storage counts as what it is set to do."""
     return np.maximum([drawn_mw, -drawn_mw], 0) + 0.0  # turns -0.0 into 0.0
+
+
+def _by_row(finding: Finding) -> list[Finding]:
+    return [replace(finding, index=(row,)) for row in finding.index] or [finding]
 
 
 def _droppable(model: Model) -> list[Device]:

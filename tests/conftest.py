@@ -9,9 +9,11 @@ from hypothesis import HealthCheck, settings
 from nets.cache import built_once
 
 import pp_acdc
+from pp_acdc.solver import kernel
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers of `-n`, which share the cores
+kernel.PAYS_FROM = 0  # with numba all tests use the kernel, and else NumPy
 pytest.register_assert_rewrite("checks")
 settings.register_profile(
     "seeded",

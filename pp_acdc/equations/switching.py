@@ -5,7 +5,7 @@
 The unknowns of a device that is off are pinned: their own equations become x = value.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ class Entries(NamedTuple):
     value: Array
 
     @staticmethod
-    def of(parts: Iterable[tuple[Any, Any, Any, Any]] = ()) -> "Entries":
+    def of(parts: Iterable[Sequence[Any]]) -> "Entries":
         """From (owner, row, column, value), which broadcast against each other."""
         given = [np.broadcast_arrays(*part) for part in parts if np.size(part[0])]
         if not given:
@@ -56,6 +56,17 @@ class Changed(NamedTuple):
         step, chosen = members_of(self.step, steps)
         return Changed(step, self.row[chosen], self.value[..., chosen])
 
+    def merged(self, other: "Changed | None") -> "Changed":
+        if other is None:
+            return self
+        both = [np.concatenate(parts, axis=-1) for parts in zip(other, self, strict=True)]
+        order = both[0].argsort(kind="stable")
+        return Changed(*(part[..., order] for part in both))
+
+
+def rows_off(step: Array, row: Array) -> Changed:
+    return Changed(step, row, np.zeros(len(row)))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Switching:
@@ -63,7 +74,7 @@ class Switching:
     linear: Entries = NO_ENTRIES  # ΔA
     pins: Entries = NO_ENTRIES  # x[row] = value
     # For the results: the rows that are off, by their table's name; and new admittances, by the part that has them.
-    changed: Mapping[Hashable, Changed] = field(default_factory=dict)
+    changed: Mapping[object, Changed] = field(default_factory=dict)
 
     def take(self, steps: Array) -> "Switching":
         if self is UNSWITCHED:

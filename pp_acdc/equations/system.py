@@ -62,7 +62,7 @@ class System:
         """What a solver or a study derives from this system or its model, kept for as long as these are."""
         if make not in self._derived:
             self._derived[make] = make(source)
-        return self._derived[make]  # type: ignore[no-any-return]
+        return self._derived[make]
 
     def targets(self, s: Array, switching: Switching = UNSWITCHED) -> Targets:
         return Targets(s, self.by_parameters, switching)

@@ -168,13 +168,13 @@ def _power_flow(net: pandapowerNet, options: Options, last: Case | None) -> Solu
 
 
 @np.errstate(all="ignore")
-def solve_case(net: pandapowerNet, case: Case) -> Solution:
-    """Without controllers, and without writing results. The net may have the start values."""
+def solve_case(net: pandapowerNet, case: Case, known: list[Point] | None = None) -> Solution:
+    """Without controllers, and without writing results. Nothing is solved if the points are `known`."""
     model, solver = case.model, case.solver
     guess = guess_from_results(net, model) if case.options.init == "results" else None
     started = perf_counter()
     try:
-        points = solver.solve_again(case.s) if guess is None else solver.solve(case.s, guess)
+        points = known or case.remember(solver.solve_again(case.s) if guess is None else solver.solve(case.s, guess))
     except NotConverged:
         keep_case(net, case)  # the next call is likely to differ only in its set points
         raise

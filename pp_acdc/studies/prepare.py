@@ -42,12 +42,25 @@ class Case:
 
     def solve(self) -> list[Point]:
         """For its own set points: the solution of each pass of the outer loop. The last is the operating point."""
-        return self.solver.solve(self.s)
+        return self.remember(self.solver.solve(self.s))
+
+    def remember(self, points: list[Point]) -> list[Point]:
+        self.model.system.once(_last_solution, self).update(s=self.s, points=points)
+        return points
+
+    def recall(self) -> list[Point] | None:
+        """The last solution of its model, if that was for the same set points."""
+        last = self.model.system.once(_last_solution, self)
+        return last["points"] if last and np.array_equal(last["s"], self.s) else None
 
     def results(self, point: Point, element: str, wanted: Collection[str] = ()) -> ResultColumns:
         """For the rows of `net[element]`: all result columns, or at least those `wanted`."""
         index = self.reading.indices[element]
         return result_columns(self.model, point, element, index, wanted) if len(index) else {}
+
+
+def _last_solution(_: Case) -> dict[str, Any]:
+    return {}
 
 
 # For repeated calls on one net. Not in the net, so that it reaches no file. The tables' content decides reuse.

@@ -9,6 +9,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 from checks.results import assert_no_results, assert_unchanged, input_tables
+from checks.switching import as_steps, each_and_some_pairs, outages_on_one_model, steps_on_one_model
 from hypothesis import given
 from hypothesis import strategies as st
 from nets.mixed import mixed_study, random_inputs, running_rows, status_of
@@ -116,6 +117,15 @@ def test_n_minus_1_is_a_loop_of_runs(seed):
             highest = np.fmax(*(results(study, state, "dc_bus").vm_pu for state in (study.net, net))).dropna()
             worst = found.worst_voltage.max_vm_pu
             assert [worst["dc_bus", bus] for bus in highest.index] == approx(list(highest), abs=1e-6)
+
+
+@any_seed
+def test_one_model_gives_what_a_model_for_each_outage_does(seed):
+    study = mixed_study(seed)
+    if plain_run(study):
+        groups = each_and_some_pairs(study.net, np.random.default_rng(seed), pairs=1, most=3)
+        outages_on_one_model(study.net, groups, study.three_phase, **study.options)
+        steps_on_one_model(study.net, as_steps(study.net, groups), study.three_phase, **study.options)
 
 
 @any_seed

@@ -1,4 +1,4 @@
-"""The iteration on fixed factors, compiled by numba. It is optional, and is loaded once it would have paid.
+"""The iteration on fixed factors, compiled by numba. It is optional, and small studies do not load it.
 
 Only the AC network, the linear terms and the triangular solves are compiled. The devices' formulas stay in NumPy.
 """
@@ -12,7 +12,7 @@ from pp_acdc.options import Options
 from pp_acdc.solver.chord import Factors, NumpyFactors
 from pp_acdc.solver.linear import LinearSolver
 
-# Steps times unknowns. NumPy takes about as long for these as loading the kernel from numba's cache does.
+# Steps times unknowns. Loading takes half a second, which ten times as many repay. Whoever asks for these, mostly will.
 PAYS_FROM = 500_000
 _asked = 0  # so far in this process
 _log = logging.getLogger(__name__)

@@ -42,7 +42,7 @@ class CompiledFactors:
 
     def iteration(self, targets: Targets, compensation: Compensation | None) -> Iteration:
         system, changes = self.system, _changes(targets, compensation)
-        s = np.require(targets.s[:1] if targets.s.strides[0] == 0 else targets.s, float, "CW")
+        s = np.require(targets.s[:1] if targets.s.strides[0] == 0 else targets.s, float, ["C", "W"])
 
         def iteration(x: Array, active: Array, bound: Array) -> Array:
             def reader(values: Array) -> Any:
@@ -50,8 +50,8 @@ class CompiledFactors:
                     return lambda at: values[:, at]
                 return lambda at: values[active[:, None, None], at]
 
-            terms = system.block_terms(reader(x), reader(targets.s))
-            terms = np.ascontiguousarray(np.concatenate([np.zeros((len(active), 0)), *terms], axis=1))
+            parts = system.block_terms(reader(x), reader(targets.s))
+            terms = np.ascontiguousarray(np.concatenate([np.zeros((len(active), 0)), *parts], axis=1))
             error = np.empty(len(active))
             iterate(self._equations, self._triangles, changes, x, s, terms, active, bound, self._work, error)
             return error
@@ -79,8 +79,8 @@ def _changes(targets: Targets, compensation: Compensation | None) -> Changes:
     steps, switching = len(targets.s), targets.switching
 
     def of_steps(entries: Entries, kind: type = float) -> OfSteps:
-        places = entries.owner.searchsorted(np.arange(steps + 1)), entries.row, entries.column
-        return OfSteps(*(part.astype(_INDEX) for part in places), entries.value.astype(kind))
+        starts = entries.owner.searchsorted(np.arange(steps + 1)).astype(_INDEX)
+        return OfSteps(starts, entries.row.astype(_INDEX), entries.column.astype(_INDEX), entries.value.astype(kind))
 
     switched = of_steps(switching.admittances, complex), of_steps(switching.linear), of_steps(switching.pins)
     if compensation is None:

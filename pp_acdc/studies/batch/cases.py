@@ -141,7 +141,7 @@ class Cases:
         to_switch = {name: np.unique(off.row) for name, off in switched_off(ready.case, settings).items()}
         key = ready.case, tuple((name, rows.tobytes()) for name, rows in to_switch.items())
         if self._retaining is None or self._retaining[0] != key:
-            case = with_retained(ready.case, to_switch)
+            case = with_retained(self.net, ready.case, to_switch)
             self._retaining = key, ready if case is ready.case else Ready(case, BatchSolver.of(case.solver))
         return self._retaining[1]
 

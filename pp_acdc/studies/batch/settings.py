@@ -7,11 +7,11 @@ import numpy as np
 
 from pp_acdc.arrays import Array, any_of, marked
 from pp_acdc.devices.base import Device
-from pp_acdc.equations.switching import Changed
+from pp_acdc.equations.switching import Changed, rows_off
 from pp_acdc.errors import Finding
 from pp_acdc.studies.batch.inputs import SWITCHING, Variation, varied
 from pp_acdc.studies.prepare import Case
-from pp_acdc.studies.switching.pattern import FixedPattern, Plan, merged, rows_off
+from pp_acdc.studies.switching.pattern import FixedPattern, Plan
 
 
 def ever_on(settings: list[Variation]) -> list[Variation]:
@@ -27,7 +27,7 @@ def switched_off(case: Case, settings: list[Variation]) -> dict[str, Changed]:
         names = case.tables[table].names[rows[place]]
         for name, device in case.model.devices.items() if len(step) else ():
             if (found := device.table.names.rows_of(names))[0] >= 0:
-                off[name] = merged(off.get(name), rows_off(step, found))
+                off[name] = rows_off(step, found).merged(off.get(name))
     return off
 
 

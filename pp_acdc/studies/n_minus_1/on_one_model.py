@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+from pandapower import pandapowerNet
 
-from pp_acdc.arrays import Array, in_parts, marked
+from pp_acdc.arrays import Array, in_parts
 from pp_acdc.equations.point import Point
-from pp_acdc.equations.switching import Changed
+from pp_acdc.equations.switching import Changed, rows_off
 from pp_acdc.errors import NotConverged
 from pp_acdc.model import Model
 from pp_acdc.names import Names
@@ -19,7 +20,8 @@ from pp_acdc.studies.n_minus_1.monitor import Monitor, Readings
 from pp_acdc.studies.n_minus_1.outages import Element, Outage
 from pp_acdc.studies.n_minus_1.violations import ViolationLog
 from pp_acdc.studies.prepare import Case
-from pp_acdc.studies.switching.pattern import FixedPattern, Plan, rows_off
+from pp_acdc.studies.switching.dc import NOTHING_TRIPS
+from pp_acdc.studies.switching.pattern import FixedPattern, Plan
 from pp_acdc.studies.switching.retained import with_retained
 
 _PLANNED_TOGETHER = 256  # the search for islands grows with the square of this
@@ -28,8 +30,10 @@ _SAME_STATE = 1e-6  # pu or percent
 
 
 class OnOneModel:
-    def __init__(self, monitor: Monitor, served: Served, after_outage: Options, log: ViolationLog) -> None:
-        self.monitor, self.served, self.after_outage, self.log = monitor, served, after_outage, log
+    def __init__(
+        self, net: pandapowerNet, monitor: Monitor, served: Served, after_outage: Options, log: ViolationLog
+    ) -> None:
+        self.net, self.monitor, self.served, self.after_outage, self.log = net, monitor, served, after_outage, log
         self._at_buses = served.at_buses(served.served_mw)
 
     def solve(self, case: Case, intact: list[Point], outages: dict[int, Outage]) -> Iterator[Array]:
@@ -41,10 +45,10 @@ class OnOneModel:
             for number in numbers.tolist():
                 del left[number]
         to_switch = {name: rows.row for name, rows in _rows_off(case.model, list(left.values())).items()}
-        if len(left) < 2 or (retained := with_retained(case, to_switch)) is case:
+        if len(left) < 2 or (retained := with_retained(self.net, case, to_switch)) is case:
             return
         try:
-            intact = retained.solve()
+            intact = retained.recall() or retained.solve()
         except NotConverged:
             return
         pairs = zip(self.monitor.read(retained.model, intact[-1]), self.monitor.intact, strict=True)
@@ -80,27 +84,24 @@ class OnOneModel:
         self, model: Model, numbers: Array, outages: list[Outage], readings: Readings, plan: Plan, steps: Array
     ) -> None:
         """A bus that loses its supply loses all that it has, unless some of that is taken out or trips."""
-        served, log, is_dead = self.served, self.log, readings.dead > self.monitor.intact.dead
+        served, is_dead = self.served, readings.dead > self.monitor.intact.dead
         is_plain = np.ones(len(steps), dtype=bool)
         for row, (number, outage, step) in enumerate(zip(numbers.tolist(), outages, steps.tolist(), strict=True)):
-            own, dc = served.places_of(outage.elements), plan.dc.get(step)
-            if not own and dc is None:
+            own, dc = served.places_of(outage.elements), plan.dc.get(step, NOTHING_TRIPS)
+            if not own and dc is NOTHING_TRIPS:
                 continue
-            tripped = [_element(model, *place) for place in dc.tripped] if dc else []
-            links = [
-                name
-                for name, (table, _) in zip(tripped, dc.tripped if dc else (), strict=True)
-                if model.devices[table].spec.role == "link"
-            ]
-            log.aftermaths[number] = served.aftermath(outage, links, dc.warnings if dc else [])
+            tripped = {_element(model, name, place): model.devices[name].spec.role for name, place in dc.tripped}
+            links = [element for element, role in tripped.items() if role == "link"]
+            self.log.aftermaths[number] = served.aftermath(outage, links, dc.warnings)
             if tripped or is_dead[row].any():
-                is_plain[row], count = False, len(served.names)
-                is_lost = (is_dead[row, served.bus] | marked(served.places_of(tripped), count)) & ~marked(own, count)
-                log.add_one(self.monitor, served, number, readings.take([row]), served.served_mw * is_lost)
+                is_plain[row] = False
+                is_lost = is_dead[row, served.bus]
+                is_lost[served.places_of(tripped)] = True
+                is_lost[own] = False
+                self.log.add_one(self.monitor, served, number, readings.take([row]), served.served_mw * is_lost)
         if is_plain.any():
-            log.add(
-                self.monitor, numbers[is_plain], readings if is_plain.all() else readings.take(is_plain), self._at_buses
-            )
+            plain = readings if is_plain.all() else readings.take(is_plain)
+            self.log.add(self.monitor, numbers[is_plain], plain, self._at_buses)
 
 
 def _rows_off(model: Model, outages: list[Outage]) -> dict[str, Changed]:

@@ -42,7 +42,7 @@ def solve_outages(
     with np.errstate(all="ignore"):
         if not has_controllers(job.net, job.options):
             after_outage = read_options(job.net, job.after_outage, job.options.phases)
-            on_one_model = OnOneModel(job.monitor, job.served, after_outage, log)
+            on_one_model = OnOneModel(job.net, job.monitor, job.served, after_outage, log)
             for numbers in on_one_model.solve(case, intact or case.solve(), outages):
                 for number in numbers.tolist():
                     del left[number]

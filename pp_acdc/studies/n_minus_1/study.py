@@ -62,7 +62,9 @@ def run_n_minus_1(
         case = build_case(intact, read, take_case(net))
     chosen = read_outages(net, case.reading, outages, groups)
     try:
-        case, points, report, _ = solve_net(intact, read, options, case) if controlled else solve_case(intact, case)
+        case, points, report, _ = (
+            solve_net(intact, read, options, case) if controlled else solve_case(intact, case, case.recall())
+        )
     except NotConverged as error:
         error.args = (f"No outage was studied, because the intact net does not solve. {error}",)
         raise

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, groups_of, marked, sum_at
+from pp_acdc.arrays import Array, any_of, groups_of, marked, sum_at
 from pp_acdc.devices.base import Device
 from pp_acdc.equations.switching import Entries
 from pp_acdc.model import Model
@@ -58,7 +58,7 @@ class AcTrace:
         """The steps that the model still describes, and the (steps, nodes) that they cut off."""
         stars = ((own.step, _star(own.terminals)) for own in lost if own.couples)
         cut_off = self._coupled.cut_off(steps, Entries.of((step[k], *ends, 1.0) for step, (k, *ends) in stars))
-        fits = ~cut_off[:, self._is_vital].any(axis=1)
+        fits = ~any_of(cut_off[:, self._is_vital], axis=1)
         if not self._to_keep:
             return fits, cut_off
 
@@ -111,7 +111,8 @@ def _star(terminals: Array) -> Array:
 def _paths(lost: Lost) -> tuple[Array, Array, Array, float]:
     """A line takes away its own conductors, and anything else all ways among its terminals and the earth."""
     if lost.joins_conductors:
-        return lost.step, *np.split(lost.terminals, 2), 1.0  # type: ignore[return-value]
+        start, end = np.split(lost.terminals, 2)
+        return lost.step, start, end, 1.0
     vertices = np.vstack([lost.terminals, np.full(len(lost.step), ROOT)])
     first, second = np.triu_indices(len(vertices), 1)
     return lost.step, vertices[first], vertices[second], np.inf

@@ -22,6 +22,9 @@ class DcOutcome(NamedTuple):
     warnings: list[Finding]  # why they trip
 
 
+NOTHING_TRIPS = DcOutcome([], np.zeros(0, dtype=int), [])
+
+
 def dc_after(model: Model, lost: frozenset[Row], options: Options) -> DcOutcome | None:
     """None if the model's equations do not describe what is left."""
     names = Names.join(model.devices[name].table.names[row] for name, row in lost)

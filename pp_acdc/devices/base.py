@@ -80,7 +80,9 @@ class Device:
     running: Array  # the rows that take part, known after `add_equations`
 
     def __init__(self, context: Context) -> None:
-        self.tables, self.options, self.f_hz, self.findings, self.net = context
+        self.tables, self.options, self.f_hz, self.findings, net = context
+        # Not the net itself, which a kept case must not keep alive.
+        self.characteristics = {name: net[name] for name in net if str(name).endswith("_characteristic_table")}
         self.table = context.tables[self.spec.name]
         self.running = np.arange(len(self.table))
         if self.options.optimising and self.dispatch:
@@ -230,7 +232,8 @@ class Device:
 
     def with_table(self: Kind, table: Table, findings: list[Finding]) -> Kind:
         """A device of this kind with other rows, to ask what follows from their cells alone."""
-        return type(self)(Context(self.tables | {self.spec.name: table}, self.options, self.f_hz, findings, self.net))
+        tables = self.tables | {self.spec.name: table}
+        return type(self)(Context(tables, self.options, self.f_hz, findings, self.characteristics))
 
     def is_idle(self, table: Table) -> Array:
         """The rows that are in service and do not run."""

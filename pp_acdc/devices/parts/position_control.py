@@ -119,7 +119,7 @@ class PositionControl:
     def at(self, rows: Array, positions: Array) -> Table:
         """These rows of the table, at these positions."""
         table = self.table.take(rows).with_columns(**{self.position: positions})
-        return self.device.at_present_steps(table, self.device.net, self.device.findings)
+        return self.device.at_present_steps(table, self.device.characteristics, self.device.findings)
 
     def watch(self, model: Model, rows: Array, buses: Array, own: Array, conductors: Array | None = None) -> Array:
         """The nodes of the controlled buses of these rows, whose `own` nodes are these; -1 for a bus that is lost."""

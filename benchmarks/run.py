@@ -8,6 +8,7 @@ from pathlib import Path
 
 import calls
 import cgmes
+import failures
 import feeders
 import ieee_feeders
 import raw_file
@@ -27,6 +28,7 @@ def main() -> None:
         *(transmission.bipole, transmission.slack, transmission.profile, transmission.limits, transmission.schedules),
         *(feeders.european_lv, feeders.tap_control, feeders.year, size.scale),
         *(raw_file.psse, cgmes.cgmes),
+        *(failures.no_solution, failures.failing_steps, failures.many_converters),
     ]
     sections = {section.__name__: section for section in work}
     masters = {name: args.feeders.resolve() / name / "master.dss" for name in ieee_feeders.NAMES if args.feeders}

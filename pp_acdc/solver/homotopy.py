@@ -119,7 +119,7 @@ class Homotopy:
             return None
         if not self.effort.takes_detours:
             first = self._until_a_limit_binds(wide, at)
-            return self._follow(first, at, _SHORT_STRIDE * (1 - first.part), may_give_up=True)
+            return self._follow(first, at, (1 - first.part) / 2, may_give_up=True)
         ends = []
         for path in (at, _closing(s, minor_first=False)):
             ends.append(reached := self._follow(wide, path, may_give_up=True))

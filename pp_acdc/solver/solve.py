@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -76,20 +77,19 @@ class Solver:
         return self._solve_or_fall_back(x, last.next_s)
 
     def _solve_or_fall_back(self, x: Array, s: Array) -> Point:
-        try:
+        fallback = s.copy()
+        for control in self.model.discrete_controls:
+            if control.fallback is not None:
+                fallback[control.state] = control.fallback
+        if (fallback == s).all() or self.options.max_iteration != "auto":
             return Point(self.system, self._find(x, s), s)
-        except NotConverged:
-            fallback = s.copy()
-            for control in self.model.discrete_controls:
-                if control.fallback is not None:
-                    fallback[control.state] = control.fallback
-            if (fallback == s).all() or self.options.max_iteration != "auto":
-                raise
+        with suppress(NotConverged):
+            return Point(self.system, self._find(x, s, has_fallback=True), s)
         point = Point(self.system, self._find(x, fallback), fallback)
         _log.debug("Solved with the discrete controls in their fallback states, such as reactive limits released.")
         return point
 
-    def _find(self, x: Array, s: Array) -> Array:
+    def _find(self, x: Array, s: Array, has_fallback: bool = False) -> Array:
         most = self.options.max_iteration
         try:
             if most == "auto":
@@ -97,35 +97,39 @@ class Solver:
             return self.newton.solve(x, s, int(most))
         except Failed as failure:
             diagnosis = Diagnosis(self.model, self.newton.voltages, s, failure)
-            x, way = self._by_homotopy(x, s, diagnosis)
+            x, way = self._by_homotopy(x, s, diagnosis, has_fallback)
             if failure.reason == TOO_SLOW and most != "auto":
                 message = f"Not converged within max_iteration={most}, though a solution exists; allow more."
                 raise NotConverged(f"{message} {diagnosis.mismatches()}") from None
             _log.debug("Newton's method failed from its start. Solved by %s.", way)
             return x
 
-    def _by_homotopy(self, start: Array, s: Array, diagnosis: Diagnosis) -> tuple[Array, str]:
+    def _by_homotopy(self, start: Array, s: Array, diagnosis: Diagnosis, has_fallback: bool) -> tuple[Array, str]:
         """A solution, and the way that led to it. Each way is tried quickly, and then, if hope is left, thoroughly."""
         closed = raised = None
         is_overloaded = False
         for homotopy in (self._quick, self.homotopy):
+            is_thorough = homotopy.effort is THOROUGH
             if (x := homotopy.around_corners(start, s)) is not None:
                 return x, "rounding off the corners of limits and dead bands"
             if is_overloaded:
                 break
-            closed = homotopy.by_closing_limits(s)
-            if closed is not None and closed.part == 1:
-                return closed.x, "closing the limits gradually"
-            if closed is not None and homotopy.lacks_capacity(closed):
-                break
-            # Where limits could be closed from the start, it is not the start that is to blame.
-            for init, other in self._other_starts(start, s) if closed is None or homotopy.effort.takes_detours else ():
-                if (x := homotopy.from_start(other, s)) is not None:
-                    return x, f"another start ({init})"
+            if is_thorough and (x := homotopy.attempt(start, s)) is not None:
+                return x, "more iterations"
+            if (closed := homotopy.by_closing_limits(s)) is not None:
+                if closed.part == 1:
+                    return closed.x, "closing the limits gradually"
+                # Beyond a nose, raising the powers serves only the message, and a fallback has its own.
+                if homotopy.lacks_capacity(closed) or (has_fallback and homotopy.is_at_nose(closed)):
+                    break
+            if closed is None or is_thorough:  # with wide limits that solve, the start is hardly to blame
+                for init, other in self._other_starts(start, s):
+                    if (x := homotopy.from_start(other, s)) is not None:
+                        return x, f"another start ({init})"
             raised = raised or homotopy.by_raising_powers(s)
             if raised is not None and raised.part == 1:
                 return raised.x, "raising the powers gradually"
-            if closed is None and raised is None and homotopy is self._quick:
+            if closed is None and raised is None and not is_thorough:
                 raised = homotopy.nose_without_limits(s)
             ends = [end for end in (closed, raised) if end is not None]
             is_overloaded = bool(ends) and all(map(homotopy.is_at_nose, ends))

@@ -52,19 +52,17 @@ class DcGrid:
             terminal[:each, count == each] = terminals.of(converters[count == each], each).terminal
         words = terminals.objects.take(terminal.ravel()).word("polarity")
         polarity = np.array([_POLARITIES.get(word, 0) for word in words]).reshape(2, -1)
-        terminal = np.where(polarity[0] < polarity[1], terminal[::-1], terminal)
+        is_pole = (polarity != 0) & (words == "middle").reshape(2, -1)[::-1]  # which never returns by earth
+        terminal, is_pole = (np.where(polarity[0] < polarity[1], pair[::-1], pair) for pair in (terminal, is_pole))
         bus = lookup(terminals.bus, terminal, EARTH)
         is_blind = (bus == EARTH) | (lookup(np.bincount(terminals.bus), bus, 0) == 1)
-        by_earth = is_blind & ~is_blind[::-1]
+        by_earth = is_blind & ~is_blind[::-1] & ~is_pole
         connected = by_earth | lookup(terminals.connected, terminal, True)
         return Ends(terminal, np.where(by_earth, EARTH, bus), connected, in_service(converters))
 
     def _rate_buses(self) -> None:
         """A DC grid's `vn_kv` is its highest potential."""
-        kv = self._potentials(self.rated_kv)
-        is_reversed = self._second_poles(kv)
-        if is_reversed.any():
-            kv = self._potentials(np.where(is_reversed, -self.rated_kv, self.rated_kv))
+        kv = self._potentials(np.where(self._second_poles(), -self.rated_kv, self.rated_kv))
         pairs = np.hstack([self.line_ends.bus, self.switch_ends.bus, self.ports.bus])
         self.part = components(self.size, *pairs[:, (pairs != EARTH).all(axis=0)])
         highest = np.zeros(self.size)
@@ -106,7 +104,7 @@ class DcGrid:
                 kv[buses] -= (kv[buses].max() + kv[buses].min()) / 2
         return kv
 
-    def _second_poles(self, kv: Array) -> Array:
+    def _second_poles(self) -> Array:
         """Some files call the pole terminal `positive` in both halves of a bipole. Returns the halves to reverse."""
         pairs = np.hstack([ends.bus[:, ends.runs] for ends in (self.line_ends, self.switch_ends)])
         conductor = lookup(components(self.size, *pairs), self.ports.bus, EARTH)
@@ -114,7 +112,7 @@ class DcGrid:
         substation = unit.link("Substation").or_else(unit).ids
         is_bipolar = self.ports.runs & (unit.word("operationMode") == "bipolar")
         poles = defaultdict(set)
-        for row in np.flatnonzero(is_bipolar & (kv[self.ports.bus[1]] == 0)):
+        for row in np.flatnonzero(is_bipolar & ~np.isin(conductor[1], conductor[0])):
             poles[substation[row], conductor[1, row]].add(conductor[0, row])
         return np.isin(conductor[0], [max(pair) for pair in poles.values() if len(pair) == 2])
 

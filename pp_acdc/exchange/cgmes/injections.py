@@ -85,9 +85,10 @@ class Injections:
         is_near = grid.island[self.controlled_bus] == grid.island[self.bus]
         by_voltage = by_itself | (regulation.mode == "voltage")
         self.regulates = wanted & (self.vm_pu > 0) & is_near
+        lacks_target = by_voltage & ~(self.vm_pu > 0)
         self._unheeded = {
             "its control has a mode or a place that is not supported": wanted & ~by_voltage,
-            "its voltage target is missing, or far from the rated voltage": wanted & by_voltage & ~(self.vm_pu > 0),
+            "its voltage target is missing, at an unknown terminal, or far from rated": wanted & lacks_target,
             "the node that it regulates is in another island": wanted & (self.vm_pu > 0) & ~is_near,
         }
         # One that is off keeps its control, for whoever switches it on.

@@ -66,6 +66,11 @@ class ModelSet:
     def having(self, attribute: str) -> "Objects":
         return self.objects(self.columns[attribute])
 
+    def terminals(self, link: str) -> "Objects":
+        """All that have this link to their equipment, but for its status in SV, which has it too."""
+        linked = self.having(link)
+        return linked[~linked.are("SvStatus")]
+
     def objects(self, ids: Iterable[str]) -> "Objects":
         return Objects(self, np.fromiter(ids, dtype=object))
 

@@ -27,7 +27,8 @@ class Regulation:
         self.mode = control.word("mode")
         self.terminal = control.link("Terminal").position_in(grid.terminals.objects)
         self.bus = np.where(self.terminal >= 0, lookup(grid.terminals.bus, self.terminal, -1), own_bus)
-        self.target = control.limit("targetValue")
+        is_lost = control.link("Terminal").are_given & (self.terminal < 0)  # as in a neighbour's model
+        self.target = np.where(is_lost, np.nan, control.limit("targetValue"))
         self.vm_pu = np.where(self.mode == "voltage", voltage_pu(self.target, lookup(grid.vn_kv, self.bus)), np.nan)
         self.is_stepped = control.flag("discrete", True)
         self.half_band = np.where(self.is_stepped, control.positive("targetDeadband") / 2, np.nan)

@@ -51,6 +51,8 @@ class Streams:
     def _open(self, name: str, stream: IO[bytes], was_named: bool, depth: int) -> Iterator[Stream]:
         chunks = self._chunks(name, stream)
         first = next(chunks, b"")
+        if not first:
+            raise file_error(name, "the file is empty")
         if not first.startswith(b"PK"):
             yield Stream(name, _decoded(first, chunks), was_named)
             return

@@ -47,8 +47,7 @@ class Terminals:
     """A bus is a connectivity node, or a topological node where there are none. It has its position in `nodes`."""
 
     def __init__(self, model: ModelSet, side: Side) -> None:
-        terminals = model.having(side.equipment)
-        terminals = terminals[~terminals.are("SvStatus")]
+        terminals = model.terminals(side.equipment)
         self.objects = terminals[np.argsort(terminals.number("sequenceNumber", np.inf), kind="stable")]
         self.equipment = self.objects.required_link(side.equipment)
         self.connected = self.objects.flag("connected", True)

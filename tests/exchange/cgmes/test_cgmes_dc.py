@@ -152,3 +152,25 @@ def test_converters_that_lack_what_we_need_get_a_warning(tmp_path):
     assert compare_stored_state(net).dc_bus.stored_vm_pu.tolist() == [1]
     assert result(net, "lcc", "R")[["p_mw", "q_mvar", "pl_mw"]].tolist() == pytest.approx([400, 180, 0.8], rel=3e-3)
     assert result(net, "vsc", "shore").p_mw == pytest.approx(40)
+
+
+@pytest.mark.slow
+def test_two_bipoles_on_one_neutral_keep_their_polarities(tmp_path):
+    model = add_bipole(two_grids(), "west", "east")
+    model.vsc("second", "west", ("other-plus", "Wneutral"), udc=320)
+    model.change("second", EquipmentContainer="#W-unit")
+    net = from_cgmes(model.save(tmp_path))
+    assert [row(net, "dc_bus", node)[0].level_pu for node in ("Wplus", "other-plus", "Wminus")] == [1, 1, -1]
+
+
+@pytest.mark.slow
+def test_converters_in_series_are_rated_by_their_sum(tmp_path):
+    model = two_grids()
+    for side, node, order in ("W", "west", {"udc": 320}), ("E", "east", {"udc": 310}):
+        model.vsc(f"{side}-upper", node, (f"{side}2", f"{side}1"), **order)
+        model.vsc(f"{side}-lower", node, (f"{side}1", f"{side}0"), **order)
+        model.dc_equipment("DCGround", f"{side}-earth", f"{side}0", r=0)
+    model.dc_equipment("DCLineSegment", "cable", "W2", "E2", resistance=10)
+    net = solved(model, tmp_path)
+    assert row(net, "dc_bus", "W1")[0][["vn_kv", "level_pu"]].tolist() == [640, 0.5]
+    assert result(net, "vsc", "W-upper").p_mw == pytest.approx(320 * 2)

@@ -131,6 +131,12 @@ def edited(name, old, new):
     return FILES | {name: FILES[name].replace(old, new)}
 
 
+def with_status():
+    model = two_buses()
+    model.add("SvStatus", "status", ConductingEquipment="#load", inService=True)
+    return model.files()["grid_SV.xml"]
+
+
 def nested(depth):
     return {"inner.zip": zipped(nested(depth - 1))} if depth else FILES
 
@@ -139,6 +145,7 @@ ENTITY = '<!DOCTYPE rdf:RDF [<!ENTITY x "20">]>\n<rdf:RDF'
 LATER = {"later.xml": later(FILES[SSH])}
 FAULTS = {
     r"the equipment profile \(EQ\) is missing": without(EQ),
+    r"\(EQ\) is missing, beside set.zip/grid_SSH.xml": without(EQ) | {"SV.xml": with_status()},
     r"the steady state hypothesis \(SSH\) is missing": without(SSH),
     r"\(_A-G\): .* the topology profile \(TP\) is missing": without(TP, files=two_buses(2, False).files()),
     "no CGMES file is there": {"readme.txt": "none"},
@@ -148,7 +155,8 @@ FAULTS = {
     r"grid_EQ.xml: Flywheel 'Łódź Süd' \(_load\): this class is not supported": edited(EQ, "ConformLoad", "Flywheel"),
     r"\(_line\): its x is '20,0', and not a number": edited(EQ, ">20.0<", ">20,0<"),
     r"grid_EQ.xml: .* XML .*line \d+": edited(EQ, "</cim:ACLineSegment>", ""),
-    "grid_TP.xml: this is neither well-formed XML": FILES | {TP: ""},
+    "grid_TP.xml: the file is empty": FILES | {TP: ""},
+    "grid_TP.xml: this is neither well-formed XML": FILES | {TP: "id;node"},
     "it has a DOCTYPE": edited(EQ, "<rdf:RDF", ENTITY),
     "this is CIM14": edited(EQ, "TC57/CIM100#", "TC57/2009/CIM-schema-cim14#"),
     "this is a difference model": edited(SSH, "FullModel", "DifferenceModel"),

@@ -40,9 +40,8 @@ def from_cgmes(paths: str | PathLike[str] | Iterable[str | PathLike[str]], contr
     model = read_model_set(files)
     f_hz = np.nanmax(model.of("BaseFrequency").positive("frequency"), initial=0.0) or 50.0
     net = pp.create_empty_network(name=files[0].resolve().stem, f_hz=float(f_hz))
-    with np.errstate(
-        divide="ignore", invalid="ignore"
-    ):  # blanks are NaN, and formulas run on rows that do not use them
+    # Blanks are NaN, and formulas also run on the rows that do not use them.
+    with np.errstate(divide="ignore", invalid="ignore"):
         _fill(Grid(model, net, bool(controls)))
     warn_of(model.notes)
     return net
@@ -67,11 +66,15 @@ def _fill(grid: Grid) -> None:
             add_lccs(grid, lcc, stations)
     agree_on_targets(grid)
     add_areas(grid, injections.bus[injections.is_slack])
+    grid.net.user_pf_options.update(_options(injections))
 
+
+def _options(injections: Injections) -> dict[str, str | bool]:
+    """Those with which a run gives the stored state."""
     options: dict[str, str | bool] = {"trafo_model": "pi"}
     at_limits = injections.have_met_limits()
     if at_limits.any():
         options |= {"enforce_q_lims": True, "release_q_lims": True}
     if (at_limits & injections.is_svc).any():
         options |= {"enforce_vsc_limits": True}
-    grid.net.user_pf_options.update(options)
+    return options

@@ -26,11 +26,10 @@ def add_transformers(grid: Grid) -> pd.DataFrame:
     """Returns those with two windings as series elements, for the converter stations."""
     transformers = grid.terminals.present(*classes.TRANSFORMERS)
     windings = grid.model.of("PowerTransformerEnd")
-    count = np.bincount(windings.required_link("PowerTransformer").position_in(transformers) + 1, minlength=1)
-    count = np.append(count[1:], np.zeros(len(transformers) + 1 - len(count)))
+    owner = windings.required_link("PowerTransformer").position_in(transformers)
+    count = np.bincount(owner[owner >= 0], minlength=len(transformers))
     transformers.refuse((count < 2) | (count > 3), "only transformers with two or three ends are supported")
-    changers = grid.model.having("TransformerEnd")
-    changers.required_link("TransformerEnd")
+    grid.model.having("TransformerEnd").required_link("TransformerEnd")  # no tap changer may go astray
 
     two, three = (_Transformers(grid, transformers[count == each], each) for each in (2, 3))
     series = two.add_two_winding()
@@ -46,6 +45,7 @@ class _Transformers:
         self.grid, self.objects, self.sides = grid, transformers, _SIDES[count]
         self._read_windings(count)
         self._read_taps()
+        self._apply_taps()
 
     def _read_windings(self, count: int) -> None:
         """They are sorted by falling voltage."""
@@ -99,9 +99,12 @@ class _Transformers:
         self.second = np.flatnonzero((rank == 1) & taps.is_plain & (len(self.sides) == 2))
         self.is_first = rank == 0
 
+    def _apply_taps(self) -> None:
+        """`z` gets the effect of the tap changers that have no columns, and `present_z` that of all."""
+        taps, changers = self.taps, self.taps.objects
         every = np.arange(len(changers))
         effect = taps.at(every, taps.position)
-        changers.refuse(~(effect.n.real > 0) & ~taps.shifts_phase | (effect.n == 0), "its ratio is not above 0")
+        changers.refuse(np.where(taps.shifts_phase, effect.n == 0, effect.n.real <= 0), "its ratio is not above 0")
         self.present_turns = np.ones(self.kv.shape, dtype=complex)
         np.multiply.at(self.present_turns, (self.side, self.owner), effect.n)
         is_fixed = ~self.is_first & ~np.isin(every, self.second)
@@ -176,14 +179,13 @@ class _Transformers:
         return vk | {f"vkr{name}_percent": 100 * pair.real for name, pair in pairs.items()}
 
     def _no_load(self) -> dict[str, Array]:
-        """pandapower's admittance cannot be capacitive, so one that is becomes shunts, half at each side."""
+        """pandapower's admittance cannot be capacitive, so one that is becomes shunts at the connected ends."""
         y = self.y.sum(axis=0)
         inductive = y.real + 1j * np.minimum(y.imag, 0)
-        rows = (y.imag > 0) & (self.ends.connected.sum(axis=0) > 0)
         share = self.ends.connected / np.maximum(self.ends.connected.sum(axis=0), 1)
         if len(self.sides) == 3:
             share = np.where(self.ends.runs, abs(self.y.imag) / abs(self.y.imag).sum(axis=0), share)
-        side, row = np.nonzero(rows & (share > 0))
+        side, row = np.nonzero((y.imag > 0) & (share > 0))
         siemens = 1j * (y.imag * share / abs(self.kv * self.present_turns) ** 2)[side, row]
         self.grid.add_shunts(self.objects[row], self.ends.bus[side, row], siemens, self.ends.in_service[row])
         return {"pfe_kw": 1e3 * y.real, "i0_percent": 100 * abs(inductive) / self.sn_mva[0]}

@@ -6,7 +6,7 @@ theme:
   features: [navigation.sections, content.code.copy]
 nav:
   - Start: index.md
-  - Grids: [elements.md, controls.md, three-phase.md, feeders.md, bipoles.md, lcc.md, examples.md]
+  - Grids: [elements.md, controls.md, slack.md, three-phase.md, feeders.md, bipoles.md, lcc.md, examples.md]
   - Studies: [running.md, operating-limits.md, batches.md, n-minus-1.md, sensitivities.md, controllers.md, opf.md, plots.md, command-line.md]
   - Files and other tools: [pandapower.md, matacdc.md, psse.md, cgmes.md, opendss.md]
   - Reference: [errors.md, api.md, limits.md]

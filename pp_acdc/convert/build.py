@@ -7,9 +7,8 @@ from pp_acdc.equations.collect import Equations
 from pp_acdc.errors import raise_if_any
 from pp_acdc.model import Model
 from pp_acdc.model.ac_grid import AcGrid
-from pp_acdc.model.ac_supply import AcSupply
 from pp_acdc.model.dc_grid import DcGrid
-from pp_acdc.model.supply import find_supply
+from pp_acdc.model.references import supply_with_references
 from pp_acdc.model.wiring import Wiring
 
 
@@ -28,7 +27,9 @@ def build_model(context: Context) -> Model:
     wiring, equations = Wiring(tables, options), Equations()
     for device in sorted(devices.values(), key=_turn_to_connect):
         device.connect(wiring)
-    supply = find_supply(AcSupply(wiring.ac), wiring.dc, options, findings)
+        if options.distributed_slack:
+            device.add_as_consumer(wiring.ac)
+    supply = supply_with_references(wiring, options, findings)
     ac, dc = AcGrid(wiring.ac, supply.ac, equations), DcGrid(supply.dc, equations)
     stop_at_findings()
 

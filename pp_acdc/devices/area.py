@@ -18,7 +18,7 @@ from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding
 from pp_acdc.model import Check, Model, Stage
 from pp_acdc.model.controls import Control, Reading
-from pp_acdc.model.limit_equations import limit, size_of
+from pp_acdc.model.limit_equations import limit, plant_size
 from pp_acdc.model.wiring import all_pairs
 from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import BLANK, Spec, setpoint
@@ -79,7 +79,7 @@ class Area(Device):
             target=self.schedule[area],
             column="p_export_mw",
             actuator=drawn,
-            shortfall=limit(model.equations, gen.names, drawn, bounds, size_of(*bounds)),
+            shortfall=limit(model.equations, gen.names, drawn, bounds, plant_size(bounds)),
             weight=gen.slack_weight,
             offset=scheduled,
         )
@@ -117,7 +117,9 @@ class Area(Device):
         both = np.array([bus.area, self.of_buses(model)])
         matters = (bus.area != _NONE) & lookup(self.is_scheduled, both, False).any(axis=0)
         model.warnings += bus.findings(matters & (both[0] != both[1]), "area", message)
-        message = "it has no effect, since no generator of this area runs with a slack_weight above 0"
+        message = (
+            "it has no effect, since no generator of this area runs with a slack_weight above 0, or one is a slack"
+        )
         model.warnings += area.findings(self.is_scheduled & ~self._is_held, "p_export_mw", message)
 
         def is_missed(point: Point) -> Array:

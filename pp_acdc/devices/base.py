@@ -13,7 +13,7 @@ from pp_acdc.equations.switching import NO_ENTRIES, Entries
 from pp_acdc.errors import Finding
 from pp_acdc.model import Model
 from pp_acdc.model.limits import Limit
-from pp_acdc.model.wiring import Wiring
+from pp_acdc.model.wiring import AcWiring, Wiring
 from pp_acdc.options import Options
 from pp_acdc.results.columns import ResultColumns
 from pp_acdc.tables.spec import Spec
@@ -103,6 +103,14 @@ class Device:
 
     def connect(self, wiring: Wiring) -> None:
         """Tell what it joins and what it supplies."""
+
+    def add_as_consumer(self, ac: AcWiring) -> None:
+        """Tell where it may draw power, so that an island is kept alive. A grid former only takes what is left."""
+        table = self.table
+        if self.spec.role == "link" or (self.spec.role == "load" and self.set_mw(table) is not None):
+            forms = table.mode == self.dispatch.forms_grid if self.dispatch and self.dispatch.forms_grid else False
+            for terminal in (terminal for terminal in self.spec.terminals if terminal.target == "bus"):
+                ac.consumers = ac.consumers.joined(table.names, np.where(forms, -1, ac.site_of(table, terminal.name)))
 
     def add_equations(self, model: Model) -> None:
         """Add its unknowns, set points and equations."""

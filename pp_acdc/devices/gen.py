@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from pp_acdc.arrays import Array
+from pp_acdc.arrays import Array, lookup, marked
 from pp_acdc.devices.area import Area
 from pp_acdc.devices.base import Cells, Device, Dispatch, Draw
 from pp_acdc.devices.parts.dispatch import LIMIT_COLUMNS, POWER_FACTOR, power_limits
-from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, Machines, Slacks, clipped
+from pp_acdc.devices.parts.machine import CAPABILITY_COLUMNS, Machines, clipped
 from pp_acdc.devices.parts.remote_voltage import Regulation
+from pp_acdc.devices.parts.slack import Slacks, check_p_limits, rely_on_consumers
 from pp_acdc.devices.physics.capability import idle_curves
 from pp_acdc.equations.collect import ParameterKind
 from pp_acdc.equations.dual import Value
@@ -46,7 +47,9 @@ class Gen(Device):
 
     def check(self) -> list[Finding]:
         crossed = (self.table.min_q_mvar > self.table.max_q_mvar) & self.options.enforce_q_lims
-        return self.table.findings(crossed, "min_q_mvar", "exceeds max_q_mvar")
+        return self.table.findings(crossed, "min_q_mvar", "exceeds max_q_mvar") + check_p_limits(
+            self.table, self.options
+        )
 
     def ignored(self, table: Table, net: Mapping[str, Any]) -> list[Finding]:
         return idle_curves(self.spec.name, table, net) if self.options.enforce_q_lims else []
@@ -56,17 +59,33 @@ class Gen(Device):
         self.star = wiring.ac.connect_star(self.sites)
         wiring.ac.sources.append(wiring.ac.wires(self.sites[self.table.slack]).ravel())
         wiring.ac.has_wide_angles |= bool(((self.sites >= 0) & ~self.table.slack).any())
+        if self.options.distributed_slack:
+            # The largest weight goes first, but a unit that has an area's schedule to hold only where no other is left.
+            gen = self.table
+            schedule = lookup(self.tables["area"].p_export_mw, gen.at("bus", self.tables["bus"].area, -1))
+            order = np.lexsort((-gen.slack_weight, ~np.isnan(schedule)))
+            sites = np.where(gen.slack_weight > 0, self.sites, -1)
+            wiring.ac.reserves = wiring.ac.reserves.joined(gen.names[order], sites[order])
 
     def add_equations(self, model: Model) -> None:
         self.running = np.flatnonzero(self.on_three_phases(model, self.sites))
-        gen = self.table.take(self.running)
+        wiring = model.ac.wiring
+        is_new = marked(self.table.names.rows_of(wiring.reserves.names[wiring.new_references]), len(self.table))
+        self.is_slack = self.table.slack | is_new
+        gen, island = self.table.take(self.running), model.ac.island[model.ac.nodes(self.sites[self.running])[0]]
+        if (is_new := is_new[self.running]).any():
+            rely_on_consumers(model, island[is_new])
         vm = self.parameter(model, "vm_pu", ParameterKind.VOLTAGE)
         p = self.parameter(model, self._supplied, ParameterKind.POWER)
         holds_export = np.zeros(len(gen), dtype=bool)
         if Area.spec.name in model.devices:
             in_force = np.where(self.options.enforce_p_lims, self.bounds("max_p_mw"), np.nan)
-            p, holds_export = model.device(Area).share(model, gen, p, in_force)
-        limits, slacks = self.bounds("max_q_mvar"), Slacks(gen.slack, gen.slack_weight * ~holds_export)
+            # Beside a new reference, the units of its area balance the island instead.
+            place = model.device(Area).of_buses(model)[gen.bus] * model.ac.size + island
+            balancing = gen.with_columns(slack=gen.slack | np.isin(place, place[is_new]))
+            p, holds_export = model.device(Area).share(model, balancing, p, in_force)
+        limits, p_limits = self.bounds("max_q_mvar"), np.array([gen.min_p_mw, gen.max_p_mw])
+        slacks = Slacks(self.is_slack[self.running], gen.slack_weight * ~holds_export, p_limits=p_limits)
         sites, star = self.sites[self.running], self.star[:, self.running]
         regulation = Regulation.of(model, gen, model.ac.nodes(sites))
         self.machines = Machines(
@@ -84,7 +103,7 @@ class Gen(Device):
         )
 
     def can_switch(self, model: Model) -> Array | bool:
-        return ~self.table.slack
+        return ~self.is_slack
 
     def _supplied(self, gen: Table) -> Array:
         return clipped(gen, "p_mw", self.options.enforce_p_lims) * gen.scaling

@@ -8,7 +8,8 @@ from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Admittance, Draw
 from pp_acdc.devices.parts.branch import MultiPort, PiSection, impedance_findings
 from pp_acdc.devices.parts.demand import Demand
-from pp_acdc.devices.parts.machine import Machines, share_slack
+from pp_acdc.devices.parts.machine import Machines
+from pp_acdc.devices.parts.slack import Slacks, share_slack
 from pp_acdc.devices.physics.zero_sequence import ZeroSequence
 from pp_acdc.devices.shunt import Admittances
 from pp_acdc.equations.collect import ParameterKind
@@ -89,7 +90,8 @@ class Xward(Ward):
     def _share_slack(self, model: Model) -> None:
         """As in pandapower, its share of a distributed slack changes the power at its bus."""
         xward, nodes = self.table.take(self.running), model.ac.nodes(self.sites[self.running])
-        self.slack_share = share_slack(model, xward.names, nodes, ONE * 0.0, xward.slack_weight)
+        slacks = Slacks(np.zeros(len(xward), dtype=bool), xward.slack_weight)
+        self.slack_share = share_slack(model, xward.names, nodes, ONE * 0.0, slacks)
         model.ac.draw("xward", nodes, self.slack_share, ONE * 0.0)
 
     def parts(self, point: Point) -> list[tuple[Array, Array]]:

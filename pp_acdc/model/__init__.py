@@ -60,6 +60,7 @@ class Check(NamedTuple):
     message: str
     faulty: Callable[[Point], Array]
     fatal: bool = False
+    explain: Callable[[Point], str] | None = None  # a fatal one's message with the figures of one solution
 
     def findings(self, point: Point) -> list[Finding]:
         faulty = np.atleast_2d(self.faulty(point)).any(axis=0)

@@ -68,6 +68,7 @@ class AcGrid:
         self.start_magnitudes, self.start_angles = StartVoltages(self.size), StartVoltages(self.size)
         self.conductance = np.zeros(self.size)  # of the shunts at each node
         self.reference = np.full(self.size, NOWHERE)  # with a distributed slack: the node that holds an island's angle
+        self.overflow = np.full(self.size, NOWHERE)  # and with limits on it: where the island's overflow lies in x
         # Three-phase: the nodes at which voltage set points mean the positive sequence, and not each phase.
         self.positive_held = np.zeros(self.size + 1, dtype=bool)
         # Three-phase: the nodes with a load of their own that keeps its power, so that their PV curve has a nose.

@@ -9,7 +9,8 @@ The units that hold one quantity form a group. The master's V_set counts, and th
 
     y − offset − w λ + ν = 0   for each        V − V_set − minmod(ν) / K = 0   for the group
 
-minmod is the ν nearest to 0, so the voltage is let go only when all of them are at a limit.
+minmod is the ν nearest to 0, so the voltage is let go only when all of them are at a limit. A group with an overflow m
+keeps V even then, and has  m − minmod(ν / w) = 0,  with the weights as they were given.
 """
 
 from collections.abc import Callable, Sequence
@@ -45,6 +46,7 @@ class Members(NamedTuple):
     rating: Array
     weight: Array
     offset: Linear
+    overflow: Linear
     is_master: Array
     is_free: Array
     value: Linear
@@ -103,7 +105,7 @@ class ControlGroups:
         if members.is_free.any():
             self.equations.release(members.rows[members.is_free])
             members = members.where(~members.is_free)
-        is_alone = np.isin(members.key, _occurring_once(members.key))
+        is_alone = np.isin(members.key, _occurring_once(members.key)) & (members.overflow.position == NOWHERE)
         self._hold_alone(members if is_alone.all() else members.where(is_alone))
         if not is_alone.all():
             self._hold_together(members.where(~is_alone))
@@ -124,27 +126,30 @@ class ControlGroups:
         eq.add(members.rows, members.shortfall)
         eq.add(share, (members.value - members.target)[master])
         eq.in_per_unit(share)
-        self._run_out(members, group, weight, share)
+        self._run_out(members, group, weight, share, members.overflow[master])
         is_unheard = ~np.isnan(members.share) & np.isin(group, group[np.isnan(members.share)])
         message = "it has no effect, since another unit that holds the same bus has none"
         self.warnings += members.units.findings(is_unheard, "q_weight", message)
         self._shared = members, group, members.target[master[group]]
         self.sharing_units, self._share = members.units, share
 
-    def _run_out(self, members: Members, group: Array, weight: Array, share: Linear) -> None:
+    def _run_out(self, members: Members, group: Array, weight: Array, share: Linear, overflow: Linear) -> None:
         """The term minmod(ν). Where a group has units of weight 0 and without a limit, they take it, and V stays."""
         has_limit = np.any([(at != NOWHERE) & (factor != 0) for at, factor in members.shortfall.unknowns], axis=0)
         can_run_out = np.bincount(group, (weight > 0) & ~has_limit) == 0
-        in_reserve = (weight == 0) & ~has_limit & can_run_out[group]
-        lets_go = np.flatnonzero(can_run_out & (np.bincount(group, in_reserve) == 0))
+        overflows = can_run_out & (overflow.position != NOWHERE)
+        in_reserve = (weight == 0) & ~has_limit & (can_run_out & ~overflows)[group]
+        lets_go = np.flatnonzero(can_run_out & ~overflows & (np.bincount(group, in_reserve) == 0))
         stiffness = STIFFNESS * sum_at(members.size, group, len(can_run_out))
-        for groups, rows, scale in (
-            (lets_go, share[lets_go], stiffness[lets_go]),
-            (group[in_reserve], members.rows[in_reserve], 1.0),
+        per_weight = members.shortfall / np.where(members.weight > 0, members.weight, 1)
+        for groups, rows, nu, scale in (
+            (lets_go, share[lets_go], members.shortfall, stiffness[lets_go]),
+            (group[in_reserve], members.rows[in_reserve], members.shortfall, 1.0),
+            (np.flatnonzero(overflows), overflow[overflows], per_weight, 1.0),
         ):
             if len(groups):
                 sharing = _side_by_side([np.flatnonzero((group == number) & (weight > 0)) for number in groups])
-                self.equations.block("shared limit", _minus_minmod(scale), [members.shortfall[sharing]], [rows])
+                self.equations.block("shared limit", _minus_minmod(scale), [nu[sharing]], [rows])
 
     def spare_shares(self, is_lost: Array) -> Array | None:
         """The λ of the groups that lose all their units, among the `sharing_units`.

@@ -69,6 +69,7 @@ class Control:
     rating: Array | float = np.nan
     weight: Array | float = BY_RATING  # infinite ones take all; one of 0 takes only what the others cannot
     offset: Linear = ZERO  # the actuator's value at a share of 0, if it goes by its own weight
+    overflow: Linear = NO_UNKNOWN  # one for the group, which then keeps its quantity even with all units at a limit
     is_master: Array | bool = True  # its target counts; else it follows that of the others
     is_free: Array | bool = False  # the optimal power flow chooses the actuator, so it holds nothing
 

@@ -19,6 +19,7 @@ from pp_acdc.names import Names
 
 FAR = 1e6  # times a device's size: stands in for a missing bound
 ON_BOUND = 1e-7  # times a device's size; the optimal power flow keeps its limits more closely than this
+_LARGE_PLANT = 1e3  # MW
 BINDS = 1e-7  # MW or Mvar; a smaller shortfall is rounding
 
 
@@ -26,6 +27,11 @@ def size_of(*candidates: Array) -> Array:
     """A typical power of each device, which scales the rounding of its corners: the largest finite candidate, or 1."""
     size = np.nan_to_num(abs(np.array(candidates)), posinf=0).max(axis=0)
     return np.where(size > 0, size, 1.0)
+
+
+def plant_size(bounds: Array) -> Array:
+    """From the bounds on its active power. One such as 1e9 stands for none, and must not blur the other."""
+    return np.minimum(size_of(*bounds), _LARGE_PLANT)
 
 
 def finite(lower: Array, upper: Array, size: Array) -> tuple[Array, Array]:

@@ -21,6 +21,16 @@ class OpenSwitches(NamedTuple):
     is_open: Array  # (wires of a site, switches)
 
 
+class Units(NamedTuple):
+    """Rows that are in service, and where they stand."""
+
+    names: Names = Names.join([])
+    sites: Array = np.zeros(0, dtype=int)
+
+    def joined(self, names: Names, sites: Array) -> "Units":
+        return Units(Names.join([self.names, names[sites >= 0]]), np.append(self.sites, sites[sites >= 0]))
+
+
 class AcWiring:
     """A site is a bus, or a point inside a device. It has one wire in a balanced run, and else a, b, c and neutral."""
 
@@ -35,6 +45,9 @@ class AcWiring:
         self.transformed: list[tuple[Array, Array]] = []  # (terminals, devices) wires that together supply others
         self.neutral_legs: list[Array] = []  # (2, legs): a neutral, and the wire or the earth at the leg's other end
         self.sources: list[Array] = []
+        # With a distributed slack: the loads and converters; the units that can be a reference, in the order of choice;
+        # and the places of those among them that are one, since their island has no other source.
+        self.consumers, self.reserves, self.new_references = Units(), Units(), np.zeros(0, dtype=int)
         self._neutral_sites: list[Array] = []  # those to which some branch leads a neutral
         self._switched_sites: list[Array] = []  # (2, pairs) of sites with a switch between them that is not all open
         self._laid: list[tuple[Array, Array | None]] = []  # buses and conductors of branches, in service or not

@@ -72,6 +72,8 @@ class OuterLoop:
         if hunting := Names.join(control.names[moves[control.state]] for control in self._controls):
             return f"No solution within the limits: those of {hunting} go on and off without settling."
         check = next(check for check in self._checks if check.faulty(last.point).any())
+        if check.explain:
+            return check.explain(last.point)
         return check.message.format(check.names[check.faulty(last.point)])
 
     def _states_in(self, s: Array) -> Array:

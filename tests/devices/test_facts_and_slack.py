@@ -79,6 +79,7 @@ def test_a_three_phase_run_refuses_a_tcsc():
 def test_distributed_slack_as_in_pandapower(case):
     net = getattr(pp.networks, case)()
     net.gen["slack_weight"] = np.arange(len(net.gen)) / 4
+    net.gen["max_p_mw"] = np.nan  # which pandapower passes without a word
     theirs = copy.deepcopy(net)
     pp.runpp(theirs, distributed_slack=True, numba=False, lightsim2grid=False)
     solve(net, distributed_slack=True)

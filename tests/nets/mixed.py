@@ -50,6 +50,9 @@ def mixed_study(seed):
             reindex(net, table, dict(zip(net[table].index, draw.random.permutation(99).tolist(), strict=False)))
     options = {"enforce_vsc_limits": draw.chance(0.4), "enforce_q_lims": draw.chance(0.3)}
     options |= {"distributed_slack": draw.chance(0.1), "uncontrolled_dc": "disconnect"}
+    if draw.chance(0.25):
+        draw.shared_slack()
+        options |= {"distributed_slack": True, "enforce_p_lims": draw.chance(0.6)}
     return Study(net, draw.three_phase, options | ({"zero_sequence": "positive"} if draw.three_phase else {}))
 
 
@@ -61,7 +64,12 @@ def random_inputs(net, random, steps=3):
         if len(net.get(table, ())):
             factors = 1 + random.uniform(-spread, spread, (steps, len(net[table])))
             inputs[key] = pd.DataFrame(factors * net[table][column].to_numpy(float), columns=net[table].index)
-    for key, spread in {"trafo.vm_set_pu": 0.02, "trafo.p_set_mw": 0.5, "area.p_export_mw": 0.5}.items():
+    for key, spread in {
+        "trafo.vm_set_pu": 0.02,
+        "trafo.p_set_mw": 0.5,
+        "area.p_export_mw": 0.5,
+        "ext_grid.p_set_mw": 0.5,
+    }.items():
         table, column = key.split(".")
         if column in net.get(table, ()) and len(given := net[table][column].dropna()):
             inputs[key] = pd.DataFrame(
@@ -270,3 +278,15 @@ class _Draw:
         pp.create_gen(net, self.pick(1, 2, 3), 10, 1.01, slack_weight=2, controllable=self.chance(0.5), **limits)
         areas = pp_acdc.create_areas(net, [np.nan, self.pick(np.nan, *self.between(-10, 10, 3))])
         net.bus["area"] = areas[np.minimum(net.bus.index, 1)]
+
+    def shared_slack(self):
+        """Two plants on spurs, of which one can live as an island. The ext_grid has a schedule, or is off."""
+        net, grid = self.net, self.net.bus.index[:4]
+        for load_mw in (0, self.between(1, 7)):
+            add_line(net, self.pick(*grid), plant := self.bus(110), self.between(3, 10))
+            limits = {"min_p_mw": self.pick(0, 2), "max_p_mw": self.pick(6, 30), "min_q_mvar": -20, "max_q_mvar": 20}
+            pp.create_gen(net, plant, 4, 1.01, slack_weight=self.pick(1, 3), controllable=False, **limits)
+            if load_mw:
+                pp.create_load(net, plant, load_mw)
+        net.ext_grid["p_set_mw"], net.ext_grid["max_p_mw"] = self.between(-5, 10), self.pick(np.nan, 15)
+        net.ext_grid["slack_weight"], net.ext_grid["in_service"] = self.pick(0.0, 1.0, 1.0), self.chance(0.8)

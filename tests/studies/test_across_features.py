@@ -154,7 +154,7 @@ def test_sensitivities_are_differences_of_runs(seed):
 @any_seed
 def test_an_optimum_is_a_power_flow(seed):
     study = mixed_study(seed)
-    study.options.update(distributed_slack=False, enforce_q_lims=False, enforce_vsc_limits=False)
+    study.options.update(distributed_slack=False, enforce_p_lims=False, enforce_q_lims=False, enforce_vsc_limits=False)
     net, describing = (
         study.net,
         {name: value for name, value in study.options.items() if "zero" in name or "dc" in name},

@@ -5,21 +5,18 @@ a bus where a slack or a converter holds the positive sequence, it holds that to
 Its star point lies on the neutral of its bus, if there is one.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
-
 import numpy as np
 
-from pp_acdc.arrays import Array, groups_of, marked
+from pp_acdc.arrays import Array
 from pp_acdc.devices.parts.reactive_limits import ReactiveLimits
 from pp_acdc.devices.parts.remote_voltage import Regulation
+from pp_acdc.devices.parts.slack import Slacks, share_slack
 from pp_acdc.equations.dual import Value
-from pp_acdc.equations.linear import NO_UNKNOWN, NOWHERE, ONE, ZERO, Linear
+from pp_acdc.equations.linear import NO_UNKNOWN, NOWHERE, ONE, Linear
 from pp_acdc.equations.point import Point, once_per_point
 from pp_acdc.equations.sequences import POSITIVE, phase_currents, sequence_of, unbalance_currents
 from pp_acdc.model import Model, Stage
-from pp_acdc.model.ac_grid import AcGrid
-from pp_acdc.model.controls import AC_ANGLE, BY_RATING, AcAngle, AcVoltage, Control, take
+from pp_acdc.model.controls import BY_RATING, AcVoltage, Control, take
 from pp_acdc.model.limit_equations import size_of
 from pp_acdc.names import Names
 from pp_acdc.results.columns import ResultColumns, total, voltages
@@ -32,15 +29,6 @@ CAPABILITY_COLUMNS = [flag("reactive_capability_curve", False), *optional("id_q_
 def clipped(table: Table, column: str, enforce: bool) -> Array:
     """A power set point, held within its limits if these are enforced."""
     return np.fmin(np.fmax(table[column], table[f"min_{column}"]), table[f"max_{column}"]) if enforce else table[column]
-
-
-class Slacks(NamedTuple):
-    """Which machines are slacks, and what goes with that."""
-
-    is_slack: Array
-    weight: Array  # `slack_weight`
-    va: Linear | None = None  # in rad. Without it they hold 0, or the angle of another slack on their bus.
-    z: Array | None = None  # (zero or negative, machines) impedances; ideal if not given
 
 
 class Machines:
@@ -80,7 +68,7 @@ class Machines:
 
     def _add_equations(self) -> None:
         model, ac, names, nodes, slack = self.model, self.model.ac, self.names, self.nodes, self.slacks.is_slack
-        self.p = share_slack(model, names, nodes, -self.scheduled, self.slacks.weight, self.slacks, self.rating)
+        self.p = share_slack(model, names, nodes, -self.scheduled, self.slacks, self.rating)
         whole = ac.positive_held[nodes[0]] | (model.phases == 1)
         self.q_positive = model.equations.unknowns(names, "voltage control of", where=whole)
         self._hold(np.flatnonzero(whole), self.q_positive[whole], each_phase=False)
@@ -151,61 +139,3 @@ class Machines:
 
     def voltage_columns(self, point: Point, end: str = "") -> ResultColumns:
         return voltages(point, self.nodes, end, self.star)
-
-
-def share_slack(
-    model: Model,
-    names: Names,
-    nodes: Array,
-    scheduled: Linear,
-    weight: Array,
-    slacks: Slacks | None = None,
-    rating: Array | float = np.nan,
-) -> Linear:
-    """The active power that these devices draw: as `scheduled`, unless they share in holding an angle.
-
-        P = P_scheduled + w λ
-
-    Slacks on one bus share λ by their `slack_weight` w. With `distributed_slack` the first slack of each island is its
-    reference, and all in the island that have a weight share with it.
-    """
-    slacks = slacks or Slacks(np.zeros(len(names), dtype=bool), weight)
-    reference, shares = nodes[0], slacks.is_slack
-    is_master = np.full(len(names), slacks.va is not None)
-    if model.options.distributed_slack:
-        is_master = _become_references(model.ac, nodes[0], slacks.is_slack)
-        reference = model.ac.reference[model.ac.island[nodes[0]]]
-        shares = slacks.is_slack | ((weight > 0) & (reference >= 0))
-    p = model.equations.unknowns(names, "active power of", where=shares)
-    if not shares.any():
-        return scheduled * ~shares
-    angle = Control(
-        units=names,
-        regulated=AcAngle(model.ac, nodes, reference),
-        target=ZERO if slacks.va is None else slacks.va,
-        column="va_degree",
-        actuator=p,
-        rating=rating,
-        weight=weight,
-        offset=scheduled,
-        is_master=is_master,
-    ).where(shares)
-    if model.options.optimising:  # one slack on each bus holds the angle, and the others' power is free
-        angle = replace(angle, is_free=_have_a_rival(model, reference[shares]))
-    model.add_control(angle)
-    model.equations.start(p[shares], scheduled[shares])
-    return p + scheduled * ~shares
-
-
-def _become_references(ac: AcGrid, nodes: Array, is_slack: Array) -> Array:
-    """The first slack of each island that has no reference yet becomes that. Returns which have."""
-    slacks = np.flatnonzero(is_slack)
-    first = slacks[groups_of(ac.island[nodes[slacks]])[0]]
-    first = first[ac.reference[ac.island[nodes[first]]] < 0]
-    ac.reference[ac.island[nodes[first]]] = nodes[first]
-    return marked(first, len(nodes))
-
-
-def _have_a_rival(model: Model, nodes: Array) -> Array:
-    """Whether an earlier slack is on the same node."""
-    return model.control_groups[AC_ANGLE].is_held(nodes) | ~marked(groups_of(nodes)[0], len(nodes))

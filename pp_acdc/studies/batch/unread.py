@@ -5,6 +5,7 @@ import numpy as np
 from pp_acdc.arrays import Array
 from pp_acdc.convert.catalogue import SPECS
 from pp_acdc.errors import Finding
+from pp_acdc.model.controls import AC_ANGLE
 from pp_acdc.studies.batch.inputs import Profiles
 from pp_acdc.studies.prepare import Case
 from pp_acdc.tables.table import Table
@@ -42,4 +43,7 @@ def _reasons(name: str, column: str, table: Table, case: Case) -> dict[str, Arra
         reasons["calculate_voltage_angles is False"] = everywhere
     if "slack" in table.columns and column in ("p_mw", "scaling") and not case.options.distributed_slack:
         reasons["a slack supplies whatever power is missing"] = table.slack
+    if column == "p_set_mw" and "slack_weight" in table.columns:
+        sharing = case.model.control_groups[AC_ANGLE].sharing_units
+        reasons["no other unit shares its slack"] = sharing.rows_of(table.names) < 0
     return reasons

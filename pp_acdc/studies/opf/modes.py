@@ -104,9 +104,9 @@ class Modes:
         return np.isin(members.units.table, [table for table, _ in self._grid.chosen])
 
     def _reweighted(self, slacks: Members) -> Members:
-        """An ext_grid has no set power, so its weight gives it its share. Beside one, a gen keeps to its `p_mw`."""
+        """The optimum sets no power of an ext_grid, so its weight gives its share. A gen beside it keeps to `p_mw`."""
         is_grid = ~self._has_set_power(slacks)
-        weight = abs(self._state.point(slacks.actuator)) * is_grid
+        weight = abs(self._state.point(slacks.actuator - slacks.offset)) * is_grid
         weight = weight / weight.sum() if weight.any() else 1.0 * ~is_grid
         for table, row, value in zip(slacks.units.table, slacks.units.index, weight, strict=True):
             self.slack_weights.setdefault(table, {})[row] = value

@@ -46,6 +46,10 @@ class AcTrace:
             if device.spec.role == "link" or (device.spec.role == "branch" and not device.admittances()):
                 self._is_vital |= marked(nodes_of(model, device.terminal_buses()[:, device.running]), ac.size)
 
+        # An island with both a reserve and a consumer lives on, with a reference of its own.
+        reserves, consumers = (ac.nodes(units.sites).max(axis=0) for units in (ac.wiring.reserves, ac.wiring.consumers))
+        self._reserves, self._consumers = np.unique(reserves[reserves >= 0]), np.unique(consumers[consumers >= 0])
+
         self._to_keep: list[Graph] = []
         if ac.phases == 3:
             self._to_keep.append(Graph(ac.size, model.zero_sequence.ties_without_loads))
@@ -59,6 +63,8 @@ class AcTrace:
         stars = ((own.step, _star(own.terminals)) for own in lost if own.couples)
         cut_off = self._coupled.cut_off(steps, Entries.of((step[k], *ends, 1.0) for step, (k, *ends) in stars))
         fits = ~any_of(cut_off[:, self._is_vital], axis=1)
+        if len(self._reserves):
+            fits &= ~(any_of(cut_off[:, self._reserves], axis=1) & any_of(cut_off[:, self._consumers], axis=1))
         if not self._to_keep:
             return fits, cut_off
 

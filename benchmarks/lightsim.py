@@ -40,6 +40,36 @@ def outages(case: str, table: str, rows: pd.Index) -> Peer:
     return _fastest(case, ContingencyAnalysisCPP, run)
 
 
+def hourly_outages(case: str, inputs: dict[str, pd.DataFrame]) -> Peer:
+    """Its contingency analysis of all lines, run for each hour. `vm` is (hours, outages, buses)."""
+    from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
+    from lightsim2grid.gridmodel import init_from_pandapower
+    from lightsim2grid.timeSerie import AlgorithmType
+
+    net = _solved(case)
+    name, model = outages(case, "line", net.line.index).name, init_from_pandapower(net)
+    method, powers = name.split()[-1], {key: frame.to_numpy().tolist() for key, frame in inputs.items()}
+    model.change_algorithm(getattr(AlgorithmType, method))
+    setters = {"load.p_mw": model.change_p_load, "load.q_mvar": model.change_q_load, "gen.p_mw": model.change_p_gen}
+
+    def run(_: int) -> np.ndarray:
+        start, voltages = (net.res_bus.vm_pu * np.exp(1j * np.deg2rad(net.res_bus.va_degree))).to_numpy(), []
+        for hour in range(len(inputs["load.p_mw"])):
+            for key, change in setters.items():
+                for row, value in enumerate(powers[key][hour]):
+                    change(row, value)
+            start = model.ac_pf(start, METHODS[method], TOLERANCE)
+            analysis = ContingencyAnalysisCPP(model)
+            analysis.change_algorithm(getattr(AlgorithmType, method))
+            analysis.add_multiple_n1(net.line.index.tolist())
+            analysis.compute(start, METHODS[method], TOLERANCE)
+            analysis.compute_flows()
+            voltages.append(np.array(analysis.get_voltages()))
+        return np.array(voltages)
+
+    return Peer(name, run, net, abs(run(0))[..., : len(net.bus)])
+
+
 def profile(case: str, inputs: dict[str, pd.DataFrame]) -> Peer:
     from lightsim2grid.timeSerie import TimeSeriesCPP
 

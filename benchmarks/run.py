@@ -25,7 +25,14 @@ def main() -> None:
     work = [
         *(calls.single, calls.pypowsybl, calls.unbalanced, calls.optimum, calls.paper),
         *(transmission.outages, transmission.generators, transmission.converters, transmission.switches),
-        *(transmission.bipole, transmission.slack, transmission.profile, transmission.limits, transmission.schedules),
+        *(
+            transmission.bipole,
+            transmission.week,
+            transmission.slack,
+            transmission.profile,
+            transmission.limits,
+            transmission.schedules,
+        ),
         *(feeders.european_lv, feeders.tap_control, feeders.year, size.scale),
         *(raw_file.psse, cgmes.cgmes),
         *(failures.no_solution, failures.failing_steps, failures.many_converters),

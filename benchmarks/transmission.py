@@ -55,6 +55,22 @@ def slack() -> None:
             _other_outages(kind, case, net, {table: nets.sample(net[table], 50)}, distributed_slack=True)
 
 
+def week(hours: int = 168) -> None:
+    net = nets.hybrid(SMALL)
+    inputs = nets.daily_profile(net, hours)
+    peer = lightsim.hourly_outages(SMALL, inputs)
+
+    def our_call(_: int, net: pp.pandapowerNet = net, **more: Any) -> pp_acdc.NMinus1Result:
+        return pp_acdc.run_n_minus_1(net, "line", inputs=inputs, progress=False, **more)
+
+    ours, theirs = median_ms(our_call, peer.call, turns=2)
+    vm = our_call(0, peer.net, outputs=["res_bus.vm_pu"]).monitored["res_bus.vm_pu"].drop(index="none", level="outage")
+    solved, flows = peer.vm.reshape(vm.shape) > 0, hours * len(net.line)
+    same = agreement(vm.to_numpy()[solved], peer.vm.reshape(vm.shape)[solved], 1e-7)
+    note = f"{our_call(0).outages.converged.sum()} and {solved.all(axis=1).sum()} of {flows} solved, {same}"
+    show(f"Line outage in each hour of a week, {SMALL} hybrid", ours / flows, peer.name, theirs / flows, note)
+
+
 def profile() -> None:
     for case, hours in ((SMALL, 2000), (MEDIUM, 240), (LARGE, 48)):
         _profile(case, hours)

@@ -1,7 +1,7 @@
 """The files that the command line reads and writes."""
 
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import pandapower as pp
@@ -9,13 +9,15 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 import pp_acdc
-from pp_acdc.cli.summary import with_names
+from pp_acdc.cli.summary import printable, with_names
 from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.exchange.files import MB, decode, read_bytes
 from pp_acdc.exchange.psse import files as psse
 from pp_acdc.plotting.common import pyplot
 
 _SUFFIXES = {"output": (".json", ".xlsx"), "plot": (".png", ".svg", ".pdf", ".html")}
+_OF_OUTAGES = {"output": (".xlsx",), "plot": (".png", ".svg", ".pdf")}
+_SHEET_ROWS = 1_048_576
 _CASE_HEAD_BYTES = 100_000  # baseMVA follows the opening comment
 MAX_JSON_BYTES = 500 * MB  # a transmission grid with its results takes 1 kB for each bus
 
@@ -58,7 +60,9 @@ _ADVICE = {
 
 def check_targets(args: Namespace) -> None:
     """Before the run, so that no work is lost."""
-    for option, suffixes in _SUFFIXES.items():
+    if args.n_minus_1 is None and (args.hold_taps or args.all_limits):
+        raise ValueError("--hold-taps and --all-limits go only with --n-minus-1")
+    for option, suffixes in (_SUFFIXES if args.n_minus_1 is None else _OF_OUTAGES).items():
         if (path := getattr(args, option)) is None:
             continue
         if path.suffix.lower() not in suffixes:
@@ -113,13 +117,25 @@ def save_results(net: pandapowerNet, phases: int, path: Path) -> None:
     if path.suffix.lower() == ".json":
         path.write_text(pp.to_json(net), encoding="utf-8")
         return
+    sheets = {}
+    for element in (element for element in ELEMENTS if len(net.get(element, ()))):
+        name = result_name(element, phases)
+        sheets[name] = with_names(net, element, net[name]).reset_index(names=element)
+    write_workbook(sheets, path)
+
+
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
+    for name, frame in sheets.items():
+        if len(frame) >= _SHEET_ROWS:
+            raise ValueError(f"--output {path}: the sheet {name} would have {len(frame):,} rows, more than Excel's")
     with pd.ExcelWriter(path, engine="openpyxl") as workbook:
-        for element in (element for element in ELEMENTS if len(net.get(element, ()))):
-            name = result_name(element, phases)
-            result = with_names(net, element, net[name])
-            result.to_excel(workbook, sheet_name=name, index_label=element)
-            for cell in workbook.sheets[name]["B"] if "name" in result else ():
-                cell.data_type = "s"  # a name such as =A1+B2 is no formula
+        for name, frame in sheets.items():
+            texts = frame.select_dtypes(exclude=["number", "bool"]).columns
+            frame = frame.assign(**{column: frame[column].map(printable) for column in texts})
+            frame.to_excel(workbook, sheet_name=name, index=False, freeze_panes=(1, 0))
+            for place in frame.columns.get_indexer(texts):
+                for (cell,) in workbook.sheets[name].iter_rows(min_col=place + 1, max_col=place + 1):
+                    cell.data_type = "s"  # a name such as =A1+B2 is no formula
 
 
 def save_plot(net: pandapowerNet, phases: int, path: Path) -> None:

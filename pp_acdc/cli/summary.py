@@ -11,8 +11,7 @@ from pp_acdc.convert.limits import tables_with_limits
 from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.exchange.stored_state import compare_solution, has_stored_state
 from pp_acdc.model.limits import LOADING, REACTIVE_POWER, VOLTAGE
-from pp_acdc.studies.n_minus_1.monitor import Monitor
-from pp_acdc.studies.n_minus_1.violations import ABOVE, NO_OUTAGE, ViolationLog
+from pp_acdc.studies.monitor import Monitor, Readings, exceeded
 from pp_acdc.studies.power_flow import Solution
 from pp_acdc.tables.table import Tables
 from pp_acdc.toolbox import power_balance
@@ -26,15 +25,16 @@ _CONVERTER_COLUMNS = ["p_mw", "q_mvar", "p_dc_mw", "pl_mw", "vm_pu", "vm_dc_pu",
 @np.errstate(all="ignore")
 def summary(net: pandapowerNet, solution: Solution, warnings: list[str]) -> str:
     case, point, report, phases = solution.case, solution.point, solution.report, solution.case.options.phases
-    monitor = Monitor(tables_with_limits(net), case.model, point)
+    monitor = Monitor(tables_with_limits(net), case.model)
+    readings = monitor.reader(case.model)(point)
     results = {name: net[result_name(name, phases)] for name in ELEMENTS if len(net.get(name, ()))}
     unsupplied = [
         f"{_named(net, table, index)}: {load + generation:.6g} MW of {'load' if load else 'generation'}"
         for table, index, load, generation in report.unsupplied.itertuples(index=False)
     ]
     sections = {
-        "Voltages": _extremes(net, monitor),
-        **_violations(net, monitor),
+        "Voltages": _extremes(net, monitor, readings),
+        **_violations(net, monitor, readings),
         "At a limit": _binding(net, results) + _at_reactive_limits(net, solution),
         "Unsupplied": unsupplied,
         "Warnings": warnings + (_averaged(case.tables) if phases == 1 else []),
@@ -48,28 +48,28 @@ def summary(net: pandapowerNet, solution: Solution, warnings: list[str]) -> str:
     verdict = f"\n{compare_solution(net, solution)}" if phases == 1 and has_stored_state(net) else ""
     return "\n\n".join([
         f"Converged in {report.iterations} iterations{', with three phases' if phases == 3 else ''}.{verdict}",
-        "\n".join(_section(title, lines) for title, lines in sections.items()),
+        "\n".join(section(title, lines) for title, lines in sections.items()),
         *(f"{title}:\n{table.round(6).to_string(max_rows=4 * _MOST_LINES)}" for title, table in tables.items()),
     ])  # fmt: skip
 
 
-def _section(title: str, lines: list[str]) -> str:
+def section(title: str, lines: list[str]) -> str:
     more = [f"and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
     return "\n  ".join([f"{title}:", *lines[:_MOST_LINES], *more]) if lines else f"{title}: none"
 
 
 def _named(net: pandapowerNet, table: str, index: int) -> str:
-    name = _printable(net[table].get("name", {}).get(index))
+    name = printable(net[table].get("name", {}).get(index))
     return f"{table} {index}" + ("" if name in ("", str(index)) else f" ({name})")
 
 
 def with_names(net: pandapowerNet, table: str, result: pd.DataFrame) -> pd.DataFrame:
     """With the elements' names as its first column, if they have any."""
-    names = [_printable(name) for name in net[table].get("name", ())]
+    names = [printable(name) for name in net[table].get("name", ())]
     return result.assign(name=names)[["name", *result]] if any(names) else result
 
 
-def _printable(name: object) -> str:
+def printable(name: object) -> str:
     """Without control characters, which a console would obey and a workbook cannot hold."""
     return "" if pd.isna(name) else re.sub(r"[\x00-\x1f\x7f]", " ", str(name))
 
@@ -84,11 +84,11 @@ def _averaged(tables: Tables) -> list[str]:
     return list(map(str, found))
 
 
-def _extremes(net: pandapowerNet, monitor: Monitor) -> list[str]:
+def _extremes(net: pandapowerNet, monitor: Monitor, readings: Readings) -> list[str]:
     """A negative pole counts by the size of its potential, and a neutral not at all."""
     at = np.flatnonzero((monitor.quantity == VOLTAGE) & (monitor.rated != 0))
     buses, lines = monitor.names[at], []
-    lowest, highest = (vm[0, at] / monitor.rated[at] for vm in (monitor.intact.lowest, monitor.intact.highest))
+    lowest, highest = (vm[0, at] / monitor.rated[at] for vm in (readings.lowest, readings.highest))
     for side, rows in (("AC", buses.table == "bus"), ("DC", buses.table != "bus")):
         if len(rows := np.flatnonzero(rows & np.isfinite(lowest))):
             ends = [(lowest, rows[lowest[rows].argmin()]), (highest, rows[highest[rows].argmax()])]
@@ -97,19 +97,15 @@ def _extremes(net: pandapowerNet, monitor: Monitor) -> list[str]:
     return lines
 
 
-def _violations(net: pandapowerNet, monitor: Monitor) -> dict[str, list[str]]:
-    log = ViolationLog(monitor)
-    log.add(monitor, np.array([NO_OUTAGE]), monitor.intact)
-    found = log.ordered()
-    limits = np.where(found.kind == ABOVE, monitor.upper[found.place], monitor.lower[found.place])
+def _violations(net: pandapowerNet, monitor: Monitor, readings: Readings) -> dict[str, list[str]]:
+    parts = exceeded(readings.highest, readings.lowest, monitor.bounds.lower, monitor.bounds.upper)
+    found = [row for part in parts for row in zip(part.entry, part.value, part.limit, strict=True)]
     sections: dict[str, list[str]] = {title: [] for title, _ in _SECTIONS.values()}
-    for row in np.argsort(-abs(found.value - limits), kind="stable"):
-        element, quantity = monitor.names[found.place[row]], monitor.quantity[found.place[row]]
+    for entry, value, limit in sorted(found, key=lambda row: -abs(row[1] - row[2])):
+        element, quantity = monitor.names[entry], monitor.quantity[entry]
         title, text = _SECTIONS.get(quantity, ("Other limits that are broken", f"{quantity} {{:.5g}}"))
         name = _named(net, element.table[0], element.index[0])
-        sections.setdefault(title, []).append(
-            f"{name}: {text.format(found.value[row])}, where the limit is {limits[row]:.5g}"
-        )
+        sections.setdefault(title, []).append(f"{name}: {text.format(value)}, where the limit is {limit:.5g}")
     return sections
 
 

@@ -12,7 +12,12 @@ from pp_acdc.tables.table import Tables
 
 def tables_with_limits(net: Mapping[str, Any], previous: Reading | None = None) -> Tables:
     """For `Device.limits`: the merged tables, with the columns and curves that a power flow does not read."""
+    return merge_native(limit_tables(net, previous))
+
+
+def limit_tables(net: Mapping[str, Any], previous: Reading | None = None) -> Tables:
+    """Likewise, but not merged."""
     reading = read_tables(net, previous, for_studies=True)
     tables = with_capability_curves(reading.tables, net, reading.findings)
     raise_if_any(reading.findings)
-    return merge_native(tables)
+    return tables

@@ -198,7 +198,7 @@ class Line(PassiveBranch):
 
     def _return_currents(self, point: Point) -> ResultColumns:
         """That of the neutral conductor. Without one, the sum of the phases, which returns through earth."""
-        ka = self.branch.currents(point) * self.branch.to_ka
+        ka = self.branch.in_ka(point)
         phases = ka[..., :NEUTRAL, :]
         size = np.where(np.isnan(phases).all(axis=-2), np.nan, abs(np.where(np.isnan(phases), 0, phases).sum(axis=-2)))
         if ka.shape[-2] == EARTH:

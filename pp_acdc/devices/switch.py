@@ -170,11 +170,11 @@ class Switch(PassiveBranch):
     def _ka(self, point: Point) -> Value:
         """(ends, conductors, switches) currents. As in pandapower, that at a line is the larger of the line's two."""
         switch = self.table
-        ka = scatter(self.branch.currents(point) * self.branch.to_ka, self.with_impedance, len(switch), np.nan)
+        ka = scatter(self.branch.in_ka(point), self.with_impedance, len(switch), np.nan)
         for kind in ("l", "t"):
             device, rows = self.devices.get(SWITCHED[kind][0]), np.where(switch.et == kind, self.element, -1)
             if isinstance(device, PassiveBranch) and (rows >= 0).any():
-                at_ends = lookup(device.branch.currents(point) * device.branch.to_ka, rows)
+                at_ends = lookup(device.branch.in_ka(point), rows)
                 if kind == "t":
                     at_hv = lookup(device.table.hv_bus, rows, -1) == switch.bus
                     at_ends = np.where(at_hv, at_ends[..., :1, :, :], at_ends[..., 1:, :, :])

@@ -89,7 +89,7 @@ class Trafo(SequenceBranch):
 
     def limits(self, trafo: Table) -> Iterator[Limit]:
         percent = partial(self._loading, by_power="power" in (self.options.trafo_loading, self.options.flow_limit))
-        return branch_limits(trafo, lambda: self.branch, percent, trafo.sn_mva)
+        return branch_limits(trafo, lambda: self.branch, percent, trafo.sn_mva * trafo.df)
 
     def _loading(self, point: Point, by_power: bool) -> Value:
         trafo = self.table

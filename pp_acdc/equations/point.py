@@ -21,6 +21,7 @@ class Point:
     def __init__(self, system: System, x: Array, s: Array, switching: Switching = UNSWITCHED) -> None:
         self.system, self.x, self.s, self.switching = system, x, s, switching
         self.remembered: dict[Any, Any] = {}
+        self.is_dead: Array | None = None  # (steps, nodes) that an outage cuts off; their unknowns are 0
 
     def __call__(self, quantity: Linear) -> Array:
         return quantity.at(self.x, self.s)
@@ -30,17 +31,25 @@ class Point:
 
     def phasor(self, nodes: Array, missing: complex = 0) -> Array:
         """The voltage of AC nodes, or the current of ports."""
-        return lookup(self._phasors, nodes, missing)
+        return self.if_live(nodes, lookup(self._phasors, nodes, missing), missing)
 
     @property
     def node_phasors(self) -> Array:
         return self._phasors[..., : self.system.ac.nodes]
 
     def vm(self, nodes: Array, missing: float = np.nan) -> Array:
-        return lookup(self._magnitudes, nodes, missing)
+        return self.if_live(nodes, lookup(self._magnitudes, nodes, missing), missing)
 
     def va_degree(self, nodes: Array, missing: float = np.nan) -> Array:
-        return lookup(self._degrees, nodes, missing)
+        return self.if_live(nodes, lookup(self._degrees, nodes, missing), missing)
+
+    def if_live(self, nodes: Array, values: Array, missing: complex = np.nan) -> Array:
+        """A node that is cut off counts as one that does not exist."""
+        if self.is_dead is None:
+            return values
+        return np.where(
+            lookup(self.is_dead, np.where(nodes < self.is_dead.shape[1], nodes, -1), False), missing, values
+        )
 
     @cached_property
     def _phasors(self) -> Array:

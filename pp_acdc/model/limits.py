@@ -33,6 +33,7 @@ class Limit:
     upper: Array
     is_magnitude: bool = False  # `upper` bounds the size of the value, which may be complex
     upper_after_outage: Array | None = None  # where that differs
+    rating: Array | float = np.nan  # a loading is inversely proportional to it
     rated: Array | float = 1.0  # the value that is aimed at; negative for a negative pole
     size: float | None = None  # a typical value, to scale by; None for a power or a magnitude
     is_monitored: bool = True  # N-1 reports it without being asked
@@ -68,6 +69,7 @@ class Limit:
             upper=intact,
             is_magnitude=True,
             upper_after_outage=after,
+            rating=rating,
             **more,
         )
 

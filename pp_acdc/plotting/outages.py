@@ -28,7 +28,8 @@ _NEEDED = ["outage", "violation", "table", "index", "value", "limit", "intact_va
 def plot_n_minus_1(result: pd.DataFrame, top: int = 12) -> "Figure":
     """The `top` outages by the power lost and the violations added, and the `top` elements by their worst loading.
 
-    result: what `run_n_minus_1` returns, or some of its rows; then only what those rows tell is drawn.
+    result: what `run_n_minus_1` returns, or some of its rows; then only what those rows tell is drawn. With
+        several steps, each outage is shown in its worst.
     """
     if lacking := [column for column in _NEEDED if column not in getattr(result, "columns", ())]:
         message = f"lacks {', '.join(lacking)}; pass the result of run_n_minus_1, or some rows of it with all columns"
@@ -39,6 +40,8 @@ def plot_n_minus_1(result: pd.DataFrame, top: int = 12) -> "Figure":
         outages, worst = result.outages, result.worst_loading
     else:
         outages, worst = _outages_of(result), _worst_loading_of(result)
+    if "step" in result:
+        result, outages = _in_worst_steps(result, outages)
     worst = worst.nlargest(top, "loading_percent")[::-1]
     rows = min(top, max(len(outages), len(worst), 4))
     figure, (left, right) = pyplot().subplots(1, 2, figsize=(12, 1.8 + 0.32 * rows), layout="constrained")
@@ -47,9 +50,21 @@ def plot_n_minus_1(result: pd.DataFrame, top: int = 12) -> "Figure":
     return figure
 
 
+def _in_worst_steps(rows: pd.DataFrame, outages: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each outage in the step in which it has no solution, or else loses the most, or else violates the most."""
+    keys = pd.MultiIndex.from_frame(rows[["step", "outage"]])
+    counts = pd.DataFrame({"failed": (rows.violation == "no solution").to_numpy(), "all": 1}, keys)
+    counts = counts.groupby(level=[0, 1]).sum().reindex(outages.index, fill_value=0)
+    ranked = outages.iloc[np.lexsort((counts["all"], outages[list(_LOST)].sum(axis=1), counts.failed))]
+    chosen = ranked[~ranked.index.get_level_values("outage").duplicated(keep="last")]
+    return rows[keys.isin(chosen.index)], chosen.droplevel("step")
+
+
 def _outages_of(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.assign(name=texts(rows, "outage_name"))[rows.outage != INTACT]
-    return rows.groupby("outage", sort=False).agg({"name": "first", **dict.fromkeys(_LOST, "sum")})
+    return rows.groupby(["step", "outage"] if "step" in rows else "outage", sort=False).agg(
+        {"name": "first", **dict.fromkeys(_LOST, "sum")}
+    )
 
 
 def _worst_loading_of(rows: pd.DataFrame) -> pd.DataFrame:

@@ -29,7 +29,8 @@ def apply_edits(net: pandapowerNet, edits: Iterable[Edit]) -> None:
         frame = net[table] = net[table].copy(deep=False)
         header = next(iter(headers_of(frame, column)), column)
         old = frame[header].to_numpy() if header in frame else np.full(len(frame), None)
-        cells = old.astype(np.result_type(old, np.asarray(values)) if old.dtype.kind in "fiub" else object)
+        are_numbers = all(part.dtype.kind in "fiub" for part in (old, np.asarray(values)))
+        cells = old.astype(np.result_type(old, np.asarray(values)) if are_numbers else object)
         cells[rows] = values
         frame[header] = cells
 

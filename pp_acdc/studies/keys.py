@@ -18,7 +18,9 @@ def why_fixed(key: str, case: Case, settings: Collection[str] = ()) -> str:
     source, _, column = key.partition(".")
     if source not in SPECS_OF:
         return "must name a table and its column, such as 'load.p_mw'"
-    known = dict.fromkeys(c.name for spec in SPECS_OF[source] for c in spec.columns if c.setpoint or c.name in settings)
+    known = dict.fromkeys(
+        c.name for spec in SPECS_OF[source] for c in spec.by_name.values() if c.setpoint or c.name in settings
+    )
     if column not in known:
         kind = "a set point or a setting that can vary" if settings else "a set point"
         return f"is not {kind}; those of {source} are {', '.join(known) or 'none'}"

@@ -174,7 +174,9 @@ def solve_case(net: pandapowerNet, case: Case, known: list[Point] | None = None)
     guess = guess_from_results(net, model) if case.options.init == "results" else None
     started = perf_counter()
     try:
-        points = known or case.remember(solver.solve_again(case.s) if guess is None else solver.solve(case.s, guess))
+        points = known or case.remember(
+            case.s, solver.solve_again(case.s) if guess is None else solver.solve(case.s, guess)
+        )
     except NotConverged:
         keep_case(net, case)  # the next call is likely to differ only in its set points
         raise

@@ -42,16 +42,19 @@ class Case:
 
     def solve(self) -> list[Point]:
         """For its own set points: the solution of each pass of the outer loop. The last is the operating point."""
-        return self.remember(self.solver.solve(self.s))
+        return self.solver.solve(self.s)
 
-    def remember(self, points: list[Point]) -> list[Point]:
-        self.model.system.once(_last_solution, self).update(s=self.s, points=points)
+    def solution_for(self, s: Array) -> list[Point]:
+        """As `solve`, for these set points. It is not solved again if it was the last that its model had."""
+        return self.recall(s) or self.remember(s, self.solver.solve_again(s))
+
+    def remember(self, s: Array, points: list[Point]) -> list[Point]:
+        self.model.system.once(_last_solution, self).update(s=s, points=points)
         return points
 
-    def recall(self) -> list[Point] | None:
-        """The last solution of its model, if that was for the same set points."""
+    def recall(self, s: Array) -> list[Point] | None:
         last = self.model.system.once(_last_solution, self)
-        return last["points"] if last and np.array_equal(last["s"], self.s) else None
+        return last["points"] if last and np.array_equal(last["s"], s) else None
 
     def results(self, point: Point, element: str, wanted: Collection[str] = ()) -> ResultColumns:
         """For the rows of `net[element]`: all result columns, or at least those `wanted`."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array
+from pp_acdc.names import Names
 from pp_acdc.studies.edits import headers_of
 
 
@@ -23,6 +24,15 @@ def texts_at(frame: pd.DataFrame, rows: Array | slice, column: str = "name") -> 
     words, is_filled = np.full(len(cells), "", dtype=object), pd.notna(cells)
     words[is_filled] = [_text(cell) for cell in cells[is_filled].tolist()]
     return words
+
+
+def names_of(net: Mapping[str, Any], indices: Mapping[str, pd.Index], elements: Names) -> Array:
+    """The `name` of each. `indices` are those of the net's tables, as they were read."""
+    names = np.full(len(elements), "", dtype=object)
+    for table in elements.tables:
+        own = elements.table == table
+        names[own] = texts_at(net[table], indices[table].get_indexer(elements.index[own]))
+    return names
 
 
 def label(element: str, name: str) -> str:

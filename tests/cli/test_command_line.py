@@ -206,3 +206,23 @@ def test_a_bad_file_gets_a_message(capsys, tmp_path, name, content, message):
         (tmp_path / name).write_text(content)
     with pytest.raises(SystemExit, match=message):
         run(capsys, tmp_path / name)
+
+
+def test_an_outage_study_with_its_workbook_and_picture(capsys, tmp_path):
+    net = star("vdc_q", {"mode": "p_q", "p_mw": 60}, {"mode": "p_q", "p_mw": -55}, sn_mva=62)
+    net.vsc["name"], net.line["name"] = ["=A1+B2", "east\x07", "west"], "=HYPERLINK(1)"
+    net.vsc.loc[0, "sn_mva"] = 58
+    pp.to_json(net, str(tmp_path / "net.json"))
+    saving = "--output", tmp_path / "out.xlsx", "--plot", tmp_path / "out.png"
+    printed = run(capsys, tmp_path / "net.json", "--n-minus-1", *saving)
+    assert printed.startswith("8 outages") and "line 0 (=HYPERLINK(1)): 10 MW of load" in printed
+    assert "vsc 0 (=A1+B2): overload, 10" in printed and (tmp_path / "out.png").stat().st_size
+    expected, sheets = pp_acdc.run_n_minus_1(net, ["line", "vsc", "dc_line"]), pd.read_excel(saving[1], None)
+    assert list(sheets) == ["violations", "outages", "worst_loading", "worst_voltage"]
+    assert sheets["violations"].value.tolist() == pytest.approx(expected.value.tolist(), nan_ok=True)
+    cells = [cell for sheet in openpyxl.load_workbook(saving[1]) for row in sheet for cell in row]
+    assert "=A1+B2" in [cell.value for cell in cells] and "f" not in [cell.data_type for cell in cells]
+    assert run(capsys, tmp_path / "net.json", "--n-minus-1", "vsc", "--hold-taps").startswith("3 outages")
+    for arguments in (["--hold-taps"], ["--n-minus-1", "--output", tmp_path / "out.json"], ["--n-minus-1", "cables"]):
+        with pytest.raises(SystemExit, match="error: "):
+            run(capsys, tmp_path / "net.json", *arguments)

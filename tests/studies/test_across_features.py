@@ -9,7 +9,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 from checks.results import assert_no_results, assert_unchanged, input_tables
-from checks.switching import as_steps, each_and_some_pairs, outages_on_one_model, steps_on_one_model
+from checks.switching import as_steps, each_and_some_pairs, outages_on_one_model, result_tables, steps_on_one_model
 from hypothesis import given
 from hypothesis import strategies as st
 from nets.mixed import mixed_study, random_inputs, running_rows, status_of
@@ -124,7 +124,8 @@ def test_one_model_gives_what_a_model_for_each_outage_does(seed):
     study = mixed_study(seed)
     if plain_run(study):
         groups = each_and_some_pairs(study.net, np.random.default_rng(seed), pairs=1, most=3)
-        outages_on_one_model(study.net, groups, study.three_phase, **study.options)
+        outputs = result_tables(study.net, study.three_phase) if seed % 2 else None
+        outages_on_one_model(study.net, groups, study.three_phase, outputs=outputs, **study.options)
         steps_on_one_model(study.net, as_steps(study.net, groups), study.three_phase, **study.options)
 
 

@@ -176,10 +176,13 @@ class MultiPort:
         power = point.phasor(self.site_nodes) * self.currents(point).conj()
         return np.where(self._absent, NO_POWER, power) if self._absent.any() else power
 
+    def in_ka(self, point: Point) -> Value:
+        return point.if_live(self.site_nodes, self.currents(point) * self.to_ka)
+
     @once_per_point
     def ka(self, point: Point) -> Array:
         """The size of the currents; NaN also for a conductor without supply."""
-        return abs(self.currents(point)) * self.to_ka
+        return abs(self.in_ka(point))
 
     def loading(self, point: Point, rated_mva: Array, by_power: bool, b: Array | None = None) -> Value:
         """The current or the power at the first ends, as a complex percentage of their (ends, branches) ratings.
@@ -190,7 +193,9 @@ class MultiPort:
         current = self.currents(point)[ends]
         if b is not None and b.any():
             current = current + 1j * b[:, None] * point.phasor(self.site_nodes)[ends]
-        of_current = current * np.where(np.isnan(self.to_ka[ends]), np.nan, scale)
+        of_current = point.if_live(
+            self.site_nodes[: len(rated_mva)], current * np.where(np.isnan(self.to_ka[ends]), np.nan, scale)
+        )
         if not by_power:
             return of_current
         of_power = point.phasor(self.site_nodes)[ends] * current.conj() * np.where(self._absent[ends], np.nan, scale)

@@ -4,8 +4,7 @@ Steps whose switches and taps differ share one case, in which all is on that eve
 if it is common, if it changes the supply, or if its steps do not converge on the shared one.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from functools import cache
+from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,6 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array, marked
 from pp_acdc.convert.native import merge_native
-from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.equations.point import Point
 from pp_acdc.errors import NetworkError, raise_if_any
 from pp_acdc.model import Model
@@ -23,8 +21,8 @@ from pp_acdc.solver import kernel
 from pp_acdc.solver.base_case import block_size
 from pp_acdc.solver.batch_solver import BatchSolver
 from pp_acdc.studies.batch.grouping import COMMON, group_steps, with_equal_settings
-from pp_acdc.studies.batch.inputs import POSITIONS, SWITCHING, Profiles, Variation, varied
-from pp_acdc.studies.batch.outputs import Record, Results
+from pp_acdc.studies.batch.inputs import SETTINGS, SWITCHING, Profiles, Variation, varied
+from pp_acdc.studies.batch.outputs import Record, Results, Wanted, results_of, wanted_columns
 from pp_acdc.studies.batch.settings import ever_on, plan_of, switched_off
 from pp_acdc.studies.edits import edited
 from pp_acdc.studies.prepare import Case, compile_case
@@ -32,8 +30,6 @@ from pp_acdc.studies.switching.retained import with_retained
 
 _KEPT_SETTINGS = 64  # tap controllers come back to the same few
 _STEPS_PER_BASE_CASE = 48  # fewer would not repay its factorisations
-
-Wanted = dict[str, set[str]]  # columns by result table
 
 
 class Ready(NamedTuple):
@@ -51,7 +47,6 @@ class Cases:
     def __init__(self, net: pandapowerNet, options: Options, last: Case | None = None) -> None:
         self.net, self.options = net, options
         self.own = compile_case(net, options, last)  # with the net's own settings
-        self._elements = {result_name(element, options.phases): element for element in ELEMENTS}
         self._by_setting: dict[Hashable, Ready | str] = {}  # the last used comes last
         self._retaining: tuple[Hashable, Ready] | None = None
 
@@ -76,9 +71,7 @@ class Cases:
     def solve(self, inputs: Profiles, groups: list[Array], record: Record) -> Iterator[Solved]:
         """Some steps at a time, until all the groups are done."""
         steps = np.concatenate([np.zeros(0, dtype=int), *groups])
-        wanted: Wanted = {}
-        for output in record.outputs:
-            wanted.setdefault(output.table, set()).add(output.column)
+        wanted = wanted_columns(record.outputs)
         equal = [steps[same] for same in with_equal_settings(inputs.settings, steps)]
         rare = [same for same in equal if len(same) < COMMON]
         is_rare = marked(np.concatenate([steps[:0], *rare]), len(inputs.steps))
@@ -103,7 +96,7 @@ class Cases:
         tables = merge_native(varied(case.tables, inputs.take(group).setpoints))
         s = model.equations.setpoints(tables, (len(group),))
         raise_if_any(model.broken_assumptions(tables))
-        if refused := dict(_conflicts(model, s, np.arange(len(group)))):
+        if refused := dict(contradictions(model, s)):
             yield from (Solved(group[[step]], reason, model) for step, reason in refused.items())
             rest = np.delete(group, list(refused))
             yield from self._on_their_own(inputs, rest, record, wanted) if len(rest) else ()
@@ -112,7 +105,7 @@ class Cases:
         for steps, point in solver.solve(s):
             if not isinstance(point, str):
                 record.warn(model.cautions(point), group[steps].min())
-            outcome = point if isinstance(point, str) else self._columns(case, point, wanted)
+            outcome = point if isinstance(point, str) else results_of(case, point, wanted)
             yield Solved(group[steps], outcome, model)
 
     def _on_shared(
@@ -125,16 +118,17 @@ class Cases:
             return
         warnings = [*case.ignored, *Unsupplied.of(model, tables).findings(model)]
         plan = plan_of(self.net, case, own.settings, len(group), warnings + model.warnings)
-        at_positions = varied(tables, (setting for setting in own.settings if setting.column in POSITIONS))
-        s = plan.setpoints(model.equations.setpoints(at_positions, (len(group),)))
+        s = plan.setpoints(model.equations.setpoints(tables, (len(group),)))
         is_left = plan.fits.copy()
-        is_left[list(dict(_conflicts(model, s, np.arange(len(group)))))] = False
+        is_left[list(dict(contradictions(model, s)))] = False
         for steps, point in solver.on_fixed_factors(s, plan.switching, is_left):
             record.warn(warnings + model.cautions(point), group[steps].min())
             settings = [setting._replace(values=setting.values[steps]) for setting in own.settings]
-            yield Solved(group[steps], self._columns(case, point, wanted, settings), model)
+            yield Solved(group[steps], results_of(case, point, wanted, settings), model)
 
     def _shared(self, settings: list[Variation]) -> Ready | None:
+        if any(setting.column not in SETTINGS for setting in settings):
+            return None
         ready = self._in_setting(ever_on(settings), 0)
         if isinstance(ready, str):
             return None
@@ -164,24 +158,15 @@ class Cases:
         return ready
 
     def _sample(self, case: Case) -> Results:
-        return self._columns(case, Point(case.model.system, np.ones(case.model.system.size), case.s), {})
-
-    def _columns(self, case: Case, point: Point, wanted: Wanted, settings: Sequence[Variation] = ()) -> Results:
-        @cache
-        def columns(table: str) -> dict[str, np.ndarray]:
-            if table in self._elements:
-                return case.results(point, self._elements[table], wanted.get(table, ()))
-            return varied(case.tables, settings)[table].columns
-
-        return columns
+        return results_of(case, Point(case.model.system, np.ones(case.model.system.size), case.s), {})
 
 
-def _conflicts(model: Model, s: Array, steps: Array) -> Iterator[tuple[int, str]]:
+def contradictions(model: Model, s: Array, first: int = 0) -> Iterator[tuple[int, str]]:
     """The steps whose set points contradict each other, found by halving, each with the error of a single run."""
     if findings := model.conflicts(s):
-        if len(steps) == 1:
-            yield int(steps[0]), str(NetworkError(findings))
+        if len(s) == 1:
+            yield first, str(NetworkError(findings))
         else:
-            half = len(steps) // 2
-            yield from _conflicts(model, s[:half], steps[:half])
-            yield from _conflicts(model, s[half:], steps[half:])
+            half = len(s) // 2
+            yield from contradictions(model, s[:half], first)
+            yield from contradictions(model, s[half:], first + half)

@@ -1,16 +1,19 @@
 """A batch with any kind of controller: one single run after the other, on a copy of the net."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pandapower import pandapowerNet
 
+from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding, NetworkError, NotConverged
 from pp_acdc.studies.batch.inputs import Profiles
 from pp_acdc.studies.batch.outputs import Record
 from pp_acdc.studies.control.loop import undone_on_failure
 from pp_acdc.studies.edits import apply_edits
+from pp_acdc.studies.monitor import Monitor
 from pp_acdc.studies.power_flow import solve_net
 from pp_acdc.studies.prepare import Case
 
@@ -23,13 +26,17 @@ def run_controllers(
         try:
             with undone_on_failure(net):
                 apply_edits(net, [variation.edit(case, variation.values[step]) for variation in inputs.variations])
-                case, _, report, _ = solve_net(net, case.options, options, case)
+                case, points, report, _ = solve_net(net, case.options, options, case)
         except (NetworkError, NotConverged) as error:
             record.write(np.array([step]), str(error))
         else:
-            record.write(np.array([step]), net.__getitem__)
+            record.write(np.array([step]), partial(_columns, net, case, points[-1]))
             record.warn(report.warnings, step)
         yield 1
+
+
+def _columns(net: pandapowerNet, case: Case, point: Point, table: str | Monitor) -> Mapping[str, Any]:
+    return table.columns(case.model, point) if isinstance(table, Monitor) else net[table]
 
 
 def idle_controllers(net: pandapowerNet, executor: Any) -> list[Finding]:

@@ -1,12 +1,13 @@
 """The frames that a batch varies, checked against the net."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pp_acdc.arrays import Array
+from pp_acdc.convert.catalogue import SPECS_OF
 from pp_acdc.convert.read import SPECS
 from pp_acdc.errors import Finding, NetworkError, raise_if_any
 from pp_acdc.names import Names
@@ -14,12 +15,13 @@ from pp_acdc.studies.edits import Edit
 from pp_acdc.studies.keys import tables_with, why_fixed
 from pp_acdc.studies.prepare import Case
 from pp_acdc.tables.columns import parse_cells, range_problems
-from pp_acdc.tables.spec import Column, number
+from pp_acdc.tables.spec import Column, Spec, number
 from pp_acdc.tables.table import Tables
 
 SWITCHING = ("in_service", "closed")
 POSITIONS = ("tap_pos", "tap2_pos", "step")
 SETTINGS = SWITCHING + POSITIONS  # these change the network, not its set points
+RATINGS = ("max_i_ka", "in_ka", "df")  # these only scale a loading
 
 
 class Variation(NamedTuple):
@@ -28,7 +30,7 @@ class Variation(NamedTuple):
     rows: Array
     values: Array  # (steps, rows)
 
-    def edit(self, case: Case, values: Array) -> Edit:
+    def edit(self, case: Case, values: Any) -> Edit:
         """The change to the net that gives the rows these values."""
         source, labels = SPECS[self.table].source, case.tables[self.table].names.index[self.rows]
         return Edit(source, self.column, case.reading.indices[source].get_indexer(labels), values)
@@ -39,14 +41,15 @@ class Profiles(NamedTuple):
 
     steps: pd.Index
     setpoints: list[Variation]
-    settings: list[Variation]
+    settings: list[Variation]  # those that need a model for each value too
+    limits: Sequence[Variation] = ()  # ratings and bounds. Those that the equations read are among the settings too.
 
     @property
     def variations(self) -> list[Variation]:
         return self.setpoints + self.settings
 
     def take(self, chosen: Array | slice) -> "Profiles":
-        parts = ([v._replace(values=v.values[chosen]) for v in part] for part in (self.setpoints, self.settings))
+        parts = ([own._replace(values=own.values[chosen]) for own in part] for part in self[1:])
         return Profiles(self.steps[chosen], *parts)
 
 
@@ -68,12 +71,40 @@ def read_inputs(inputs: Mapping[Any, Any], case: Case) -> Profiles:
             problem = "stands twice"
         elif not frame.index.equals(steps):
             problem = f"its index differs from that of {first}; all inputs need the same steps, in the same order"
-        elif not (problem := why_fixed(key, case, SETTINGS)):
+        elif not (problem := why_fixed(key, case, _can_vary(key.partition(".")[0]))):
             variations += _variations(key, frame, case.tables, findings)
         findings += [Finding("input", (key,), "", problem)] if problem else []
     raise_if_any(list(dict.fromkeys(findings)))
-    is_setpoint = [SPECS[v.table].by_name[v.column].setpoint for v in variations]
-    return Profiles(steps, *([v for v, s in zip(variations, is_setpoint, strict=True) if s == kind] for kind in (1, 0)))
+    setpoints, settings, limits = [], [], []
+    for own in variations:
+        spec = SPECS[own.table]
+        if spec.by_name[own.column].setpoint:
+            setpoints.append(own)
+        elif not _is_only_monitored(spec, own.column, case):
+            settings.append(own)
+        if _is_limit(spec, own.column):
+            limits.append(own)
+    return Profiles(steps, setpoints, settings, limits)
+
+
+def _can_vary(source: str) -> set[str]:
+    """Besides the set points."""
+    columns = [(spec, c.name) for spec in SPECS_OF.get(source, ()) for c in spec.by_name.values() if c.kind == "number"]
+    shares = {name for _, name in columns if "droop" in name or "deadband" in name or name.endswith("_weight")}
+    return {*SETTINGS, *shares, *(name for spec, name in columns if _is_limit(spec, name))}
+
+
+def _is_limit(spec: Spec, column: str) -> bool:
+    """A transformer's `sn_mva` is the base of its impedance."""
+    return column in RATINGS or column.startswith(("min_", "max_")) or (column == "sn_mva" and spec.role == "link")
+
+
+def _is_only_monitored(spec: Spec, column: str, case: Case) -> bool:
+    if column.startswith("max_loading_percent"):
+        return not (spec.role == "link" and case.options.enforce_vsc_limits)
+    return column in RATINGS or (
+        _is_limit(spec, column) and (spec.role == "bus" or spec.by_name[column] in spec.study_columns)
+    )
 
 
 def varied(tables: Tables, variations: Iterable[Variation]) -> Tables:

@@ -1,8 +1,9 @@
 """The outputs of a batch: which are asked for, the arrays that take them in, and the result."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,19 @@ import pandas as pd
 from pp_acdc.arrays import Array
 from pp_acdc.convert.read import SPECS
 from pp_acdc.convert.write import ELEMENTS, result_name
+from pp_acdc.equations.point import Point
 from pp_acdc.errors import Finding, raise_if_any
-from pp_acdc.studies.batch.inputs import POSITIONS
+from pp_acdc.studies.batch.inputs import POSITIONS, Variation, varied
 from pp_acdc.studies.keys import no_such_table
 from pp_acdc.studies.memory import require_memory
+from pp_acdc.studies.monitor import Monitor
 from pp_acdc.studies.prepare import Case
 from pp_acdc.tables.spec import BUS_TABLES
 
-Results = Callable[[str], Mapping[str, Any]]  # "res_bus" or "trafo" -> its columns, for one step or a row for each
+# From "res_bus", "trafo" or a `Monitor` to its columns, for one step or with a row for each.
+Results = Callable[[str | Monitor], Mapping[str, Any]]
+Wanted = dict[str | Monitor, set[str]]  # columns by table
+_ELEMENTS = {phases: {result_name(element, phases): element for element in ELEMENTS} for phases in (1, 3)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +34,7 @@ class BatchResult(Mapping[str, pd.DataFrame]):
     outputs: dict[str, pd.DataFrame]
     converged: pd.Series  # per step
     errors: pd.Series  # the reason, for each step that failed
+    violations: pd.DataFrame | None = None  # a row for each, if they were asked for
 
     def __getitem__(self, output: str) -> pd.DataFrame:
         if output not in self.outputs:
@@ -47,7 +54,7 @@ class BatchResult(Mapping[str, pd.DataFrame]):
 
 
 class Output(NamedTuple):
-    table: str
+    table: str | Monitor
     column: str
     index: pd.Index
     dtype: Any
@@ -84,14 +91,43 @@ class Record:
         for finding, step in part.warnings.values():
             self.warn([finding], steps[step])
 
-    def result(self, steps: pd.Index) -> BatchResult:
+    def said(self, steps: pd.Index | None) -> list[Finding]:
+        """The warnings, each with its first step if there are `steps`."""
+        return [
+            found if steps is None else replace(found, message=f"first at step {steps[step]}: {found.message}")
+            for found, step in self.warnings.values()
+        ]
+
+    def result(self, steps: pd.Index, violations: pd.DataFrame | None = None) -> BatchResult:
         frames = {
             f"{output.table}.{output.column}": pd.DataFrame(values, steps, output.index.copy(), copy=False)
             for output, values in zip(self.outputs, self.values, strict=True)
+            if isinstance(output.table, str)
         }
         converged = self.errors == ""
         errors = pd.Series(self.errors, steps, name="error")[~converged]
-        return BatchResult(frames, pd.Series(converged, steps, name="converged"), errors)
+        return BatchResult(frames, pd.Series(converged, steps, name="converged"), errors, violations)
+
+
+def wanted_columns(outputs: list[Output]) -> Wanted:
+    wanted: Wanted = {}
+    for output in outputs:
+        wanted.setdefault(output.table, set()).add(output.column)
+    return wanted
+
+
+def results_of(case: Case, point: Point, wanted: Wanted, settings: Sequence[Variation] = ()) -> Results:
+    """`settings` are those of the steps, where they differ from the case's."""
+
+    @cache
+    def columns(table: str | Monitor) -> Mapping[str, Any]:
+        if isinstance(table, Monitor):
+            return table.columns(case.model, point)
+        if element := _ELEMENTS[case.options.phases].get(table):
+            return case.results(point, element, wanted.get(table, ()))
+        return varied(case.tables, settings)[table].columns
+
+    return columns
 
 
 def _without_figures(finding: Finding) -> Finding:
@@ -101,7 +137,7 @@ def _without_figures(finding: Finding) -> Finding:
 def read_outputs(asked: Iterable[str] | None, case: Case, samples: Iterator[Results], controlled: bool) -> list[Output]:
     """`samples` are results that tell what columns there are. All but the first are costly, so drawn only at need."""
     phases, indices = case.options.phases, case.reading.indices
-    tables = {result_name(element, phases): element for element in ELEMENTS}
+    tables = _ELEMENTS[phases]
     settings = [f"{name}.{c}" for name, spec in SPECS.items() for c in POSITIONS if c in spec.by_name]
     if asked is None:
         ac = ["vm_pu"] if phases == 1 else ["vm_a_pu", "vm_b_pu", "vm_c_pu"]

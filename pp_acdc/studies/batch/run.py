@@ -11,11 +11,12 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
-from pp_acdc.errors import Finding, warn_of
+from pp_acdc.errors import warn_of
 from pp_acdc.options import given_options, read_options
 from pp_acdc.studies.batch.cases import Cases
 from pp_acdc.studies.batch.controllers import idle_controllers, run_controllers
 from pp_acdc.studies.batch.inputs import Profiles, read_inputs
+from pp_acdc.studies.batch.limits import Monitored, rating_factors, with_ratings
 from pp_acdc.studies.batch.outputs import BatchResult, Output, Record, read_outputs
 from pp_acdc.studies.batch.replicas import replicate
 from pp_acdc.studies.batch.taps import run_tap_control
@@ -33,17 +34,21 @@ def run_batch(
     executor: Executor | None = None,
     chunk_size: int | None = None,
     progress: bool = True,
+    *,
+    violations: bool = False,
+    all_limits: bool = False,
     **options: Any,
 ) -> BatchResult:
     """Solve the net for many steps. The net is left as it is, results included.
 
     inputs: "table.column", or (table, column) as in SimBench -> a frame with a row for each step and a column for each
         element index that varies, in the units and signs of that column. Power and voltage set points can vary, and so
-        can `in_service`, `closed`, `tap_pos` and a shunt's `step`.
+        can `in_service`, `closed`, `tap_pos`, a shunt's `step`, ratings, limits, droop slopes and slack weights.
     outputs: "res_table.column" for one column, or "res_table" for all; also "trafo.tap_pos" and "shunt.step". By
         default the AC and DC voltage magnitudes, and with controllers the tap positions.
     executor: any `concurrent.futures` executor, or a Dask client; it gets the steps in chunks of `chunk_size`.
     progress: show a bar once the run has taken two seconds.
+    violations: list the limits that each step breaks, in `batch.violations`. `all_limits` is as in `run_n_minus_1`.
     options: those of `runpp_acdc`, or with `three_phase` those of `runpp_acdc_3ph`. With `run_control=True` the net's
         controllers act in each step, starting from the taps of the step before.
 
@@ -56,7 +61,15 @@ def run_batch(
     with np.errstate(all="ignore"):
         cases = Cases(net, read, take_case(net))
         given = read_inputs(inputs, cases.own)
-        record = Record(read_outputs(outputs, cases.own, cases.samples(given), controlled), len(given.steps))
+        if (rated := with_ratings(net, cases.own, given)) is not net:
+            cases = Cases(rated, read, cases.own)
+        wanted = read_outputs(outputs, cases.own, cases.samples(given), controlled)
+        monitored = Monitored(rated, cases.own, given, all_limits) if violations or all_limits else None
+        if monitored is not None:
+            wanted += monitored.outputs(next(cases.samples(given))(monitored.monitor))
+            bounds = monitored.bounds(given)
+            warn_of(monitored.monitor.cautions)
+        record = Record(wanted, len(given.steps))
         warn_of(unread_inputs(given, cases.own) + (idle_controllers(net, executor) if controlled else []))
         if controlled:
             work = _with_controllers(cases, given, options, record)
@@ -65,12 +78,13 @@ def run_batch(
         with progress_bar(len(given.steps), "step", progress) as bar:
             for finished in work:
                 bar.update(finished)
+        for output, values in zip(record.outputs, record.values, strict=True):
+            if np.ndim(factor := rating_factors(cases.own, output, given.limits)):
+                values *= factor
+        found = monitored.violations(net, cases.own, given.steps, bounds, *record.values[-2:]) if monitored else None
     keep_case(net, cases.own)
-    warn_of(
-        Finding(found.table, found.index, found.column, f"first at step {given.steps[step]}: {found.message}")
-        for found, step in record.warnings.values()
-    )
-    return record.result(given.steps)
+    warn_of(record.said(given.steps))
+    return record.result(given.steps, found)
 
 
 def _with_controllers(cases: Cases, inputs: Profiles, options: dict[str, Any], record: Record) -> Iterator[int]:

@@ -1,12 +1,11 @@
 """Outages on the intact net's model and factors, many at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from pandapower import pandapowerNet
 
-from pp_acdc.arrays import Array, in_parts
+from pp_acdc.arrays import Array, in_parts, marked
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.switching import Changed, rows_off
 from pp_acdc.errors import NotConverged
@@ -15,93 +14,122 @@ from pp_acdc.names import Names
 from pp_acdc.options import Options
 from pp_acdc.solver import kernel
 from pp_acdc.solver.base_case import BaseCase
-from pp_acdc.studies.n_minus_1.lost import Served
-from pp_acdc.studies.n_minus_1.monitor import Monitor, Readings
+from pp_acdc.studies.batch.cases import contradictions
+from pp_acdc.studies.batch.grouping import group_steps
+from pp_acdc.studies.monitor import Monitor, Readings, rows_of
 from pp_acdc.studies.n_minus_1.outages import Element, Outage
-from pp_acdc.studies.n_minus_1.violations import ViolationLog
-from pp_acdc.studies.prepare import Case
+from pp_acdc.studies.n_minus_1.recorder import Flows, Recorder
+from pp_acdc.studies.n_minus_1.steps import Steps
 from pp_acdc.studies.switching.dc import NOTHING_TRIPS
 from pp_acdc.studies.switching.pattern import FixedPattern, Plan
 from pp_acdc.studies.switching.retained import with_retained
 
 _PLANNED_TOGETHER = 256  # the search for islands grows with the square of this
+_STEPS_PER_BASE_CASE = 12
 _READ_TOGETHER = 100_000  # unknowns; the results of more would leave the cache
-_SAME_STATE = 1e-6  # pu or percent
+_SAME_STATE = 1e-6  # pu
 
 
 class OnOneModel:
-    def __init__(
-        self, net: pandapowerNet, monitor: Monitor, served: Served, after_outage: Options, log: ViolationLog
-    ) -> None:
-        self.net, self.monitor, self.served, self.after_outage, self.log = net, monitor, served, after_outage, log
-        self._at_buses = served.at_buses(served.served_mw)
+    def __init__(self, monitor: Monitor, after_outage: Options, recorder: Recorder, outages: dict[int, Outage]) -> None:
+        self.monitor, self.after_outage, self.recorder = monitor, after_outage, recorder
+        self.numbers, self.outages = np.array(list(outages), dtype=int), list(outages.values())
 
-    def solve(self, case: Case, intact: list[Point], outages: dict[int, Outage]) -> Iterator[Array]:
-        """Log those that need no model of their own, and yield their numbers."""
-        kernel.expect(len(outages), case.model.system)
-        left = dict(outages)
-        for numbers in self._solve(case, intact, outages):
-            yield numbers
-            for number in numbers.tolist():
-                del left[number]
-        to_switch = {name: rows.row for name, rows in _rows_off(case.model, list(left.values())).items()}
-        if len(left) < 2 or (retained := with_retained(self.net, case, to_switch)) is case:
-            return
+    def solve(self, steps: Steps, is_left: Array) -> Iterator[int]:
+        """Record those of the (steps, outages) in `is_left` that need no model of their own, and yield how many."""
+        kernel.expect(is_left.size, steps.case.model.system)
+        yield from self._solve(steps, is_left)
+        left = [self.outages[k] for k in np.flatnonzero(is_left.any(axis=0))]
+        to_switch = {name: rows.row for name, rows in _rows_off(steps.case.model, left).items()}
+        if is_left.sum() > 1 and (case := with_retained(steps.net, steps.case, to_switch)) is not steps.case:
+            yield from self._solve(steps._replace(case=case), is_left)
+
+    def _solve(self, steps: Steps, is_left: Array) -> Iterator[int]:
+        model, s = steps.case.model, steps.setpoints(steps.tables())
+        may_fit = np.array([outage.action is None or outage.action.only_setpoints for outage in self.outages], bool)
+        plans = [
+            (own, *self._plan(steps, own))
+            for own in in_parts(np.flatnonzero(may_fit & is_left.any(axis=0)), _PLANNED_TOGETHER)
+        ]
+        read, together = self.monitor.reader(model), max(_READ_TOGETHER // model.system.size, 4)
+        for group in group_steps(steps.inputs, np.arange(len(s)), _STEPS_PER_BASE_CASE):
+            middle = group[abs(s[group] - s[group].mean(axis=0)).sum(axis=1).argmin()]
+            if (base := self._base_case(steps, middle, s[middle], read)) is None:
+                continue
+            for own, plan, by_action in plans:
+                step, k = np.nonzero(is_left[group][:, own] & plan.fits)
+                step, chosen = group[step], plan.take(k)
+                setpoints = chosen.setpoints(s[0] if len(s) == 1 else s[step])
+                if by_action:
+                    setpoints = np.array(setpoints)
+                    for acting, values in by_action.items():
+                        setpoints[k == acting] = values[step[k == acting]]
+                    setpoints = chosen.setpoints(setpoints)
+                for solved, found in base.in_blocks(setpoints, chosen.switching):
+                    for part in in_parts(np.arange(len(solved)), together):
+                        point, done = found.take(slice(part[0], part[-1] + 1)), solved[part]
+                        self._record(steps, steps.places[step[done]], own[k[done]], point, plan, k[done], read)
+                        is_left[step[done], own[k[done]]] = False
+                        yield len(done)
+
+    def _plan(self, steps: Steps, chosen: Array) -> tuple[Plan, dict[int, Array]]:
+        """For these outages. Those with an action also get their set points in each step."""
+        model, outages, by_action = steps.case.model, [self.outages[k] for k in chosen], {}
+        pattern = FixedPattern.of(model)
+        plan = pattern.plan(len(outages), _rows_off(model, outages), {}, self.after_outage)
+        loses_dc = marked(np.array([*plan.dc], dtype=int), len(outages))
+        for k, action in ((k, outage.action) for k, outage in enumerate(outages) if outage.action and plan.fits[k]):
+            by_action[k] = steps.setpoints(tables := steps.tables(action.setpoints))
+            is_refused = model.broken_assumptions(tables) or any(contradictions(model, by_action[k]))
+            plan.fits[k] = not (is_refused or loses_dc[k] or plan.cut_off[k].any())
+        if self.recorder.outputs:  # the results of what has no supply are known only for some devices
+            plan.fits[loses_dc | ~pattern.can_show(plan.cut_off)] = False
+        return plan, by_action
+
+    def _base_case(self, steps: Steps, step: int, s: Array, read: Callable[[Point], Readings]) -> BaseCase | None:
+        """None unless this model gives the state that the outages are told against."""
         try:
-            intact = retained.recall() or retained.solve()
+            points = steps.case.solution_for(s)
         except NotConverged:
-            return
-        pairs = zip(self.monitor.read(retained.model, intact[-1]), self.monitor.intact, strict=True)
-        if all(np.allclose(*pair, atol=_SAME_STATE, equal_nan=True) for pair in pairs):
-            yield from self._solve(retained, intact, left)
+            return None
+        intact = self.recorder.intact.take([steps.places[step]])
+        is_same = np.allclose(read(points[-1]).vm_pu, intact.vm_pu, rtol=0, atol=_SAME_STATE, equal_nan=True)
+        return BaseCase(steps.case.solver, points) if is_same else None
 
-    def _solve(self, case: Case, intact: list[Point], outages: dict[int, Outage]) -> Iterator[Array]:
-        model, base = case.model, BaseCase(case.solver, intact)
-        numbers, listed = np.array(list(outages), dtype=int), list(outages.values())
-        off, together = _rows_off(model, listed), max(_READ_TOGETHER // model.system.size, 4)
-        for steps in in_parts(np.arange(len(listed)), _PLANNED_TOGETHER):
-            own = {name: taken for name, rows in off.items() if len((taken := rows.take(steps)).row)}
-            plan = FixedPattern.of(model).plan(len(steps), own, {}, self.after_outage)
-            s, fitting = plan.setpoints(case.s), np.flatnonzero(plan.fits)
-            s = s[fitting] if s.strides[0] else s[: len(fitting)]
-            for solved, found in base.in_blocks(s, plan.switching.take(fitting)):
-                for part in in_parts(np.arange(len(solved)), together):
-                    done = fitting[solved[part]]
-                    readings = self._read(model, found.take(slice(part[0], part[-1] + 1)), plan, done)
-                    self._add(model, numbers[steps[done]], [listed[step] for step in steps[done]], readings, plan, done)
-                    yield numbers[steps[done]]
-
-    def _read(self, model: Model, point: Point, plan: Plan, steps: Array) -> Readings:
-        """What has no supply gets a voltage of NaN, and so do the flows that follow from that."""
-        step, node = np.divmod(np.flatnonzero(plan.cut_off[steps]), max(model.ac.size, 1))
-        point.x[step, 2 * node] = point.x[step, 2 * node + 1] = np.nan
-        for row, step in enumerate(steps.tolist()) if plan.dc else ():
-            if step in plan.dc:
-                point.x[row, model.dc.potential(plan.dc[step].dead_buses).position] = np.nan
-        return self.monitor.read(model, point)
-
-    def _add(
-        self, model: Model, numbers: Array, outages: list[Outage], readings: Readings, plan: Plan, steps: Array
+    def _record(
+        self,
+        steps: Steps,
+        step: Array,
+        outage: Array,
+        point: Point,
+        plan: Plan,
+        planned: Array,
+        read: Callable[[Point], Readings],
     ) -> None:
         """A bus that loses its supply loses all that it has, unless some of that is taken out or trips."""
-        served, is_dead = self.served, readings.dead > self.monitor.intact.dead
-        is_plain = np.ones(len(steps), dtype=bool)
-        for row, (number, outage, step) in enumerate(zip(numbers.tolist(), outages, steps.tolist(), strict=True)):
-            own, dc = served.places_of(outage.elements), plan.dc.get(step, NOTHING_TRIPS)
-            if not own and dc is NOTHING_TRIPS:
-                continue
-            tripped = {_element(model, name, place): model.devices[name].spec.role for name, place in dc.tripped}
-            links = [element for element, role in tripped.items() if role == "link"]
-            self.log.aftermaths[number] = served.aftermath(outage, links, dc.warnings)
-            if tripped or is_dead[row].any():
-                is_plain[row] = False
-                is_lost = is_dead[row, served.bus]
-                is_lost[served.places_of(tripped)] = True
-                is_lost[own] = False
-                self.log.add_one(self.monitor, served, number, readings.take([row]), served.served_mw * is_lost)
-        if is_plain.any():
-            plain = readings if is_plain.all() else readings.take(is_plain)
-            self.log.add(self.monitor, numbers[is_plain], plain, self._at_buses)
+        model, recorder, cut_off = steps.case.model, self.recorder, plan.cut_off[planned]
+        served, shown = recorder.served, None
+        if cut_off.any() and (recorder.outputs or model.equations.shortfalls or model.discrete_controls):
+            shown = FixedPattern.of(model).without_supply(point, cut_off)
+        # What has no supply gets a voltage of NaN, and so do the flows that follow from that.
+        row, node = np.divmod(np.flatnonzero(cut_off), max(model.ac.size, 1))
+        point.x[row, 2 * node] = point.x[row, 2 * node + 1] = np.nan
+        is_tripped, is_own = np.zeros((2, len(step), len(served.names)), dtype=bool)
+        for k, position in dict(zip(planned.tolist(), outage.tolist(), strict=True)).items():
+            own, dc = served.places_of(self.outages[position].elements), plan.dc.get(k, NOTHING_TRIPS)
+            if own or dc is not NOTHING_TRIPS:
+                rows = np.flatnonzero(planned == k)
+                tripped = {_element(model, *place): model.devices[place[0]].spec.role for place in dc.tripped}
+                links = [element for element, role in tripped.items() if role == "link"]
+                recorder.add_aftermath(step[rows], self.numbers[position], self.outages[position], links, dc.warnings)
+                point.x[rows[:, None], model.dc.potential(dc.dead_buses).position] = np.nan
+                is_tripped[rows[:, None], served.places_of(tripped)] = True
+                is_own[rows[:, None], own] = True
+        found, lost_mw = Flows(step, self.numbers[outage], steps.case, point, read(point)), None
+        is_dead = found.readings.dead > rows_of(recorder.intact.dead, step)
+        if is_tripped.any() or (is_own.any() and is_dead.any()):
+            lost_mw = rows_of(served.served_mw, step) * ((is_dead[:, served.bus] | is_tripped) & ~is_own)
+        recorder.add(found, lost_mw, shown=shown)
 
 
 def _rows_off(model: Model, outages: list[Outage]) -> dict[str, Changed]:

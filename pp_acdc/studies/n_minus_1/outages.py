@@ -1,6 +1,6 @@
 """The outages that a user asks for, checked against the net."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -10,7 +10,9 @@ import pandas as pd
 from pp_acdc.convert.catalogue import DC_TABLES, SPECS
 from pp_acdc.convert.read import SPECS_OF, Reading
 from pp_acdc.errors import Finding, NetworkError, raise_if_any, warn_of
-from pp_acdc.studies.edits import headers_of
+from pp_acdc.studies.batch.inputs import Variation
+from pp_acdc.studies.edits import Edit, headers_of
+from pp_acdc.studies.prepare import Case
 from pp_acdc.studies.text_columns import is_source_line, texts
 from pp_acdc.tables.cells import is_blank
 
@@ -19,6 +21,25 @@ Elements = Mapping[str, Iterable[int | str] | int | str | None]  # table -> indi
 
 INTACT = "none"  # stands where the name of an outage would
 MOST_OUTAGES = 1_000_000  # every pair among 1,400 lines; a list of more takes gigabytes before any is solved
+MOST_FLOWS = 20_000_000  # outages times steps; their summary then takes some gigabytes
+
+
+class Action(NamedTuple):
+    """The cells that are set together with an outage."""
+
+    edits: tuple[Edit, ...]
+    setpoints: tuple[Variation, ...]  # those among them
+    only_setpoints: bool
+    taken_out: tuple[Element, ...]
+    tables: frozenset[str]
+
+    def beside(self, inputs: Iterable[Variation], case: Case) -> Iterator[Variation]:
+        """The inputs, without the cells that it sets."""
+        for own in inputs:
+            source, column, rows, _ = own.edit(case, None)
+            taken = [row for edit in self.edits if edit[:2] == (source, column) for row in edit.rows]
+            if (kept := ~np.isin(rows, taken)).any():
+                yield own._replace(rows=own.rows[kept], values=own.values[:, kept])
 
 
 class Outage(NamedTuple):
@@ -26,6 +47,7 @@ class Outage(NamedTuple):
     table: str  # "group" for several elements
     label: int | None  # the index of a single element
     elements: tuple[Element, ...]
+    action: Action | None = None
 
 
 def status_column(table: str) -> str:
@@ -38,7 +60,7 @@ def read_outages(net: Mapping[str, Any], reading: Reading, outages: Any, groups:
     """Single outages first, then groups. Elements that are off already are left out, with a warning if named."""
     by_default = outages is None and groups is None
     if outages is None:
-        outages = _converters_and_dc_lines() if by_default else []
+        outages = converters_and_dc_lines() if by_default else []
     rows = _Rows(net, reading)
     findings, found = rows.findings, list[Outage]()
     for key, chosen in _by_table(outages, "outages", findings).items():
@@ -67,7 +89,7 @@ def read_outages(net: Mapping[str, Any], reading: Reading, outages: Any, groups:
     return found
 
 
-def _converters_and_dc_lines() -> list[str]:
+def converters_and_dc_lines() -> list[str]:
     lines = [name for name in DC_TABLES if "length_km" in SPECS[name].by_name]
     return [name for name in DC_TABLES if SPECS[name].is_converter] + lines
 

@@ -4,23 +4,35 @@ import copy
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_acdc.convert.limits import tables_with_limits
-from pp_acdc.errors import NotConverged, warn_of
+from pp_acdc.convert.read import read_tables
+from pp_acdc.errors import Finding, NetworkError, NotConverged, raise_if_any, warn_of
 from pp_acdc.options import read_options
-from pp_acdc.studies.n_minus_1.lost import Served
-from pp_acdc.studies.n_minus_1.monitor import Monitor
-from pp_acdc.studies.n_minus_1.outages import Elements, Outage, read_outages
-from pp_acdc.studies.n_minus_1.result import NMinus1Result, build_result
-from pp_acdc.studies.n_minus_1.solve import Job, solve_outages
-from pp_acdc.studies.n_minus_1.violations import NO_OUTAGE, ViolationLog
+from pp_acdc.studies.batch.cases import Cases
+from pp_acdc.studies.batch.controllers import idle_controllers
+from pp_acdc.studies.batch.inputs import Profiles, read_inputs
+from pp_acdc.studies.batch.limits import Monitored, with_ratings
+from pp_acdc.studies.batch.outputs import Record, read_outputs
+from pp_acdc.studies.batch.settings import ever_on
+from pp_acdc.studies.batch.unread import unread_inputs
+from pp_acdc.studies.edits import edited
+from pp_acdc.studies.n_minus_1.actions import Actions, with_actions
+from pp_acdc.studies.n_minus_1.outages import MOST_FLOWS, Elements, read_outages
+from pp_acdc.studies.n_minus_1.parts import Parts
+from pp_acdc.studies.n_minus_1.result import NMinus1Result, Studied, build_result
+from pp_acdc.studies.n_minus_1.solve import Job, Part, solve_part
+from pp_acdc.studies.n_minus_1.violations import ViolationLog
 from pp_acdc.studies.power_flow import has_controllers, solve_case, solve_net
-from pp_acdc.studies.prepare import build_case, keep_case, take_case
+from pp_acdc.studies.prepare import Case, keep_case, take_case
 from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
+
+_PARTS_AT_ONCE = 256  # that an executor is given; each may hold a copy of the net
 
 
 def run_n_minus_1(
@@ -33,6 +45,10 @@ def run_n_minus_1(
     progress: bool = True,
     *,
     all_limits: bool = False,
+    actions: Actions | None = None,
+    outputs: Iterable[str] | None = None,
+    inputs: Mapping[str, pd.DataFrame] | Mapping[tuple[str, str], pd.DataFrame] | None = None,
+    hold_taps: bool = False,
     **options: Any,
 ) -> NMinus1Result:
     """Take out one element or group at a time, and return a row for each violation. The net is left as it is.
@@ -41,10 +57,15 @@ def run_n_minus_1(
         the rows that share a value in that column, as "vsc.station" does; {"vsc.station": ["sea"]} picks one. By
         default each converter and DC line, unless there are `groups`.
     groups: name -> the elements that fail together, such as {"tower 7": {"line": [3, 4]}}; or a list of them.
-    executor: any `concurrent.futures` executor, or a Dask client; it gets the outages in chunks of `chunk_size`.
+    executor: any `concurrent.futures` executor, or a Dask client; it gets about `chunk_size` power flows at a time.
     progress: show a bar once the run has taken two seconds.
     all_limits: also report the powers of generators, sources and loads, and the other limits that by default only the
         optimal power flow keeps.
+    actions: the name of an outage -> the cells that are set together with it, such as {"vsc 1": {"sgen.p_mw": {0: 480},
+        "vsc.mode": {2: "vdc_q"}}}. Any column that a study reads can be set.
+    outputs: "res_table.column" or "res_table", as in `run_batch`; kept for each outage in `result.monitored`.
+    inputs: profiles, as in `run_batch`. Every outage is then solved in every step, and the result has a column `step`.
+    hold_taps: stepped taps and shunts, and all controllers, stay where the intact net has them.
     options: those of `runpp_acdc`, or with `three_phase` those of `runpp_acdc_3ph`. A DC grid that an outage leaves
         without voltage control is switched off, unless you pass `uncontrolled_dc="raise"`.
 
@@ -55,52 +76,88 @@ def run_n_minus_1(
     the converters that each outage trips, and the worst case of each element.
     """
     read = read_options(net, options, 3 if three_phase else 1)
-    executor = read_sharing(executor, chunk_size)
-    controlled = has_controllers(net, read)
-    intact = copy.deepcopy(net) if controlled else copy.copy(net)  # only controllers write to inputs
+    executor, controlled, given_net = read_sharing(executor, chunk_size), has_controllers(net, read), net
+    after_outage = {"uncontrolled_dc": "disconnect", **(net.get("user_pf_options") or {}), **options}
+    after_outage |= {"run_control": False} if hold_taps else {}
     with np.errstate(all="ignore"):
-        case = build_case(intact, read, take_case(net))
-    chosen = read_outages(net, case.reading, outages, groups)
-    try:
-        case, points, report, _ = (
-            solve_net(intact, read, options, case) if controlled else solve_case(intact, case, case.recall())
+        cases = Cases(net, read, take_case(net))
+        profile = Profiles(pd.RangeIndex(1), [], []) if inputs is None else read_inputs(inputs, cases.own)
+        if (net := with_ratings(net, cases.own, profile)) is not given_net:
+            cases = Cases(net, read, cases.own)
+        case = cases.own
+        on = edited(net, [own.edit(case, own.values[0]) for own in ever_on(profile.settings)])
+        chosen = read_outages(net, read_tables(on, case.reading) if profile.settings else case.reading, outages, groups)
+        chosen = with_actions(chosen, actions, case)
+        if (flows := len(profile.steps) * (len(chosen) + 1)) > MOST_FLOWS:
+            message = f"with the outages they make {flows:,} power flows, and a study takes at most {MOST_FLOWS:,}"
+            raise NetworkError([Finding("inputs", (), "", message)])
+        record = Record([] if outputs is None else read_outputs(outputs, case, cases.samples(profile), False), flows)
+        acted_on = (table for outage in chosen if outage.action for table in outage.action.tables)
+        monitored = Monitored(net, case, profile, all_limits, acted_on)
+        job = Job(read, after_outage, monitored.monitor, record.outputs, len(chosen), hold_taps)
+
+        size = (
+            None if executor is None else chunk_size or int(np.clip(flows // 16, 8, 500 if inputs is None else 20_000))
         )
+        cut = Parts(profile, chosen, monitored, size)
+        if inputs is None:
+            net, case, of_controllers = _solve_intact(net, case, options)
+            parts = cut.of(net, case, of_controllers)
+        else:
+            warn_of(unread_inputs(profile, case) + (idle_controllers(net, None) if controlled else []))
+            parts = cut.with_controllers(net, case, options) if controlled else cut.of(net, case)
+        log = ViolationLog()
+        with progress_bar(flows - len(profile.steps), "outage", progress) as bar:
+            for done in _solve(job, parts, (net, case), executor):
+                if isinstance(done, ViolationLog):
+                    _hand_over(done, record)
+                    log.merge(done)
+                else:
+                    bar.update(done)
+        keep_case(given_net, case)
+        warn_of([*record.said(None if inputs is None else profile.steps), *monitored.monitor.cautions])
+        return build_result(Studied(net, case, chosen, profile, inputs is not None, monitored.monitor), log, record)
+
+
+def _solve_intact(
+    net: pandapowerNet, case: Case, options: dict[str, Any]
+) -> tuple[pandapowerNet, Case, tuple[Finding, ...]]:
+    """The net with its controllers settled, its case, and their warnings. The case remembers the solution."""
+    raise_if_any(case.model.conflicts(case.s))
+    try:
+        if not has_controllers(net, case.options):
+            solve_case(net, case, case.recall(case.s))
+            return net, case, ()
+        net = copy.deepcopy(net)
+        solution = solve_net(net, case.options, options, case)
     except NotConverged as error:
         error.args = (f"No outage was studied, because the intact net does not solve. {error}",)
         raise
-    with np.errstate(all="ignore"):
-        monitor = Monitor(tables_with_limits(intact, case.reading), case.model, points[-1], all_limits)
-        served = Served.of(case, report.warnings)
-    warn_of(report.warnings + monitor.cautions)
+    return net, solution.case, solution.of_controllers
 
-    after_outage = {"uncontrolled_dc": "disconnect", **(net.get("user_pf_options") or {}), **options}
-    job, log = Job(intact, read, after_outage, monitor, served), ViolationLog(monitor)
-    log.add(monitor, np.array([NO_OUTAGE]), monitor.intact)
+
+def _solve(
+    job: Job, parts: Iterator[Part], last: tuple[pandapowerNet, Case], executor: Executor | None
+) -> Iterator[int | ViolationLog]:
     if executor is None:
-        work = solve_outages(job, case, points, dict(enumerate(chosen)), log)
-    else:
-        work = _in_chunks(job, chosen, executor, chunk_size, log)
-    with progress_bar(len(chosen), "outage", progress) as bar:
-        for finished in work:
-            bar.update(finished)
-    keep_case(net, case)
-    return build_result(net, case.reading.indices, chosen, monitor, served, log)
-
-
-def _in_chunks(
-    job: Job, outages: list[Outage], executor: Executor, size: int | None, log: ViolationLog
-) -> Iterator[int]:
-    size = size or int(np.clip(len(outages) // 16, 8, 500))
-    chunks = [dict(enumerate(outages[start : start + size], start)) for start in range(0, len(outages), size)]
-    for number, part in run_tasks(partial(_solve_chunk, job), chunks, executor):
-        log.merge(part)
-        yield len(chunks[number])
+        yield from (done for part in parts for done in solve_part(job, part, last))
+        return
+    while some := list(islice(parts, _PARTS_AT_ONCE)):
+        for number, log in run_tasks(partial(_solve_apart, job), some, executor):
+            yield from (len(some[number].steps) * len(some[number].outages), log)
 
 
 @np.errstate(all="ignore")
-def _solve_chunk(job: Job, outages: dict[int, Outage]) -> ViolationLog:
-    """A case cannot be sent to another process, nor shared by threads. So each chunk compiles its own."""
-    log = ViolationLog(job.monitor)
-    for _ in solve_outages(job, build_case(job.net, job.options), None, outages, log):
-        pass
-    return log
+def _solve_apart(job: Job, part: Part) -> ViolationLog:
+    """A case cannot be sent to another process, nor shared by threads. So each part compiles its own."""
+    return next(done for done in solve_part(job, part) if isinstance(done, ViolationLog))
+
+
+def _hand_over(log: ViolationLog, record: Record) -> None:
+    """The outputs and the warnings."""
+    for flows, columns in log.outputs:
+        for values, column in zip(record.values, columns, strict=True):
+            values[flows] = column
+    for step, findings in log.warnings:
+        record.warn(findings, step)
+    log.outputs, log.warnings = [], []

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, any_of, groups_of, marked
+from pp_acdc.arrays import Array, any_of, groups_of, lookup, marked
 from pp_acdc.devices.base import Admittance
+from pp_acdc.equations.point import Point
 from pp_acdc.equations.switching import Changed, Entries, Switching, rows_off
 from pp_acdc.model import Model
 from pp_acdc.options import Options
@@ -38,6 +40,10 @@ class Plan(NamedTuple):
             s = np.array(s, order="C")
             s[self.zeroed.owner, self.zeroed.row] = 0
         return s
+
+    def take(self, steps: Array) -> "Plan":
+        """Only what solving them needs."""
+        return Plan(self.fits[steps], self.switching.take(steps), self.zeroed.take(steps), self.cut_off[:0], {})
 
 
 class FixedPattern:
@@ -70,6 +76,34 @@ class FixedPattern:
             changed=dict[object, Changed]([*off.items(), *admittances.items()]),
         )
         return Plan(fits, switching, self._of_steps(off, lambda own: own.powers), cut_off, dc)
+
+    def can_show(self, cut_off: Array) -> Array:
+        """The steps for which `without_supply` gives the results that a model of their own would."""
+        can = np.ones(len(cut_off), dtype=bool)
+        for name, (step, row, _) in self._on_dead_buses(cut_off).items():
+            can[step[~self._switchable(name).can_switch[row]]] = False
+        return can & ~(self.model.ac.has_neutrals & cut_off.any(axis=1))
+
+    def without_supply(self, point: Point, cut_off: Array) -> Point:
+        """A copy for the results, in which the islands have no voltage, and their loads and generators are off."""
+        x, s, off = np.array(point.x), np.array(point.s), self._on_dead_buses(cut_off)
+        step, node = np.nonzero(cut_off)
+        x[step, 2 * node] = x[step, 2 * node + 1] = 0
+        x[self._of_steps(off, lambda own: own.unknowns)[:2]] = 0
+        s[self._of_steps(off, lambda own: own.powers)[:2]] = 0
+        changed = dict(point.switching.changed)
+        changed.update((name, rows.merged(changed.get(name))) for name, rows in off.items())
+        shown = Point(point.system, x, s, replace(point.switching, changed=changed))
+        shown.is_dead = cut_off
+        return shown
+
+    def _on_dead_buses(self, cut_off: Array) -> Rows:
+        off: dict[str, Changed] = {}
+        for name, device in self.model.devices.items():
+            if device.spec.role != "branch" and (buses := device.terminal_buses()).size:
+                is_dead = lookup(cut_off, nodes_of(self.model, buses[0]), False).any(axis=1) & device.table.in_service
+                off |= {name: rows_off(*np.nonzero(is_dead))} if is_dead.any() else {}
+        return off
 
     @cached_property
     def _ac(self) -> AcTrace:

@@ -6,7 +6,7 @@ from pp_acdc.arrays import Array
 from pp_acdc.devices.base import Device
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
-from pp_acdc.model.limit_equations import BINDS
+from pp_acdc.model.limit_equations import BINDS, listed
 from pp_acdc.results.columns import total
 
 _AT_BOUND = 1e-6  # MW or Mvar
@@ -54,5 +54,6 @@ def _limited(model: Model, device: Device, point: Point) -> Array:
         return limited
     for limit in (limit for limit in device.limits(device.table) if not limit.is_magnitude):
         for column, bound in zip(limit.columns, limit.bounds, strict=True):
-            limited[is_unnamed & (abs(limit.parts(point) - bound) < _AT_BOUND).any(axis=1)] = column
+            at_bound = is_unnamed & (abs(limit.parts(point) - bound) < _AT_BOUND).any(axis=1)
+            limited[at_bound] = listed(limited[at_bound], np.array(column, dtype=object))
     return limited

@@ -80,7 +80,7 @@ def test_an_output_of_the_other_kind_of_run_names_the_cure_once(study, output, t
 def test_lists_of_set_points_have_no_duplicates():
     for study in (
         lambda: pp_acdc.sensitivities(link(), "vsc.sn_mva", "res_bus.vm_pu"),
-        lambda: pp_acdc.run_batch(link(), {"vsc.sn_mva": pd.DataFrame({0: [1.0]})}),
+        lambda: pp_acdc.run_batch(link(), {"vsc.x_ohm": pd.DataFrame({0: [1.0]})}),
     ):
         with pytest.raises(pp_acdc.NetworkError) as error:
             study()

@@ -24,7 +24,7 @@ _LEAST_SECANT = 1e-4  # taps; over less, the solver's tolerance would spoil the 
 # Trials times unknowns in one call. The fewest hide its fixed cost; more are faster, unless they follow a wrong guess.
 _FEWEST_VALUES, _MOST_VALUES = 120_000, 1_200_000
 _FEWEST_TRIALS = 8  # the kernel solves so many at the cost of one
-_WRONG_SHARE = 0.25  # of the trials; with more that mend earlier guesses, the next call is made smaller
+_TRIALS_PER_STEP = 4  # in the next call, for each step that the last one made certain
 _CALLS_AHEAD = 4  # the steps in play are at most those of so many full calls
 
 
@@ -73,9 +73,8 @@ def run_tap_control(cases: Cases, inputs: Profiles, replicas: Replicas, record: 
             positions = way.end
         first += len(certain)
         if wanted:
-            is_wasteful = play.second_guesses(wanted) > _WRONG_SHARE * len(wanted)
-            per_call = max(per_call // 2, fewest) if is_wasteful else min(2 * per_call, most)
             play.solve(wanted)
+        per_call = min(max(_TRIALS_PER_STEP * len(certain), per_call // 2, fewest), most)
         yield len(certain)
 
 
@@ -113,10 +112,6 @@ class _Play:
     def forget(self, step: int) -> None:
         for known in (self._flows, self._recorded, self._certain):
             known.pop(step, None)
-
-    def second_guesses(self, wanted: list[Trial]) -> int:
-        """How many are for steps whose way was guessed before."""
-        return sum(len(self._flows.get(trial.step, ())) > 1 for trial in wanted)
 
     def solve(self, wanted: list[Trial]) -> None:
         probes = self._probes(wanted[0]) if self._slopes is None else []

@@ -1,9 +1,10 @@
 """A net's controllers, acting on lists of numbers instead of its tables."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import isnan
+from operator import lt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from pp_acdc.studies.prepare import Case
 @dataclass
 class State:
     positions: list[float]  # of each tap and shunt that the controllers move
-    voltages: list[float]  # what they measure, in the last power flow
+    voltages: Sequence[float]  # what they measure, in the last power flow
 
 
 class Changer(NamedTuple):
@@ -84,11 +85,16 @@ class Replicas:
         for control, replica in replicas.items():
             replica.awaited = [replicas[other] for other in controls if control.waits_for(other)]
         self._controls = controls
+        self._lower = [changer.law.lower for changer in self.changers]
+        self._upper = [changer.law.upper for changer in self.changers]
         self._levels = [[replicas[control] for control in level] for level in by_level(net, controls)]
 
     def settle(self, power_flow: Callable[[], None]) -> list[Finding]:
         """As in a single run. `power_flow` gives the state the voltages at its positions."""
         power_flow()
+        voltages = self.state.voltages
+        if all(map(lt, self._lower, voltages)) and all(map(lt, voltages, self._upper)):  # as in most steps
+            return []
         return run_levels(self._levels, power_flow, True, self._max_iter, self._checks_levels)
 
     def measure(self, read: Read, steps: int) -> tuple[Array, list[tuple[Finding, Array]]]:

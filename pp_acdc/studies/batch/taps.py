@@ -21,18 +21,18 @@ from pp_acdc.studies.batch.trials import Positions, Trial, Trials
 
 _SAME_POSITION = 1e-7  # taps; a continuous one never comes back exactly, and this moves a voltage by about 1e-9 pu
 _LEAST_SECANT = 1e-4  # taps; over less, the solver's tolerance would spoil the slopes
-# Trials times unknowns in one call. The fewest hide its fixed cost; more are faster, unless they follow a wrong guess.
+# Trials times their size in one call. The fewest hide its fixed cost; more are lost if they follow a wrong guess.
 _FEWEST_VALUES, _MOST_VALUES = 120_000, 1_200_000
 _FEWEST_TRIALS = 8  # the kernel solves so many at the cost of one
 _TRIALS_PER_STEP = 4  # in the next call, for each step that the last one made certain
-_CALLS_AHEAD = 4  # the steps in play are at most those of so many full calls
+_CALLS_AHEAD = 2  # the steps in play are at most those of so many full calls
 
 
 class _Flow(NamedTuple):
     """A step's power flow at some positions."""
 
     positions: Positions
-    voltages: list[float]
+    voltages: Sequence[float]
     slopes: Array  # ∂voltage/∂position, with a row for each position
     error: str
     cautions: Sequence[Finding]  # of the controllers, should they end here
@@ -41,41 +41,40 @@ class _Flow(NamedTuple):
 class _Way(NamedTuple):
     """What the controllers do in one step."""
 
-    start: Positions
     end: Positions  # a step that fails leaves the positions where it found them
     error: str
     cautions: Sequence[Finding]
-    trials: list[Trial]  # the power flows that were only estimated; without any, the way is certain
+    trials: Sequence[Trial]  # the power flows that were only estimated; without any, the way is certain
 
 
 def run_tap_control(cases: Cases, inputs: Profiles, replicas: Replicas, record: Record) -> Iterator[int]:
     """Fill the record. Yields the number of steps that each call of the solver finishes."""
     trials = Trials(cases, inputs, replicas, record)
     play = _Play(replicas, trials)
-    size = cases.own.model.system.size
+    size = cases.own.model.system.size + len(replicas.cells) ** 2  # of a trial: its unknowns and its slopes
     fewest, most = (max(values // size, _FEWEST_TRIALS) for values in (_FEWEST_VALUES, _MOST_VALUES))
     first, positions, per_call = 0, tuple(replicas.state.positions), fewest
     while first < len(inputs.steps):
-        certain: list[_Way] = []
+        steps, begun = range(first, min(first + _CALLS_AHEAD * per_call, len(inputs.steps))), first
+        ends: dict[int, Positions] = {}
         wanted: list[Trial] = []
-        for way in play.ways(range(first, min(first + _CALLS_AHEAD * per_call, len(inputs.steps))), positions):
+        for step, way in play.ways(steps, positions):
             wanted += way.trials
-            if not wanted:
-                certain.append(way)
-            elif len(wanted) >= per_call:
+            if len(wanted) >= per_call:
                 break
-        trials.confirm([Trial(step, way.end, True) for step, way in enumerate(certain, first) if not way.error])
-        for step, way in enumerate(certain, first):
-            if way.error:
-                record.write(np.array([step]), way.error)
-            record.warn(way.cautions, step)
-            play.forget(step)
-            positions = way.end
-        first += len(certain)
+            if not wanted:  # this step is certain, and so are all before it
+                if way.error:
+                    record.write(np.array([step]), way.error)
+                else:
+                    ends[step] = way.end
+                record.warn(way.cautions, step)
+                play.forget(step)
+                first, positions = step + 1, way.end
+        trials.confirm(ends)
         if wanted:
             play.solve(wanted)
-        per_call = min(max(_TRIALS_PER_STEP * len(certain), per_call // 2, fewest), most)
-        yield len(certain)
+        per_call = min(max(_TRIALS_PER_STEP * (first - begun), per_call // 2, fewest), most)
+        yield first - begun
 
 
 class _Play:
@@ -93,25 +92,18 @@ class _Play:
 
     def __init__(self, replicas: Replicas, trials: Trials) -> None:
         self._replicas, self._state, self._trials = replicas, replicas.state, trials
-        self._flows: dict[int, list[_Flow]] = {}
+        self._flows: dict[int, list[_Flow]] = {}  # by step, the latest first
         self._recorded: dict[int, Positions] = {}  # where the record's outputs of each step are from
-        self._certain: dict[int, _Way] = {}  # from their own start, which an earlier step may still change
-        self._unknown = [nan] * len(replicas.changers)
         self._slopes: Array | None = None
 
-    def ways(self, steps: range, positions: Positions) -> Iterator[_Way]:
+    def ways(self, steps: range, positions: Positions) -> Iterator[tuple[int, _Way]]:
         for step in steps:
-            way = self._certain.get(step)
-            if way is None or way.start != positions:
-                way = self._way(step, positions)
-                if not way.trials:
-                    self._certain[step] = way
-            yield way
+            way = self._way(step, positions)
             positions = way.end
+            yield step, way
 
     def forget(self, step: int) -> None:
-        for known in (self._flows, self._recorded, self._certain):
-            known.pop(step, None)
+        del self._flows[step], self._recorded[step]
 
     def solve(self, wanted: list[Trial]) -> None:
         probes = self._probes(wanted[0]) if self._slopes is None else []
@@ -122,18 +114,17 @@ class _Play:
             self._slopes = np.where(np.isnan(probed), np.nan_to_num(self._replicas.nominal_slopes()), probed)
         slopes = self._corrected_slopes(wanted, voltages[: len(wanted)], self._slopes)
         for row, ((step, positions, is_end), measured) in enumerate(zip(wanted, voltages.tolist(), strict=False)):
-            flow = _Flow(positions, measured, slopes[row], errors[row], cautions[row])
+            flow = _Flow(positions, tuple(measured), slopes[row], errors[row], cautions[row])
             self._flows.setdefault(step, []).insert(0, flow)
             if is_end:
                 self._recorded[step] = positions
-                self._certain.pop(step, None)
 
     def _way(self, step: int, start: Positions) -> _Way:
         state, flows = self._state, self._flows.get(step)
         state.positions = self._trials.scheduled(step, start)
         if flows is None:
             end = tuple(state.positions)
-            return _Way(start, end, "", (), [Trial(step, end, True)])
+            return _Way(end, "", (), [Trial(step, end, True)])
         estimated: dict[Positions, None] = {}
         flow = flows[0]
 
@@ -154,12 +145,12 @@ class _Play:
         try:
             cautions = self._replicas.settle(power_flow)
         except NotConverged as error:
-            return _Way(start, start, str(error), (), [Trial(step, positions, False) for positions in estimated])
+            return _Way(start, str(error), (), [Trial(step, positions, False) for positions in estimated])
         end = tuple(state.positions)
         if dist(end, self._recorded[step]) > _SAME_POSITION:
             estimated[end] = None
-        trials = [Trial(step, positions, positions == end) for positions in estimated]
-        return _Way(start, end, "", [*cautions, *flow.cautions], trials)
+        trials = [Trial(step, positions, positions == end) for positions in estimated] if estimated else ()
+        return _Way(end, "", (*cautions, *flow.cautions), trials)
 
     def _probes(self, trial: Trial) -> list[Trial]:
         """With each position in turn moved by one, away from an end stop."""
@@ -169,8 +160,8 @@ class _Play:
         return [Trial(trial.step, tuple(moved), False) for moved in (np.diag(moves) + trial.positions).tolist()]
 
     def _corrected_slopes(self, trials: list[Trial], voltages: Array, first_slopes: Array) -> Array:
-        blank = _Flow(trials[0].positions, self._unknown, first_slopes, "", ())
-        nearest = [_nearest(self._flows.get(step) or [blank], positions) for step, positions, _ in trials]
+        none = [_Flow(trials[0].positions, [nan] * voltages.shape[1], first_slopes, "", ())]
+        nearest = [_nearest(self._flows.get(step, none), positions) for step, positions, _ in trials]
         slopes = np.array([flow.slopes for flow in nearest])
         moves = np.subtract([trial.positions for trial in trials], [flow.positions for flow in nearest])
         misses = voltages - [flow.voltages for flow in nearest] - np.einsum("tp,tpv->tv", moves, slopes)
@@ -180,7 +171,6 @@ class _Play:
 
 
 def _nearest(flows: list[_Flow], positions: Positions) -> _Flow:
-    for flow in flows:
-        if flow.positions == positions:
-            return flow
-    return flows[0] if len(flows) == 1 else min(flows, key=lambda flow: dist(flow.positions, positions))
+    if len(flows) == 1 or flows[0].positions == positions:
+        return flows[0]
+    return min(flows, key=lambda flow: dist(flow.positions, positions))

@@ -69,10 +69,11 @@ class Trials:
             self._suspected[kind] = max(self._suspected.get(kind, 0), steps.max())
         return voltages, errors.tolist(), cautions
 
-    def confirm(self, ends: list[Trial]) -> None:
-        """Record the warnings of the power flows at which the next steps really end. Those of other trials are void."""
-        if ends:
-            self._trace(ends, {kind for kind, last in self._suspected.items() if last >= ends[0].step})
+    def confirm(self, ends: dict[int, Positions]) -> None:
+        """Record the warnings of the power flows at which these steps really end. Those of other trials are void."""
+        first = min(ends, default=np.inf)
+        if kinds := {kind for kind, last in self._suspected.items() if last >= first} - self._traced:
+            self._trace([Trial(step, positions, True) for step, positions in ends.items()], kinds)
 
     def _trace(self, ends: list[Trial], kinds: set[Finding]) -> None:
         """Steps that are solved together share their warnings, so try the first alone, and then halve the rest."""

@@ -14,7 +14,7 @@ from pp_acdc.solver.base_case import BaseCase
 from pp_acdc.solver.homotopy import NEARBY_ITERATIONS, with_limits_open
 from pp_acdc.solver.solve import Solver
 
-_FEW_VALUES = 30_000  # steps times unknowns; fewer do not repay a nearer base case
+_FEW_VALUES, _FEW_STEPS = 30_000, 20  # steps times unknowns, and steps; fewer of either do not repay a nearer base case
 _log = logging.getLogger(__name__)
 
 
@@ -44,7 +44,7 @@ class BatchSolver:
         """Those of the steps marked in `is_left` that base cases solve. Their marks are taken away."""
         yield from self._within_all_limits(s, switching, is_left)
         has_zbus = self._base is not None and switching is UNSWITCHED and self._base.zbus is not None
-        if has_zbus or is_left.sum() * self.solver.system.size < _FEW_VALUES:
+        if has_zbus or is_left.sum() < max(_FEW_VALUES / self.solver.system.size, _FEW_STEPS):
             yield from _on(self._base, s, switching, is_left)
         if is_left.sum() > (2 if switching is UNSWITCHED else 0):
             self._move_base(_mean(s, is_left))

@@ -10,7 +10,7 @@ COMMON = 200  # steps with one setting; from here on a model of their own costs 
 
 def group_steps(inputs: Profiles, steps: Array, size: int) -> list[Array]:
     """Groups of at most `size` of these steps. Those that follow each other in the list are alike too."""
-    features, equal = _features(inputs.setpoints, steps), with_equal_settings(inputs.settings, steps)
+    features, equal = features_of(inputs.setpoints, steps), with_equal_settings(inputs.settings, steps)
     rare = [same for same in equal if len(same) < COMMON]
     pools = [same for same in equal if len(same) >= COMMON] + ([np.sort(np.concatenate(rare))] if rare else [])
     return [steps[group] for pool in pools for group in _halved(pool, features, size)]
@@ -26,7 +26,7 @@ def with_equal_settings(settings: list[Variation], steps: Array) -> list[Array]:
     return [np.array(same) for same in places.values()]
 
 
-def _features(setpoints: list[Variation], steps: Array) -> Array:
+def features_of(setpoints: list[Variation], steps: Array) -> Array:
     """(steps, inputs): each input's total, which is what shifts the flows on the whole, scaled to a spread of 1."""
     totals = np.zeros((len(steps), len(setpoints) + 1))
     for place, variation in enumerate(setpoints):

@@ -10,10 +10,12 @@ from math import dist, nan
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import Finding, NotConverged
 from pp_acdc.studies.batch.cases import Cases
+from pp_acdc.studies.batch.grouping import features_of
 from pp_acdc.studies.batch.inputs import Profiles
 from pp_acdc.studies.batch.outputs import Record
 from pp_acdc.studies.batch.replicas import Replicas
@@ -26,6 +28,7 @@ _FEWEST_VALUES, _MOST_VALUES = 120_000, 1_200_000
 _FEWEST_TRIALS = 8  # the kernel solves so many at the cost of one
 _TRIALS_PER_STEP = 4  # in the next call, for each step that the last one made certain
 _CALLS_AHEAD = 2  # the steps in play are at most those of so many full calls
+_PRECEDENTS = 2000  # the latest steps, among which a similar one is sought
 
 
 class _Flow(NamedTuple):
@@ -50,7 +53,7 @@ class _Way(NamedTuple):
 def run_tap_control(cases: Cases, inputs: Profiles, replicas: Replicas, record: Record) -> Iterator[int]:
     """Fill the record. Yields the number of steps that each call of the solver finishes."""
     trials = Trials(cases, inputs, replicas, record)
-    play = _Play(replicas, trials)
+    play = _Play(inputs, replicas, trials)
     size = cases.own.model.system.size + len(replicas.cells) ** 2  # of a trial: its unknowns and its slopes
     fewest, most = (max(values // size, _FEWEST_TRIALS) for values in (_FEWEST_VALUES, _MOST_VALUES))
     first, positions, per_call = 0, tuple(replicas.state.positions), fewest
@@ -68,7 +71,7 @@ def run_tap_control(cases: Cases, inputs: Profiles, replicas: Replicas, record: 
                 else:
                     ends[step] = way.end
                 record.warn(way.cautions, step)
-                play.forget(step)
+                play.finish(step, way.end)
                 first, positions = step + 1, way.end
         trials.confirm(ends)
         if wanted:
@@ -84,26 +87,42 @@ class _Play:
 
         V(t) = V(t₀) + (t − t₀) · S
 
-    A step without any is taken to need no move. The slopes S come from moving each position by one, in the first
-    step. Each new power flow corrects its own copy of them by Broyden's rule, so that they follow load and switching:
+    A step's first power flow is where a similar step ended. The slopes S come from moving each position by one, in the
+    first step. Each new power flow corrects its own copy by Broyden's rule, so that they follow load and switching:
 
         S ← S + (t − t₀)ᵀ (V_solved − V(t)) / |t − t₀|²
     """
 
-    def __init__(self, replicas: Replicas, trials: Trials) -> None:
+    def __init__(self, inputs: Profiles, replicas: Replicas, trials: Trials) -> None:
         self._replicas, self._state, self._trials = replicas, replicas.state, trials
+        features = np.nan_to_num(features_of(inputs.variations, np.arange(len(inputs.steps))), posinf=0, neginf=0)
+        self._features = np.hstack([features, np.roll(features, 1, axis=0)])  # the step before bears on the taps too
+        self._ends: list[Positions] = []  # of the steps that are finished
         self._flows: dict[int, list[_Flow]] = {}  # by step, the latest first
         self._recorded: dict[int, Positions] = {}  # where the record's outputs of each step are from
         self._slopes: Array | None = None
 
     def ways(self, steps: range, positions: Positions) -> Iterator[tuple[int, _Way]]:
-        for step in steps:
+        played = range(steps.start, min(steps.start + len(self._flows), steps.stop))
+        for step in played:
             way = self._way(step, positions)
             positions = way.end
             yield step, way
+        new = range(played.stop, steps.stop)
+        for step, end in zip(new, self._precedents(new) or [positions] * len(new), strict=True):
+            yield step, _Way(end, "", (), [Trial(step, tuple(self._trials.scheduled(step, end)), True)])
 
-    def forget(self, step: int) -> None:
+    def finish(self, step: int, end: Positions) -> None:
+        self._ends.append(end)
         del self._flows[step], self._recorded[step]
+
+    def _precedents(self, steps: range) -> list[Positions]:
+        """Where the most similar of the finished steps ended; none, before there are any."""
+        if not (steps and self._ends):
+            return []
+        ends = self._ends[-_PRECEDENTS:]
+        finished = KDTree(self._features[len(self._ends) - len(ends) : len(self._ends)])
+        return [ends[place] for place in finished.query(self._features[steps.start : steps.stop], eps=1)[1].tolist()]
 
     def solve(self, wanted: list[Trial]) -> None:
         probes = self._probes(wanted[0]) if self._slopes is None else []
@@ -120,11 +139,8 @@ class _Play:
                 self._recorded[step] = positions
 
     def _way(self, step: int, start: Positions) -> _Way:
-        state, flows = self._state, self._flows.get(step)
+        state, flows = self._state, self._flows[step]
         state.positions = self._trials.scheduled(step, start)
-        if flows is None:
-            end = tuple(state.positions)
-            return _Way(end, "", (), [Trial(step, end, True)])
         estimated: dict[Positions, None] = {}
         flow = flows[0]
 

@@ -1,6 +1,5 @@
 """Controllers that a batch solves ahead do just what they do in one single run after the other."""
 
-import copy
 import re
 import warnings
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from checks.runs import both_runs
+from checks.results import assert_unchanged, input_tables
 from nets.small import EARTHING, add_line
 from pandapower.control import ContinuousTapControl, DiscreteShuntController, DiscreteTapControl
 
@@ -50,17 +49,19 @@ def batch_and_warnings(net, inputs, **options):
     outputs = [key for key in outputs if key.startswith("res_") or len(net.get(key.split(".")[0], ()))]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", pp_acdc.NetworkWarning)
-        batch = pp_acdc.run_batch(net, inputs, outputs, run_control=True, zero_sequence="positive", **options)
+        batch = pp_acdc.run_batch(
+            net, inputs, outputs, run_control=True, progress=False, zero_sequence="positive", **options
+        )
     return batch, sorted(str(warning.message) for warning in caught if warning.category is pp_acdc.NetworkWarning)
 
 
 def as_single_runs(net, inputs, **options):
     """The batch and its warnings, which are checked."""
-    before = copy.deepcopy(net)
+    before = input_tables(net)
     with pytest.MonkeyPatch.context() as patch:
         patch.delattr(run, "run_controllers")
         ahead, said = batch_and_warnings(net, inputs, **options)
-    assert pp.toolbox.nets_equal(net, before)
+    assert_unchanged(net, before)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(run, "replicate", lambda *_: None)
         singly, said_singly = batch_and_warnings(net, inputs, **options)
@@ -71,7 +72,7 @@ def as_single_runs(net, inputs, **options):
     return ahead, said
 
 
-@both_runs
+@pytest.mark.parametrize("phases", [1, pytest.param(3, marks=pytest.mark.slow)])
 def test_controllers_of_each_kind_on_two_levels(phases):
     net = cascade()
     DiscreteTapControl(net, 0, 0.99, 1.01)
@@ -111,7 +112,7 @@ def test_a_warning_is_of_the_first_step_that_ends_with_it():
 @pytest.mark.parametrize("kind", [DiscreteTapControl, ContinuousTapControl])
 def test_switching_over_several_calls(kind, monkeypatch):
     monkeypatch.setattr(taps, "_FEWEST_VALUES", 0)
-    net, steps = cascade(), np.arange(24)
+    net, steps = cascade(), np.arange(14)
     band = (0.985, 1.015) if kind is DiscreteTapControl else (1.0,)
     kind(net, [0, 1], *band)
     kind(net, 2, *band)

@@ -61,7 +61,9 @@ class OuterLoop:
             status[(next_states != self._states_in(point.s)).any(axis=1)] = Status.UNSTABLE
             for before in earlier:
                 tried = self._states_in(before.point.s)[before.steps.searchsorted(steps)]
-                status[(status == Status.UNSTABLE) & (next_states == tried).all(axis=1)] = Status.FAILED
+                # A pass may also have fallen back to earlier states.
+                repeats = (next_states == tried).all(axis=1) | (self._states_in(point.s) == tried).all(axis=1)
+                status[(status == Status.UNSTABLE) & repeats] = Status.FAILED
         if self._on_fixed_factors:
             status[~self._guards.is_clear_of_zero(np.atleast_2d(point.x))] = Status.FAILED
         return Pass(steps, point, status, next_s)

@@ -7,7 +7,7 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 from checks.runs import solve
-from nets.small import cable
+from nets.small import add_line, cable
 
 import pp_acdc
 from pp_acdc.model import Check, DiscreteControl
@@ -87,3 +87,19 @@ def test_the_log_names_rounding_off_the_corners(log, monkeypatch):
     monkeypatch.setattr(Newton, "solve", fail_once)
     solve(pn.case9(), enforce_q_lims=True)
     assert "Solved by rounding off the corners" in log.text
+
+
+def test_a_released_machine_does_not_clip_single_phases():
+    """Its limit is on the total, which here lies within it, though phase a takes more than a third of it."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 110.0)
+    pp.create_ext_grid(net, 0)
+    add_line(net, 0, 1)
+    pp.create_asymmetric_load(net, 1, q_a_mvar=6.0)
+    pp.create_gen(net, 1, 0.0, 1.0, min_q_mvar=-9, max_q_mvar=9)
+    case = build_case(net, Options(phases=3, zero_sequence="positive", enforce_q_lims=True))
+    released, (control,) = case.s.copy(), case.model.discrete_controls
+    released[control.state] = control.fallback
+    first, *_, last = case.solver.solve(released)
+    assert first.vm(case.model.ac.nodes(np.array([1]))).min() < 0.999
+    np.testing.assert_allclose(last.vm(case.model.ac.nodes(np.array([1]))), 1.0)

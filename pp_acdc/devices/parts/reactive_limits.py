@@ -63,6 +63,9 @@ class ReactiveLimits:
         state, q = point(self.state), self._total(point, self.q)
         beyond = 1.0 * (q > self.upper + self.margin) - (q < self.lower - self.margin)
         next_state = np.where(state == PV, beyond, state)
+        if self.each_phase:  # released, it would clip single phases, though its limit is on their total
+            binding = np.sign(point(self.nu)) * (abs(point(self.nu)) > self.margin)
+            next_state = np.where((state == RELEASED) & (np.ptp(binding, axis=-2) > 0), PV, next_state)
         # A converter's limit, or a tap on its way, may have pushed a machine to its limit. Then that must not stay.
         if not (self.model.options.release_q_lims or self.model.has_converter_limits or self.model.positions):
             return next_state

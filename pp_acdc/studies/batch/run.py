@@ -59,18 +59,15 @@ def run_batch(
     executor = read_sharing(executor, chunk_size)
     controlled = has_controllers(net, read)
     with np.errstate(all="ignore"):
-        cases = Cases(net, read, take_case(net))
-        given = read_inputs(inputs, cases.own)
-        if (rated := with_ratings(net, cases.own, given)) is not net:
-            cases = Cases(rated, read, cases.own)
+        cases, given = with_inputs(Cases(net, read, take_case(net)), {} if inputs is None else inputs)
         wanted = read_outputs(outputs, cases.own, cases.samples(given), controlled)
-        monitored = Monitored(rated, cases.own, given, all_limits) if violations or all_limits else None
+        monitored = Monitored(cases.net, cases.own, given, all_limits) if violations or all_limits else None
         if monitored is not None:
             wanted += monitored.outputs(next(cases.samples(given))(monitored.monitor))
             bounds = monitored.bounds(given)
             warn_of(monitored.monitor.cautions)
         record = Record(wanted, len(given.steps))
-        warn_of(unread_inputs(given, cases.own) + (idle_controllers(net, executor) if controlled else []))
+        warn_of(idle_controllers(net, executor) if controlled else [])
         if controlled:
             work = _with_controllers(cases, given, options, record)
         else:
@@ -85,6 +82,16 @@ def run_batch(
     keep_case(net, cases.own)
     warn_of(record.said(given.steps))
     return record.result(given.steps, found)
+
+
+def with_inputs(cases: Cases, inputs: Mapping[Any, Any] | None) -> tuple[Cases, Profiles]:
+    """The inputs, checked, and the cases to solve them on. None is one step of the net as it is."""
+    if inputs is None:
+        return cases, Profiles(pd.RangeIndex(1), [], [])
+    given = read_inputs(inputs, cases.own)
+    warn_of(unread_inputs(given, cases.own))
+    net = with_ratings(cases.net, cases.own, given)
+    return cases if net is cases.net else Cases(net, cases.options, cases.own), given
 
 
 def _with_controllers(cases: Cases, inputs: Profiles, options: dict[str, Any], record: Record) -> Iterator[int]:

@@ -16,14 +16,14 @@ from pp_acdc.errors import Finding, NetworkError, NotConverged, raise_if_any, wa
 from pp_acdc.options import read_options
 from pp_acdc.studies.batch.cases import Cases
 from pp_acdc.studies.batch.controllers import idle_controllers
-from pp_acdc.studies.batch.inputs import Profiles, read_inputs
-from pp_acdc.studies.batch.limits import Monitored, with_ratings
+from pp_acdc.studies.batch.inputs import Profiles
+from pp_acdc.studies.batch.limits import Monitored
 from pp_acdc.studies.batch.outputs import Record, read_outputs
+from pp_acdc.studies.batch.run import with_inputs
 from pp_acdc.studies.batch.settings import ever_on
-from pp_acdc.studies.batch.unread import unread_inputs
 from pp_acdc.studies.edits import edited
 from pp_acdc.studies.n_minus_1.actions import Actions, with_actions
-from pp_acdc.studies.n_minus_1.outages import MOST_FLOWS, Elements, read_outages
+from pp_acdc.studies.n_minus_1.outages import MOST_FLOWS, Elements, Outage, read_outages
 from pp_acdc.studies.n_minus_1.parts import Parts
 from pp_acdc.studies.n_minus_1.result import NMinus1Result, Studied, build_result
 from pp_acdc.studies.n_minus_1.solve import Job, Part, solve_part
@@ -32,6 +32,7 @@ from pp_acdc.studies.power_flow import has_controllers, solve_case, solve_net
 from pp_acdc.studies.prepare import Case, keep_case, take_case
 from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
 
+_MOST_OUTAGES_IN_A_PART, _MOST_FLOWS_IN_A_PART = 500, 20_000  # so that an executor has many to share out
 _PARTS_AT_ONCE = 256  # that an executor is given; each may hold a copy of the net
 
 
@@ -76,47 +77,57 @@ def run_n_minus_1(
     the converters that each outage trips, and the worst case of each element.
     """
     read = read_options(net, options, 3 if three_phase else 1)
-    executor, controlled, given_net = read_sharing(executor, chunk_size), has_controllers(net, read), net
+    executor = read_sharing(executor, chunk_size)
     after_outage = {"uncontrolled_dc": "disconnect", **(net.get("user_pf_options") or {}), **options}
     after_outage |= {"run_control": False} if hold_taps else {}
     with np.errstate(all="ignore"):
-        cases = Cases(net, read, take_case(net))
-        profile = Profiles(pd.RangeIndex(1), [], []) if inputs is None else read_inputs(inputs, cases.own)
-        if (net := with_ratings(net, cases.own, profile)) is not given_net:
-            cases = Cases(net, read, cases.own)
-        case = cases.own
-        on = edited(net, [own.edit(case, own.values[0]) for own in ever_on(profile.settings)])
-        chosen = read_outages(net, read_tables(on, case.reading) if profile.settings else case.reading, outages, groups)
-        chosen = with_actions(chosen, actions, case)
-        if (flows := len(profile.steps) * (len(chosen) + 1)) > MOST_FLOWS:
-            message = f"with the outages they make {flows:,} power flows, and a study takes at most {MOST_FLOWS:,}"
-            raise NetworkError([Finding("inputs", (), "", message)])
-        record = Record([] if outputs is None else read_outputs(outputs, case, cases.samples(profile), False), flows)
-        acted_on = (table for outage in chosen if outage.action for table in outage.action.tables)
-        monitored = Monitored(net, case, profile, all_limits, acted_on)
-        job = Job(read, after_outage, monitored.monitor, record.outputs, len(chosen), hold_taps)
-
-        size = (
-            None if executor is None else chunk_size or int(np.clip(flows // 16, 8, 500 if inputs is None else 20_000))
+        cases, profile = with_inputs(Cases(net, read, take_case(net)), inputs)
+        chosen = with_actions(_outages_in(cases, profile, outages, groups), actions, cases.own)
+        flows = len(profile.steps) * (len(chosen) + 1)
+        record = Record(
+            [] if outputs is None else read_outputs(outputs, cases.own, cases.samples(profile), False), flows
         )
+        acted_on = (table for outage in chosen if outage.action for table in outage.action.tables)
+        monitored = Monitored(cases.net, cases.own, profile, all_limits, acted_on)
+        job = Job(read, after_outage, monitored.monitor, record.outputs, len(chosen), hold_taps)
+        warn_of(monitored.monitor.cautions)
+
+        most = _MOST_OUTAGES_IN_A_PART if inputs is None else _MOST_FLOWS_IN_A_PART
+        size = None if executor is None else chunk_size or int(np.clip(flows // 16, 8, most))
         cut = Parts(profile, chosen, monitored, size)
+        intact, case = cases.net, cases.own
         if inputs is None:
-            net, case, of_controllers = _solve_intact(net, case, options)
-            parts = cut.of(net, case, of_controllers)
+            intact, case, of_controllers = _solve_intact(intact, case, options)
+            parts = cut.of(intact, case, of_controllers)
+        elif has_controllers(net, read):
+            warn_of(idle_controllers(net, None))
+            parts = cut.with_controllers(intact, case, options)
         else:
-            warn_of(unread_inputs(profile, case) + (idle_controllers(net, None) if controlled else []))
-            parts = cut.with_controllers(net, case, options) if controlled else cut.of(net, case)
+            parts = cut.of(intact, case)
+
         log = ViolationLog()
         with progress_bar(flows - len(profile.steps), "outage", progress) as bar:
-            for done in _solve(job, parts, (net, case), executor):
+            for done in _solve(job, parts, (intact, case), executor):
                 if isinstance(done, ViolationLog):
                     _hand_over(done, record)
                     log.merge(done)
                 else:
                     bar.update(done)
-        keep_case(given_net, case)
-        warn_of([*record.said(None if inputs is None else profile.steps), *monitored.monitor.cautions])
+        keep_case(net, case)
+        warn_of(record.said(None if inputs is None else profile.steps))
         return build_result(Studied(net, case, chosen, profile, inputs is not None, monitored.monitor), log, record)
+
+
+def _outages_in(cases: Cases, profile: Profiles, outages: Any, groups: Any) -> list[Outage]:
+    """Of the rows that are on in some step."""
+    reading = cases.own.reading
+    if edits := [own.edit(cases.own, own.values[0]) for own in ever_on(profile.settings)]:
+        reading = read_tables(edited(cases.net, edits), reading)
+    chosen = read_outages(cases.net, reading, outages, groups)
+    if (flows := len(profile.steps) * len(chosen)) > MOST_FLOWS:
+        message = f"with the outages they make {flows:,} power flows, and a study takes at most {MOST_FLOWS:,}"
+        raise NetworkError([Finding("inputs", (), "", message)])
+    return chosen
 
 
 def _solve_intact(

@@ -41,8 +41,9 @@ def outage_summary(result: NMinus1Result, warnings: list[str]) -> str:
         ],
         "Warnings": warnings,
     }
-    intact = (result.outage == INTACT).sum()
-    headline = f"{len(outages)} outages: {(outages.violations > 0).sum()} with violations. The intact net has {intact}."
+    kinds, is_intact = pd.MultiIndex.from_frame(result[["table", "index", "violation"]]), result.outage == INTACT
+    adding = result.outage[~kinds.isin(kinds[is_intact])].nunique()
+    headline = f"{len(outages)} outages, of which {adding} add violations. The intact net has {is_intact.sum()}."
     return "\n".join([headline, "", *(section(title, lines) for title, lines in sections.items())])
 
 

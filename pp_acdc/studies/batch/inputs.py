@@ -130,7 +130,9 @@ def _variations(key: str, frame: pd.DataFrame, tables: Tables, findings: list[Fi
         found |= rows >= 0
         if (rows >= 0).any():
             yield Variation(table, name, rows[rows >= 0], values if rows.min() >= 0 else values[:, rows >= 0])
-    message = f"the input has this column, but net.{source} has no row with this {name}"
+    message = f"the input has this column, but net.{source} has no row with this index" + f" and {name}" * (
+        len(SPECS_OF[source]) > 1
+    )
     findings += elements.findings(~found, name, message)
 
 

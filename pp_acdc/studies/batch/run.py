@@ -20,7 +20,7 @@ from pp_acdc.studies.batch.limits import Monitored, rating_factors, with_ratings
 from pp_acdc.studies.batch.outputs import BatchResult, Output, Record, read_outputs
 from pp_acdc.studies.batch.replicas import replicate
 from pp_acdc.studies.batch.taps import run_tap_control
-from pp_acdc.studies.batch.unread import unread_inputs
+from pp_acdc.studies.batch.unread import unchecked_limits, unread_inputs
 from pp_acdc.studies.power_flow import has_controllers
 from pp_acdc.studies.prepare import keep_case, take_case
 from pp_acdc.studies.tasks import progress_bar, read_sharing, run_tasks
@@ -66,6 +66,8 @@ def run_batch(
             wanted += monitored.outputs(next(cases.samples(given))(monitored.monitor))
             bounds = monitored.bounds(given)
             warn_of(monitored.monitor.cautions)
+        else:
+            warn_of(unchecked_limits(given))
         record = Record(wanted, len(given.steps))
         warn_of(idle_controllers(net, executor) if controlled else [])
         if controlled:

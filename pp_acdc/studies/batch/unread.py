@@ -6,7 +6,7 @@ from pp_acdc.arrays import Array
 from pp_acdc.convert.catalogue import SPECS
 from pp_acdc.errors import Finding
 from pp_acdc.model.controls import AC_ANGLE
-from pp_acdc.studies.batch.inputs import Profiles
+from pp_acdc.studies.batch.inputs import RATINGS, Profiles
 from pp_acdc.studies.prepare import Case
 from pp_acdc.tables.table import Table
 
@@ -28,6 +28,14 @@ def unread_inputs(inputs: Profiles, case: Case) -> list[Finding]:
             asking = rows[places[(values[:, places] != table[column][rows[places]]).any(axis=0)]]
             findings += table.names.findings(asking, column, f"the input has no effect: {reason}")
     return findings
+
+
+def unchecked_limits(inputs: Profiles) -> list[Finding]:
+    """For a batch that lists no violations."""
+    acting = [(own.table, own.column) for own in inputs.settings]
+    idle = [own for own in inputs.limits if own.column not in RATINGS and (own.table, own.column) not in acting]
+    keys = dict.fromkeys(f"{SPECS[own.table].source}.{own.column}" for own in idle)
+    return [Finding("input", (key,), "", "it has no effect without violations=True") for key in keys]
 
 
 def _reasons(name: str, column: str, table: Table, case: Case) -> dict[str, Array]:

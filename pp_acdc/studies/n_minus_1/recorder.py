@@ -18,6 +18,7 @@ from pp_acdc.studies.n_minus_1.summary import binding_limits, dc_transfer_mw, vo
 from pp_acdc.studies.n_minus_1.violations import Summary, ViolationLog
 from pp_acdc.studies.prepare import Case
 
+_DIGITS = 7  # of a MW; what lies below is the solver's tolerance
 INTACT_NET = -1  # in place of the number of an outage
 
 
@@ -88,7 +89,7 @@ class Recorder:
         else:
             self.log.add_unsupplied(flows, is_dead, self.served.at_buses(lost_mw))
             self.log.add_dropped(flows, lost_mw * ~is_dead[:, self.served.bus])
-        transfer_mw = self._transfer_mw[step] - dc_transfer_mw(model, found.point)
+        transfer_mw = np.round(self._transfer_mw[step] - dc_transfer_mw(model, found.point), _DIGITS) + 0.0
         largest, bus = voltage_steps(readings.vm_pu, intact.vm_pu)
         self.log.summaries.append(
             Summary(flows, transfer_mw, largest, bus, binding_limits(model, shown or found.point))

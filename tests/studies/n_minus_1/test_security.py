@@ -248,6 +248,11 @@ def test_a_batch_lists_its_violations_under_ratings_that_vary(run_control):
     assert found.value[0] == approx(batch[outputs[0]][1][HOURS[0]]) and found.limit.tolist() == [100, 100, 100, 0.9]
 
 
+def test_a_limit_that_a_batch_does_not_check_is_warned_of():
+    with pytest.warns(pp_acdc.NetworkWarning, match="no effect without violations=True"):
+        pp_acdc.run_batch(tapped(), {"bus.max_vm_pu": pd.DataFrame({0: [1.1, 0.9]})})
+
+
 def test_a_batch_varies_limits_slopes_and_weights_that_the_equations_read():
     net = star("vdc_q", {"mode": "droop_q", "p_mw": 30, "droop_mw_per_pu": 500}, sn_mva=60)
     pp.create_gen(net, 1, 4.0, 1.01, slack_weight=1.0)

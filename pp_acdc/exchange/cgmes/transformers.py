@@ -133,8 +133,9 @@ class _Transformers:
             **loading_columns(ratings, self.sn_mva / (SQRT3 * vn_kv)),
         )  # fmt: skip
         kv = self.kv * abs(self.present_turns)
+        z = _not_zero(self.present_z.sum(axis=0))
         series = {"table": "trafo", "row": index, "ratio": kv[0] / kv[1]}
-        series |= {"z_ohm": self.present_z.sum(axis=0) * kv[1] ** 2, "y_siemens": self.y.sum(axis=0) / kv[1] ** 2}
+        series |= {"z_ohm": z * kv[1] ** 2, "y_siemens": self.y.sum(axis=0) / kv[1] ** 2}
         series |= {"terminal_1": self.ends.terminal[0], "terminal_2": self.ends.terminal[1]}
         series |= {"is_regulated": self._of_first(self.regulation.is_enabled & ~self.taps.shifts_phase) == 1}
         return pd.DataFrame(series, index=self.objects.ids)

@@ -73,10 +73,14 @@ class Admittance(Protocol):
     def entries(self, rows: Array, y: Array) -> Entries:
         """Of M, if these rows have these values. The owners count along `rows`."""
 
+    def in_meters(self, point: Point, rows: Array, y: Array) -> Iterator[Entries]:
+        """What such values add at this point to the equations that measure its flows, by owner and equation."""
+
 
 class Device:
     spec: ClassVar[Spec]
     dispatch: ClassVar[Dispatch | None] = None  # None is fixed in the optimal power flow
+    positions: ClassVar[tuple[str, ...]] = ()  # columns such as a tap, which change nothing but its `admittance_at`
     running: Array  # the rows that take part, known after `add_equations`
 
     def __init__(self, context: Context) -> None:

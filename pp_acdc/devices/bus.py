@@ -63,11 +63,11 @@ class Bus(Device):
 
     def _net_draw(self, point: Point) -> np.ndarray:
         total = np.zeros(self.nodes.shape, dtype=complex) * point.x[..., None, -1:]
-        for device in self.devices.values():
-            for buses, power in device.drawn(point, "bus"):
-                at_buses = sum_at(power, buses, len(self.table))
-                padding = np.zeros((*at_buses.shape[:-2], len(self.nodes) - at_buses.shape[-2], len(self.table)))
-                total = total + (np.concatenate([at_buses, padding], axis=-2) if padding.size else at_buses)
+        draws = [draw for device in self.devices.values() for draw in device.drawn(point, "bus")]
+        for buses, power in (*draws, *point.added.get(self, ())):
+            at_buses = sum_at(power, buses, len(self.table))
+            padding = np.zeros((*at_buses.shape[:-2], len(self.nodes) - at_buses.shape[-2], len(self.table)))
+            total = total + (np.concatenate([at_buses, padding], axis=-2) if padding.size else at_buses)
         if len(self.nodes) == 1:
             return np.where(self.table.in_service, total, NO_POWER)
         return np.where((self.nodes < 0) & (self.nodes >= 0).any(axis=0), NO_POWER, total)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_acdc.arrays import sum_at
-from pp_acdc.devices.base import Device
+from pp_acdc.devices.base import Device, Draw
 from pp_acdc.equations.dual import Value
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Model
@@ -39,5 +39,6 @@ class DcBus(Device):
         potential = self._potential(point)
         yield {"vm_pu": potential}
         draws = [draw for device in self.devices.values() for draw in device.drawn(point, "dc_bus")]
+        draws += [Draw(*added) for added in point.added.get(self, ())]
         drawn = sum((sum_at(power, buses, len(self.table)) for buses, power in draws), np.zeros(potential.shape))
         yield {"p_mw": drawn, "v_kv": potential * self.table.vn_kv}

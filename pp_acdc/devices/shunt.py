@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_acdc.arrays import Array, all_of, filled, members_of, sum_at
+from pp_acdc.arrays import Array, all_of, filled, members_of, scatter, sum_at
 from pp_acdc.devices.base import Admittance, Device, Draw
 from pp_acdc.devices.parts.admittance_curve import Moved
 from pp_acdc.devices.parts.legs import Connection, Legs
@@ -61,6 +61,9 @@ class Admittances:
         entries = Entries.of([(owner, nodes[:, None], nodes, y[owner] * self._share[leg] * _ACROSS)])
         return entries.where((entries.row >= 0) & (entries.column >= 0))
 
+    def in_meters(self, point: Point, rows: Array, y: Array) -> Iterator[Entries]:
+        return iter(())
+
     @once_per_point
     def powers(self, point: Point) -> tuple[Array, Array]:
         """What each row draws in its own legs, and from each conductor."""
@@ -68,6 +71,8 @@ class Admittances:
         if (changed := point.switching.changed.get(self)) is not None:
             y = np.tile(y, (len(point.x), 1))
             y[changed.step, changed.row] = changed.value
+        for rows, more in point.added.get(self, ()):
+            y = y + scatter(more, rows, self.rows)
         start, end = (point.phasor(nodes) for nodes in self.nodes)
         current = (self.of_legs(y) * (start - end)).conj()
         for moved in self._moved:
@@ -137,6 +142,7 @@ class Shunt(Device):
         flag("step_dependency_table", False), *optional("id_characteristic_table"), text("phases"),
         *control_columns("step_control", (VOLTAGE,), [number("max_step", BLANK, domain="non-negative")]), IN_SERVICE,
     ])  # fmt: skip
+    positions = ("step",)
     control: StepControl | None = None
 
     @staticmethod

@@ -45,6 +45,7 @@ class Trafo(SequenceBranch):
         IN_SERVICE,
     ], study_columns=ANGLE_COLUMNS)  # fmt: skip
     ends, impedance_column = TWO_SIDES, "vk_percent"
+    positions = ("tap_pos", "tap2_pos", "shift_degree")
     at_present_steps = staticmethod(with_tap_table)
     control: TapControl | None = None
 

@@ -62,6 +62,7 @@ class Trafo1ph(PassiveBranch):
         MAX_LOADING,
         IN_SERVICE,
     ])  # fmt: skip
+    positions = ("tap_pos",)
 
     def check(self) -> list[Finding]:
         trafo, found = self.table, self.only_in_three_phases(True, "")

@@ -57,6 +57,7 @@ class Trafo3w(PassiveBranch):
         number("shift_mv_degree", 0.0), number("shift_lv_degree", 0.0), *COMMON_COLUMNS,
         flag("tap_at_star_point", False), choice("loss_side", (*THREE_SIDES, "star"), ""), IN_SERVICE,
     ])  # fmt: skip
+    positions = ("tap_pos", *_SHIFTS)
     at_present_steps = staticmethod(with_tap_table)
     control: TapControl | None = None
 

@@ -22,6 +22,8 @@ class Point:
         self.system, self.x, self.s, self.switching = system, x, s, switching
         self.remembered: dict[Any, Any] = {}
         self.is_dead: Array | None = None  # (steps, nodes) that an outage cuts off; their unknowns are 0
+        # For sensitivities: rows, and what each gains. A bus table gains a power drawn, and an admittance a part of y.
+        self.added: dict[object, list[tuple[Array, Array]]] = {}
 
     def __call__(self, quantity: Linear) -> Array:
         return quantity.at(self.x, self.s)

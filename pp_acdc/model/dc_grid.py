@@ -140,14 +140,14 @@ class DcGrid:
         """Whether our equations hold for the `other`, which is this grid after an outage, once the dead are pinned."""
         if len(self.supply.divided) or len(other.supply.divided) or (other.live & ~self.live).any():
             return False
-        if not len(floating := other._floating()):
+        if not len(floating := other.floating()):
             return True
-        if not np.array_equal(floating, self._floating()) or (loses_conductors and self._leakage.any()):
+        if not np.array_equal(floating, self.floating()) or (loses_conductors and self._leakage.any()):
             return False
         ours, theirs = (groups_of(grid.supply.circuit[grid.supply.rail[floating]]) for grid in (self, other))
         return np.array_equal(ours[0][ours[1]], theirs[0][theirs[1]]) and np.array_equal(self.level, other.level)
 
-    def _floating(self) -> Array:
+    def floating(self) -> Array:
         """The live buses that no circuit joins to the earth."""
         circuit = self.supply.circuit[self.supply.rail]
         return np.flatnonzero(self.live & (circuit[:-1] != circuit[-1]))
@@ -170,7 +170,7 @@ class DcGrid:
 
     def _pin_floating_grids(self) -> None:
         """An unearthed grid's leakage adds up to zero. Without any, its mean offset from rated potential is zero."""
-        if not len(floating := self._floating()):
+        if not len(floating := self.floating()):
             return
         first, grid = groups_of(self.supply.circuit[self.supply.rail[floating]])
         leaks = (sum_at(self._leakage[floating], grid, len(first)) > 0)[grid]

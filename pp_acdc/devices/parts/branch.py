@@ -96,6 +96,7 @@ class MultiPort:
         self._absent = ~(self.conductors[:, :, None] == shown).any(axis=1)
         self._size = ac.size
         self._moved: list[Moved] = []
+        self._meters: list[tuple[int, Array, Linear]] = []  # an end, its rows, and their unknowns
 
     def add_series_path(self, model: Model, names: Names, ends: Sequence[int], section: PiSection, on: Array) -> None:
         """Tell the start values and the guard on angles of a series path between two of the ends."""
@@ -139,7 +140,21 @@ class MultiPort:
             subtract(moved.rows, power[rows.searchsorted(moved.rows)], moved.curve.currents, moved.position)
         eq.auxiliaries.append(power.position)
         model.structural.append(names)
+        self._meters.append((end, rows, power))
         return power
+
+    def in_meters(self, point: Point, rows: Array, y: Array) -> Iterator[Entries]:
+        for end, metered, power in self._meters:
+            into = point.phasor(self.site_nodes[end][:, rows]) * self._currents_of(point, rows, y)[end].conj()
+            own = np.flatnonzero(np.isin(rows, metered))
+            equation = power.position[metered.searchsorted(rows[own])]
+            yield Entries.of([(own, equation, 0, -total(into.real)[0, own])])
+
+    def _currents_of(self, point: Point, rows: Array, y: Array) -> Array:
+        """(ends, conductors, rows) at a single point, if these rows had the values `y`."""
+        at_terminals = (y * point.phasor(self.nodes[..., rows])).sum(axis=(2, 3))
+        is_own = self.conductors[:, :, None, rows] == np.arange(self.site_nodes.shape[1])[:, None]
+        return (at_terminals[:, :, None] * is_own).sum(axis=1)
 
     def _nodes_in_a_row(self, rows: Array) -> Array:
         return np.concatenate(self.nodes[..., rows])
@@ -168,6 +183,8 @@ class MultiPort:
         for moved in self._moved:
             more = moved.currents(point, point.phasor(self._nodes_in_a_row(moved.rows)))
             currents[..., : self.nodes.shape[1], moved.rows] += more.reshape(*e.shape[:-1], *self.nodes.shape[:2], -1)
+        for rows, more in point.added.get(self, ()):
+            currents[..., rows] += self._currents_of(point, rows, more)
         return currents
 
     @once_per_point

@@ -7,6 +7,7 @@ import copy
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from checks.results import assert_no_results, assert_unchanged, input_tables
 from checks.switching import as_steps, each_and_some_pairs, outages_on_one_model, result_tables, steps_on_one_model
@@ -39,6 +40,8 @@ def changed(net, cells):
     net = copy.copy(net)
     for table, row, column, value in cells:
         net[table] = net[table].copy()
+        if isinstance(value, float) and column in net[table]:
+            net[table][column] = net[table][column].astype(float)
         net[table].loc[row, column] = value
     return net
 
@@ -129,25 +132,36 @@ def test_one_model_gives_what_a_model_for_each_outage_does(seed):
         steps_on_one_model(study.net, as_steps(study.net, groups), study.three_phase, **study.options)
 
 
+def has_only_fixed(net, table, control):
+    """Under a control, a plain run would not start from the position that was reached."""
+    return len(net[table]) and net[table].get(control, pd.Series()).fillna("fixed").eq("fixed").all()
+
+
 @any_seed
 def test_sensitivities_are_differences_of_runs(seed):
     study, random = mixed_study(seed), np.random.default_rng(seed)
     if not plain_run(study):
         return
     keys = [key for key in random_inputs(study.net, random) if not key.endswith(("in_service", "closed"))]
+    keys += ["bus.p_mw", "bus.q_mvar", *["trafo.shift_degree"] * bool(len(study.net.trafo))]
+    keys += ["shunt.step"] * bool(has_only_fixed(study.net, "shunt", "step_control"))
     key, base = keys[random.integers(len(keys))], compared(study, study.net)
     table, column = key.split(".")
-    row = random.choice(study.net[table][column].dropna().index)
+    if table == "bus":  # against a load of 0 MW, beside another
+        asked = study.net.load.bus.iloc[0]
+        table, row = "load", pp.create_load(study.net, asked, 0)
+    else:
+        asked = row = random.choice(study.net[table][column].dropna().index)
     value = study.net[table].at[row, column]
     step = 1e-4 * (abs(value) or 1)
-    found = pp_acdc.sensitivities(study.net, key, list(base), study.three_phase, **study.options)
+    found = pp_acdc.sensitivities(study.net, {key: [asked]}, list(base), study.three_phase, **study.options)
     sides = [changed(study.net, [(table, row, column, value + sign * step)]) for sign in (1, -1)]
     if all(plain_run(study, net) for net in sides):
         up, down = (compared(study, net) for net in sides)
         for name, values in base.items():
             # Where a limit or a dead band begins within the step, the derivative lies between those of the two sides.
             bend = abs(up[name] + down[name] - 2 * values)
-            error = abs(found[name, key][row] * 2 * step - (up[name] - down[name]))
+            error = abs(found[name, key][asked] * 2 * step - (up[name] - down[name]))
             assert not (error > 2 * bend + 1e-3 * abs(up[name] - down[name]) + 1e-7).any(), name
 
 

@@ -171,6 +171,23 @@ def test_without_load_and_losses_they_are_pandapowers_ptdfs():
     np.testing.assert_allclose(-ours, makePTDF(net.sn_mva, case["bus"], case["branch"]), atol=1e-9)
 
 
+@pytest.mark.slow
+def test_under_load_they_are_pypowsybls():
+    """Both have the IEEE 14-bus case, and pypowsybl counts its buses from 1."""
+    pypowsybl = pytest.importorskip("pypowsybl")
+    net = pn.case14()
+    lines = [f"L{start + 1}-{end + 1}-1" for start, end in zip(net.line.from_bus, net.line.to_bus, strict=True)]
+    analysis = pypowsybl.sensitivity.create_ac_analysis()
+    analysis.add_branch_flow_factor_matrix(lines, [f"B{bus + 1}-L" for bus in net.load.bus])
+    exact = {"newtonRaphsonConvEpsPerEq": "1e-10", "slackBusSelectionMode": "NAME", "slackBusesIds": "VL1_0"}
+    options = {"distributed_slack": False, "use_reactive_limits": False, "read_slack_bus": False}
+    theirs = analysis.run(
+        pypowsybl.network.create_ieee14(), pypowsybl.loadflow.Parameters(provider_parameters=exact, **options)
+    )
+    (ours,) = pp_acdc.sensitivities(net, {"bus.p_mw": net.load.bus}, "res_line.p_from_mw").values()
+    np.testing.assert_allclose(-ours.T, theirs.get_sensitivity_matrix(), atol=1e-8)
+
+
 def test_chosen_rows_are_those_of_the_whole():
     net = pn.case14()
     net.line.index += 100

@@ -42,9 +42,10 @@ class Options:
     optimising: bool = False  # the model is for an optimal power flow
     balancing: bool = False  # and that also chooses the negative-sequence current of converters
     flow_limit: str = "current"  # or "power": what its limits on branches bound
+    tuned: frozenset[str] = frozenset()  # the `tunable` columns, as "table.column", that the model has as set points
 
 
-_OF_STUDIES = ("phases", "optimising", "balancing", "flow_limit")
+_OF_STUDIES = ("phases", "optimising", "balancing", "flow_limit", "tuned")
 NAMES = [field.name for field in fields(Options) if field.name not in _OF_STUDIES]
 CHOICES: dict[str, tuple[Any, ...]] = {
     **{field.name: (False, True) for field in fields(Options) if field.type is bool},

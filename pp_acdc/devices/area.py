@@ -56,7 +56,9 @@ class Area(Device):
         np.maximum.at(last, node, own)
         return last[node]
 
-    def share(self, model: Model, gen: Table, supplied: Linear, bounds: Array) -> tuple[Linear, Array]:
+    def share(
+        self, model: Model, gen: Table, supplied: Linear, bounds: Array, added_weight: Linear
+    ) -> tuple[Linear, Array]:
         """What these running generators supply, and which of them hold an export.
 
         `supplied` is their set power, and `bounds` are the limits in force on it.
@@ -68,10 +70,19 @@ class Area(Device):
         drawn = model.equations.unknowns(gen.names, "active power of", where=shares)
         if shares.any():
             own = gen.take(shares), area[shares], drawn[shares], -supplied[shares], -bounds[::-1, shares]
-            model.defer(Stage.LOADS, lambda: self._hold(model, *own))
+            model.defer(Stage.LOADS, lambda: self._hold(model, *own, added_weight[shares]))
         return supplied * ~shares - drawn, shares
 
-    def _hold(self, model: Model, gen: Table, area: Array, drawn: Linear, scheduled: Linear, bounds: Array) -> None:
+    def _hold(
+        self,
+        model: Model,
+        gen: Table,
+        area: Array,
+        drawn: Linear,
+        scheduled: Linear,
+        bounds: Array,
+        added_weight: Linear,
+    ) -> None:
         ac, names = model.ac, self.table.names
         interchange = Control(
             units=gen.names,
@@ -81,6 +92,7 @@ class Area(Device):
             actuator=drawn,
             shortfall=limit(model.equations, gen.names, drawn, bounds, plant_size(bounds)),
             weight=gen.slack_weight,
+            added_weight=added_weight,
             offset=scheduled,
         )
         model.add_control(interchange)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_acdc.arrays import Array, all_of, marked, scatter
 from pp_acdc.equations.collect import ParameterKind
-from pp_acdc.equations.linear import Linear
+from pp_acdc.equations.linear import ZERO, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.switching import NO_ENTRIES, Entries
 from pp_acdc.errors import Finding
@@ -72,9 +72,6 @@ class Admittance(Protocol):
 
     def entries(self, rows: Array, y: Array) -> Entries:
         """Of M, if these rows have these values. The owners count along `rows`."""
-
-    def in_meters(self, point: Point, rows: Array, y: Array) -> Iterator[Entries]:
-        """What such values add at this point to the equations that measure its flows, by owner and equation."""
 
 
 class Device:
@@ -217,6 +214,18 @@ class Device:
         if kind == ParameterKind.POWER:
             model.equations.set_powers.append((name, rows, setpoints.position))
         return setpoints
+
+    def tuning(self, model: Model, column: str, law: Callable[[Array], Array] = lambda values: values) -> Linear:
+        """By how much the `law` of a tunable column exceeds that in its own table, in the running rows.
+
+        It is a set point only if the study varies that column, and else ZERO, which costs nothing.
+        """
+        if f"{self.spec.source}.{column}" not in self.options.tuned:
+            return ZERO
+        own = np.nan_to_num(law(self.table[column]))
+        change = self.parameter(model, lambda table: np.nan_to_num(law(table[column])) - own, ParameterKind.OTHER)
+        model.equations.tunings.append(change.position)
+        return change
 
     def bounds(self, column: str) -> Array:
         """(lower or upper, running rows) of its limit that has this upper column, for a power flow that enforces it."""

@@ -30,7 +30,8 @@ class DcSource(Device):
         RETURN_DC_BUS,
         number("min_p_mw", BLANK, "lower limit of the power supplied; 0 makes it a diode"),
         number("max_p_mw", BLANK, "upper limit of the same"),
-        number("droop_mw_per_pu", BLANK, "rise of the power supplied per pu that the voltage falls below `vm_pu`"),
+        number("droop_mw_per_pu", BLANK,
+               "rise of the power supplied per pu that the voltage falls below `vm_pu`").tunable(),
         controllable(False, "the optimal power flow may choose its voltage"),
     ])  # fmt: skip
     dispatch = Dispatch(priced=("p_mw",))
@@ -61,6 +62,8 @@ class DcSource(Device):
         self.shortfall = nu = limit(eq, source.names, p, bounds, size)
         # Its slope in pu per MW turns the shortfall into a voltage; a stiff source takes that of a holder.
         eq.add(p[~rigid], (u - vm - p * per_mw - nu * np.maximum(r + abs(per_mw), 0.01 / size))[~rigid])
+        if not (added := self.tuning(model, "droop_mw_per_pu", lambda droop: 1 / droop)).is_zero:
+            eq.block("tuned droop", lambda p, added: [-p * added], [p[~rigid], added[~rigid]], [p[~rigid]])
         eq.in_per_unit(p[~rigid])
         eq.release(p[source.is_free])
         voltage = Control(

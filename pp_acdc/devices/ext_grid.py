@@ -27,7 +27,7 @@ _VOLTAGE_FACTOR = 1.1  # IEC 60909's c for the largest short-circuit power
 class ExtGrid(Device):
     spec = Spec("ext_grid", role="generation", columns=[
         BUS, setpoint("vm_pu", domain="positive"), setpoint("va_degree", 0.0),
-        number("slack_weight", 1.0, domain="non-negative"), setpoint("p_set_mw", 0.0), *LIMIT_COLUMNS[:2],
+        number("slack_weight", 1.0, domain="non-negative").tunable(), setpoint("p_set_mw", 0.0), *LIMIT_COLUMNS[:2],
         *optional("s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"), IN_SERVICE,
     ], study_columns=[controllable(False), *LIMIT_COLUMNS[2:], *POWER_FACTOR])  # fmt: skip
     dispatch = Dispatch(priced=("p_mw", "q_mvar"))
@@ -66,7 +66,14 @@ class ExtGrid(Device):
         va = self.parameter(model, lambda table: table.va_degree * (turns * np.pi / 180), ParameterKind.OTHER)
         p = self.parameter(model, "p_set_mw", ParameterKind.POWER)
         p_limits = np.array([grid.min_p_mw, grid.max_p_mw])
-        slacks = Slacks(np.ones(len(grid), dtype=bool), grid.slack_weight, va, _impedances(grid), p_limits)
+        slacks = Slacks(
+            np.ones(len(grid), dtype=bool),
+            grid.slack_weight,
+            va,
+            _impedances(grid),
+            p_limits,
+            self.tuning(model, "slack_weight"),
+        )
         sites, none = self.sites[self.running], np.zeros((2, len(grid)))
         self.machines = Machines(model, grid.names, sites, vm, p, none, slacks=slacks, free=grid.is_free)
 

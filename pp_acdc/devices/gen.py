@@ -40,8 +40,8 @@ from pp_acdc.tables.table import Table
 class Gen(Device):
     spec = Spec("gen", role="generation", columns=[
         BUS, setpoint("p_mw"), setpoint("vm_pu", domain="positive"), SCALING, flag("slack", False),
-        number("slack_weight", 0.0, domain="non-negative"), *optional("sn_mva"), *LIMIT_COLUMNS, *CAPABILITY_COLUMNS,
-        CONTROLLED_BUS, Q_WEIGHT, IN_SERVICE,
+        number("slack_weight", 0.0, domain="non-negative").tunable(), *optional("sn_mva"), *LIMIT_COLUMNS,
+        *CAPABILITY_COLUMNS, CONTROLLED_BUS, Q_WEIGHT, IN_SERVICE,
     ], study_columns=[controllable(True), *optional("min_vm_pu", "max_vm_pu"), *POWER_FACTOR])  # fmt: skip
     dispatch = Dispatch(priced=("p_mw", "q_mvar"), setpoints=("p_mw",))
 
@@ -60,10 +60,10 @@ class Gen(Device):
         wiring.ac.sources.append(wiring.ac.wires(self.sites[self.table.slack]).ravel())
         wiring.ac.has_wide_angles |= bool(((self.sites >= 0) & ~self.table.slack).any())
         if self.options.distributed_slack:
-            # The largest weight goes first, but a unit that has an area's schedule to hold only where no other is left.
+            # The largest unit goes first, but a unit that has an area's schedule to hold only where no other is left.
             gen = self.table
             schedule = lookup(self.tables["area"].p_export_mw, gen.at("bus", self.tables["bus"].area, -1))
-            order = np.lexsort((-gen.slack_weight, ~np.isnan(schedule)))
+            order = np.lexsort((-gen.max_p_mw, ~np.isnan(schedule)))
             sites = np.where(gen.slack_weight > 0, self.sites, -1)
             wiring.ac.reserves = wiring.ac.reserves.joined(gen.names[order], sites[order])
 
@@ -77,15 +77,17 @@ class Gen(Device):
             rely_on_consumers(model, island[is_new])
         vm = self.parameter(model, "vm_pu", ParameterKind.VOLTAGE)
         p = self.parameter(model, self._supplied, ParameterKind.POWER)
-        holds_export = np.zeros(len(gen), dtype=bool)
+        holds_export, added_weight = np.zeros(len(gen), dtype=bool), self.tuning(model, "slack_weight")
         if Area.spec.name in model.devices:
             in_force = np.where(self.options.enforce_p_lims, self.bounds("max_p_mw"), np.nan)
             # Beside a new reference, the units of its area balance the island instead.
             place = model.device(Area).of_buses(model)[gen.bus] * model.ac.size + island
             balancing = gen.with_columns(slack=gen.slack | np.isin(place, place[is_new]))
-            p, holds_export = model.device(Area).share(model, balancing, p, in_force)
+            p, holds_export = model.device(Area).share(model, balancing, p, in_force, added_weight)
         limits, p_limits = self.bounds("max_q_mvar"), np.array([gen.min_p_mw, gen.max_p_mw])
-        slacks = Slacks(self.is_slack[self.running], gen.slack_weight * ~holds_export, p_limits=p_limits)
+        slacks = Slacks(
+            self.is_slack[self.running], gen.slack_weight * ~holds_export, p_limits=p_limits, added_weight=added_weight
+        )
         sites, star = self.sites[self.running], self.star[:, self.running]
         regulation = Regulation.of(model, gen, model.ac.nodes(sites))
         self.machines = Machines(

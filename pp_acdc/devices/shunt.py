@@ -61,9 +61,6 @@ class Admittances:
         entries = Entries.of([(owner, nodes[:, None], nodes, y[owner] * self._share[leg] * _ACROSS)])
         return entries.where((entries.row >= 0) & (entries.column >= 0))
 
-    def in_meters(self, point: Point, rows: Array, y: Array) -> Iterator[Entries]:
-        return iter(())
-
     @once_per_point
     def powers(self, point: Point) -> tuple[Array, Array]:
         """What each row draws in its own legs, and from each conductor."""

@@ -56,7 +56,8 @@ class Ward(Demand):
 
 class Xward(Ward):
     spec = Spec("xward", role="load", columns=[
-        *_COLUMNS, number("r_ohm"), number("x_ohm"), setpoint("vm_pu", domain="positive"), number("slack_weight", 0.0),
+        *_COLUMNS, number("r_ohm"), number("x_ohm"), setpoint("vm_pu", domain="positive"),
+        number("slack_weight", 0.0).tunable(),
     ])  # fmt: skip
 
     def connect(self, wiring: Wiring) -> None:
@@ -90,7 +91,9 @@ class Xward(Ward):
     def _share_slack(self, model: Model) -> None:
         """As in pandapower, its share of a distributed slack changes the power at its bus."""
         xward, nodes = self.table.take(self.running), model.ac.nodes(self.sites[self.running])
-        slacks = Slacks(np.zeros(len(xward), dtype=bool), xward.slack_weight)
+        slacks = Slacks(
+            np.zeros(len(xward), dtype=bool), xward.slack_weight, added_weight=self.tuning(model, "slack_weight")
+        )
         self.slack_share = share_slack(model, xward.names, nodes, ONE * 0.0, slacks)
         model.ac.draw("xward", nodes, self.slack_share, ONE * 0.0)
 

@@ -63,6 +63,7 @@ class Equations:
         self.auxiliaries: list[Array] = []  # unknowns m with the equation m − reading(x) = 0
         self.shortfalls: list[tuple[Names, Linear]] = []  # the ν of each limit
         self.set_powers: list[tuple[str, Array, Array]] = []  # a table, rows of it, and where in s they have a power
+        self.tunings: list[Array] = []  # the places in s of changes to slopes and weights, which move the Jacobian
         self.has_corners = False  # SMOOTHING rounds some limit or dead band
         self.has_soft_loads = False  # SMOOTHING turns some loads into impedances
         self._readers: list[tuple[Callable[[Any], Array], tuple[int, ...]]] = []

@@ -40,6 +40,10 @@ class Linear:
         ((position, _),) = self.unknowns or self.parameters
         return position
 
+    @property
+    def is_zero(self) -> bool:
+        return not any(np.any(factor) for _, factor in self.unknowns + self.parameters)
+
     def __add__(self, other: "Linear | Array | float") -> "Linear":
         other = other if isinstance(other, Linear) else ONE * other
         return Linear(self.unknowns + other.unknowns, self.parameters + other.parameters)

@@ -45,6 +45,7 @@ class Members(NamedTuple):
     share: Array
     rating: Array
     weight: Array
+    added_weight: Linear
     offset: Linear
     overflow: Linear
     is_master: Array
@@ -124,6 +125,10 @@ class ControlGroups:
         share = eq.unknowns(members.place[master], f"{self.quantity} of")
         eq.add(members.rows, members.actuator - members.offset * by_own_weight - share[group] * weight)
         eq.add(members.rows, members.shortfall)
+        if not members.added_weight.is_zero:
+            tuned = by_own_weight & (weight > 0)
+            added = members.added_weight[tuned] * (weight / members.weight)[tuned]
+            eq.block("tuned weight", lambda share, w: [-share * w], [share[group[tuned]], added], [members.rows[tuned]])
         eq.add(share, (members.value - members.target)[master])
         eq.in_per_unit(share)
         self._run_out(members, group, weight, share, members.overflow[master])

@@ -68,6 +68,7 @@ class Control:
     share: Array | float = np.nan  # a weight that the user gives; if all have one, these count, without an offset
     rating: Array | float = np.nan
     weight: Array | float = BY_RATING  # infinite ones take all; one of 0 takes only what the others cannot
+    added_weight: Linear = ZERO  # by which a study tunes a weight above 0
     offset: Linear = ZERO  # the actuator's value at a share of 0, if it goes by its own weight
     overflow: Linear = NO_UNKNOWN  # one for the group, which then keeps its quantity even with all units at a limit
     is_master: Array | bool = True  # its target counts; else it follows that of the others
@@ -87,6 +88,7 @@ class Droop:
 
     slope: Array
     deadband: Array
+    added_slope: Linear = ZERO  # by which a study tunes it
 
     def add_to(self, equations: Equations, rows: Linear, error: Linear) -> None:
         equations.add(rows, error * self.slope)
@@ -98,6 +100,13 @@ class Droop:
 
         equations.block("dead band", flat_part, [error[banded], SMOOTHING], [rows[banded]])
         equations.has_corners |= bool(banded.any())
+
+        def tuned_part(error: Value, added: Value, smoothing: Value) -> list[Value]:
+            flat = clip(error, -self.deadband, self.deadband, smoothing * _ROUNDING_OF_BAND * self.deadband)
+            return [added * (error - flat * banded)]
+
+        if not self.added_slope.is_zero:
+            equations.block("tuned droop", tuned_part, [error, self.added_slope, SMOOTHING], [rows])
 
 
 @dataclass(frozen=True)

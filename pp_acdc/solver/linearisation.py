@@ -25,7 +25,8 @@ class Linearisation:
     def __init__(self, model: Model, point: Point, linear: LinearSolver) -> None:
         """Raises `Singular`."""
         self.system, self.options, self.point, self.linear = model.system, model.options, point, linear
-        self._states = np.concatenate([np.zeros(0, dtype=int), *(own.state for own in model.discrete_controls)])
+        states = [own.state for own in model.discrete_controls] + model.equations.tunings
+        self._states = np.concatenate([np.zeros(0, dtype=int), *states])
         # At the limits of converters, nothing may be left to hold a voltage. Only the guards of Newton's method tell.
         self._turns_corners = model.equations.has_corners and not model.options.enforce_vsc_limits
         self._values = self.system.jacobian(point.x, self.system.targets(point.s))
@@ -48,7 +49,7 @@ class Linearisation:
         return x, converged
 
     def change(self, targets: Targets, x: Array | None = None) -> Entries:
-        """ΔJ of each step: by its switching, by its discrete states, and if it has an `x` by the corners there."""
+        """ΔJ of each step: by its switching, its discrete states and tunings, and with an `x` the corners there."""
         switching, parts = targets.switching, list(self._changes_in_blocks(targets.s, x))
         if switching is UNSWITCHED:
             return Entries.of(parts)

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_acdc.arrays import Array, lookup, marked
+from pp_acdc.arrays import Array, any_of, lookup, marked
 from pp_acdc.convert.catalogue import ELEMENTS, SPECS
 from pp_acdc.devices import DEVICES
 from pp_acdc.devices.base import Device
 from pp_acdc.devices.bus import Bus
+from pp_acdc.devices.parts.branch import MultiPort
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.switching import Entries
 from pp_acdc.model import Model
@@ -58,7 +59,7 @@ def _of_ac_power(model: Model, point: Point, column: str, buses: Array) -> Pertu
     is_on &= lookup(model.ac.is_supplied, back, True)
     floats = np.zeros(len(buses), dtype=bool)
     if phases == 3:
-        floats = (is_on & (back < 0) & model.zero_sequence.unearthed(nodes[:phases])).any(axis=0)
+        floats = any_of(is_on & (back < 0) & model.zero_sequence.unearthed(nodes[:phases]))
     is_delta = floats & is_on.all(axis=0)
     back = np.where(is_delta, np.roll(nodes[:phases], -1, axis=0), back)
 
@@ -86,7 +87,8 @@ def _of_position(model: Model, point: Point, device: Device, column: str, rows: 
     part, slope = device.admittances()[0][0], _admittance_slope(point, device, column, rows)
     owner, row, other, y = part.entries(rows, slope)
     in_balances = _balances(point, owner, row, (y * point.phasor(other)).conj())
-    mismatch = Entries.of([in_balances, *part.in_meters(point, rows, slope)])
+    in_meters = part.in_meters(point, rows, slope) if isinstance(part, MultiPort) else ()
+    mismatch = Entries.of([in_balances, *in_meters])
     return Perturbation(mismatch, part, slope, np.zeros(len(rows), dtype=bool))
 
 

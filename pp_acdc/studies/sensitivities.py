@@ -7,7 +7,7 @@ J is factored once. The product takes a solve for each input, or one with Jᵀ f
 
 import copy
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pp_acdc.arrays import Array, Triplets, assemble, row_slices, scatter
+from pp_acdc.convert.catalogue import SPECS_OF
 from pp_acdc.convert.native import merge_native
 from pp_acdc.convert.write import ELEMENTS, result_name
 from pp_acdc.derivatives.point import TracedPoint
@@ -76,7 +77,7 @@ def sensitivities(
     """Solve the net, and return the derivatives of results by inputs. The net is left as it is.
 
     inputs: "table.column" of a set point, such as "vsc.q_mvar"; of the power drawn at a bus, such as "bus.p_mw" or
-        "dc_bus.p_mw"; or of a tap position, a phase shift or a shunt's step.
+        "dc_bus.p_mw"; of a tap position, a phase shift or a shunt's step; or of a droop slope or a slack weight.
     outputs: "res_table.column", such as "res_bus.vm_pu"; or "res_table" for all its numbers.
         Either may be a dict from such names to the indices of the rows that are wanted, or to None for all.
     options: those of `runpp_acdc`, or with `three_phase` those of `runpp_acdc_3ph`.
@@ -86,10 +87,12 @@ def sensitivities(
     has NaN derivatives.
     """
     read = read_options(net, options, 3 if three_phase else 1)
+    inputs = _listed(inputs)
+    read = replace(read, tuned=frozenset(key for key in inputs if _is_tunable(key)))
     solved = copy.deepcopy(net) if has_controllers(net, read) else copy.copy(net)
     case, (*_, point), report, _ = solve_net(solved, read, options)
     with np.errstate(all="ignore"):
-        by, of = _read_inputs(_listed(inputs), case), _read_outputs(_listed(outputs), case, point)
+        by, of = _read_inputs(inputs, case), _read_outputs(_listed(outputs), case, point)
         sizes = [{key: len(rows.index) for key, rows in keys.items()} for keys in (of, by)]
         require_memory(sum(sizes[0].values()), sum(sizes[1].values()), "ask for fewer inputs, outputs or rows at once")
         derivatives = _derivatives(case, point, by, of)
@@ -121,6 +124,10 @@ def _derivatives(case: Case, point: Point, by: dict[str, _Rows], of: dict[str, _
         traced.added.setdefault(found.owner, []).append((rows, found.added * change[key]))
         terms.append((found.mismatch.row % size, columns[key].start + found.mismatch.owner, found.mismatch.value))
         is_undefined[columns[key]] = found.is_undefined
+
+    for key in filter(_is_tunable, change):  # from 0 or blank, a slope or a weight changes the equations themselves
+        given = np.concatenate([case.tables[name][key.partition(".")[2]] for name in tables_with(key)])
+        is_undefined[columns[key]] = np.nan_to_num(given[by[key].places]) == 0
 
     def result(key: str) -> Any:
         element, column = _element_of(key), key.partition(".")[2]
@@ -187,6 +194,15 @@ def _chosen(kind: str, key: str, index: pd.Index, wanted: Any, findings: list[Fi
     return _Rows(index[places[places >= 0]], places[places >= 0])
 
 
+def _is_tunable(key: str) -> bool:
+    element, _, column = key.partition(".")
+    return column in _tunable(element)
+
+
+def _tunable(element: str) -> list[str]:
+    return [column.name for spec in SPECS_OF.get(element, ()) for column in spec.columns if column.is_tunable]
+
+
 def _is_perturbable(key: str, case: Case) -> bool:
     element, _, column = key.partition(".")
     return column in perturbable(element, case.options.phases)
@@ -201,8 +217,8 @@ def _read_inputs(keys: dict[str, Any], case: Case) -> dict[str, _Rows]:
             found[key] = _chosen("input", key, case.reading.indices[element], wanted, findings)
         elif column in perturbable(element, 3):
             findings.append(Finding("input", (key,), "", "pass three_phase=True for the power of one phase"))
-        elif reason := why_fixed(key, case):
-            others = ", ".join(perturbable(element, case.options.phases))
+        elif not _is_tunable(key) and (reason := why_fixed(key, case)):
+            others = ", ".join(perturbable(element, case.options.phases) + _tunable(element))
             findings.append(Finding("input", (key,), "", reason + (others and f"; its other inputs are {others}")))
         else:
             index = pd.Index(np.concatenate([case.tables[name].names.index for name in tables_with(key)]))

@@ -22,6 +22,7 @@ class Column:
     doc: str = ""
     domain: Domain = ""
     setpoint: bool = False  # may change between the steps of a batch, and changes no matrix
+    is_tunable: bool = False  # a slope or a weight, which a study may make a set point while it stays above 0
     read_in: tuple[str, ...] = ()  # the values of the row's `mode` that read this set point, unless all do
     choices: tuple[str, ...] = ()
     target: str = ""  # the table that a reference points into
@@ -37,6 +38,9 @@ class Column:
 
     def or_else(self, fallback: Callable[[Any], Any]) -> "Column":
         return replace(self, fallback=fallback)
+
+    def tunable(self) -> "Column":
+        return replace(self, is_tunable=True)
 
     def in_modes(self, *modes: str) -> "Column":
         return replace(self, read_in=modes)

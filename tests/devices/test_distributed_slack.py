@@ -36,9 +36,9 @@ def supplied(result):
 
 
 @both_runs
-def test_the_largest_weight_becomes_the_reference(phases):
+def test_the_first_of_the_largest_units_becomes_the_reference(phases):
     net = lossless(35)
-    net.line.at[0, "in_service"] = False
+    net.line.at[0, "in_service"], net.gen["max_p_mw"] = False, [np.nan, 40.0, 40.0]
     result = solve(net, phases, **SHARED)
     assert supplied(result) == approx([0, 11, 13, 11], abs=1e-7)
     assert result.bus.filter(regex="^va(_a)?_degree").iloc[2, 0] == approx(0, abs=1e-8)
@@ -49,7 +49,7 @@ def test_a_new_reference_is_pandapowers_slack_generator():
     net.gen["slack_weight"], net.gen["max_p_mw"] = 1.0 + np.arange(len(net.gen)), np.nan
     net.ext_grid["in_service"] = False
     theirs = copy.deepcopy(net)
-    theirs.gen.at[8, "slack"] = True
+    theirs.gen.at[0, "slack"] = True
     pp.runpp(theirs, numba=False, lightsim2grid=False, **SHARED)
     np.testing.assert_allclose(solve(net, **SHARED).bus, theirs.res_bus, atol=1e-6)
 
@@ -160,7 +160,7 @@ def test_outages_on_one_model(phases, has_grid):
     groups = [{"line": [row]} for row in range(3)] + [{"gen": [row]} for row in range(3)]
     groups += [{"load": [0]}, {"load": [1]}, {"load": [0, 1]}, {"gen": [0, 2]}]
     options = LIMITED | {"zero_sequence": "positive"}
-    assert {"gen 0", "gen 2", "line 2"} <= outages_on_one_model(net, groups, phases == 3, **options)
+    assert {"gen 2", "line 2"} <= outages_on_one_model(net, groups, phases == 3, **options)
     outages = pp_acdc.run_n_minus_1(net, [], phases == 3, groups[:3], **options).outages
     assert outages.converged.all() and not outages.lost_load_mw.any()
     assert outages.lost_generation_mw["line 2"] == 10

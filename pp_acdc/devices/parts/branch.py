@@ -144,6 +144,7 @@ class MultiPort:
         return power
 
     def in_meters(self, point: Point, rows: Array, y: Array) -> Iterator[Entries]:
+        """What these values of some rows add to the equations of its meters. The owners count along `rows`."""
         for end, metered, power in self._meters:
             into = point.phasor(self.site_nodes[end][:, rows]) * self._currents_of(point, rows, y)[end].conj()
             own = np.flatnonzero(np.isin(rows, metered))

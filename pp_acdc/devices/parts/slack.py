@@ -36,6 +36,7 @@ class Slacks(NamedTuple):
     va: Linear | None = None  # in rad. Without it they hold 0, or the angle of another slack on their bus.
     z: Array | None = None  # (zero or negative, machines) impedances; ideal if not given
     p_limits: Array | None = None  # (lower or upper, machines) on the power supplied
+    added_weight: Linear = ZERO  # from `Device.tuning`
 
 
 def check_p_limits(table: Table, options: Options) -> list[Finding]:
@@ -65,6 +66,7 @@ def share_slack(
         actuator=p,
         rating=rating,
         weight=slacks.weight,
+        added_weight=slacks.added_weight,
         offset=scheduled,
         is_master=is_master,
     )

@@ -188,7 +188,8 @@ class Vsc(Device):
             equation=self.p,
             shortfall=-nu,
         )
-        droop = Droop(vsc.droop_mw_per_pu * np.where(vsc.reverse_droop, -1, 1), vsc.deadband_pu * ~vsc.is_free)
+        sign, added = np.where(vsc.reverse_droop, -1, 1), self.tuning(model, "droop_mw_per_pu")
+        droop = Droop(vsc.droop_mw_per_pu * sign, vsc.deadband_pu * ~vsc.is_free, added * sign)
         model.add_control(dc_voltage, where=holds)
         model.add_control(replace(dc_voltage, law=droop), where=droops)
         if forms.any():
@@ -207,7 +208,7 @@ class Vsc(Device):
             target=ZERO,
             column="angle_bus",
             actuator=self.p,
-            law=Droop(-slope, np.zeros(len(vsc))),
+            law=Droop(-slope, np.zeros(len(vsc)), -self.tuning(model, "angle_droop_mw_per_degree", np.rad2deg)),
         )
         model.add_control(emulation, where=is_set)
         return lead * slope
@@ -248,7 +249,9 @@ class Vsc(Device):
             share=vsc.q_weight,
             is_master=~self.regulation.is_lost,
         )
-        droop = Droop(-vsc.q_droop_mvar_per_pu, vsc.q_deadband_pu * ~vsc.is_free)
+        droop = Droop(
+            -vsc.q_droop_mvar_per_pu, vsc.q_deadband_pu * ~vsc.is_free, -self.tuning(model, "q_droop_mvar_per_pu")
+        )
         model.add_control(ac_voltage, where=holds)
         model.add_control(replace(ac_voltage, law=droop), where=droops)
 

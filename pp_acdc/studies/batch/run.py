@@ -20,6 +20,7 @@ from pp_acdc.studies.batch.limits import Monitored, rating_factors, with_ratings
 from pp_acdc.studies.batch.outputs import BatchResult, Output, Record, read_outputs
 from pp_acdc.studies.batch.replicas import replicate
 from pp_acdc.studies.batch.taps import run_tap_control
+from pp_acdc.studies.batch.tuning import with_tuning
 from pp_acdc.studies.batch.unread import unchecked_limits, unread_inputs
 from pp_acdc.studies.power_flow import has_controllers
 from pp_acdc.studies.prepare import keep_case, take_case
@@ -86,14 +87,20 @@ def run_batch(
     return record.result(given.steps, found)
 
 
-def with_inputs(cases: Cases, inputs: Mapping[Any, Any] | None) -> tuple[Cases, Profiles]:
-    """The inputs, checked, and the cases to solve them on. None is one step of the net as it is."""
+def with_inputs(cases: Cases, inputs: Mapping[Any, Any] | None, may_tune: bool = True) -> tuple[Cases, Profiles]:
+    """The inputs, checked, and the cases to solve them on. None is one step of the net as it is.
+
+    A tuned profile overrules the net's cells, so a study that edits those may not tune.
+    """
     if inputs is None:
         return cases, Profiles(pd.RangeIndex(1), [], [])
     given = read_inputs(inputs, cases.own)
     warn_of(unread_inputs(given, cases.own))
     net = with_ratings(cases.net, cases.own, given)
-    return cases if net is cases.net else Cases(net, cases.options, cases.own), given
+    options = cases.options
+    if may_tune and not has_controllers(net, options):  # they write each step into the net
+        given, options = with_tuning(given, cases.own)
+    return cases if net is cases.net and not options.tuned else Cases(net, options, cases.own), given
 
 
 def _with_controllers(cases: Cases, inputs: Profiles, options: dict[str, Any], record: Record) -> Iterator[int]:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,7 +117,7 @@ def _alone(job: Job, part: Part, intact: Steps, outage: Outage, number: int, rec
         Edit(table, status_column(table), indices[table].get_indexer([row]), False) for table, row in outage.elements
     ]
     net = edited(intact.net, [*(action.edits if action else ()), *edits])
-    options = read_options(net, job.after_outage, job.options.phases)
+    options = replace(read_options(net, job.after_outage, job.options.phases), tuned=job.options.tuned)
     if has_controllers(net, options):  # there is one step then, and its set points are in the net
         case, points, _, of_controllers = solve_net(copy.deepcopy(net), options, job.after_outage)
         case.remember(case.s, points)

@@ -81,7 +81,7 @@ def run_n_minus_1(
     after_outage = {"uncontrolled_dc": "disconnect", **(net.get("user_pf_options") or {}), **options}
     after_outage |= {"run_control": False} if hold_taps else {}
     with np.errstate(all="ignore"):
-        cases, profile = with_inputs(Cases(net, read, take_case(net)), inputs)
+        cases, profile = with_inputs(Cases(net, read, take_case(net)), inputs, may_tune=not actions)
         chosen = with_actions(_outages_in(cases, profile, outages, groups), actions, cases.own)
         flows = len(profile.steps) * (len(chosen) + 1)
         record = Record(
@@ -89,7 +89,7 @@ def run_n_minus_1(
         )
         acted_on = (table for outage in chosen if outage.action for table in outage.action.tables)
         monitored = Monitored(cases.net, cases.own, profile, all_limits, acted_on)
-        job = Job(read, after_outage, monitored.monitor, record.outputs, len(chosen), hold_taps)
+        job = Job(cases.options, after_outage, monitored.monitor, record.outputs, len(chosen), hold_taps)
         warn_of(monitored.monitor.cautions)
 
         most = _MOST_OUTAGES_IN_A_PART if inputs is None else _MOST_FLOWS_IN_A_PART

@@ -70,4 +70,4 @@ class Bus(Device):
             total = total + (np.concatenate([at_buses, padding], axis=-2) if padding.size else at_buses)
         if len(self.nodes) == 1:
             return np.where(self.table.in_service, total, NO_POWER)
-        return np.where((self.nodes < 0) & (self.nodes >= 0).any(axis=0), NO_POWER, total)
+        return np.where((self.nodes < 0) & (self.nodes >= 0).any(axis=0), NO_POWER, point.if_live(self.nodes, total, 0))

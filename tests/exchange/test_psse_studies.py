@@ -82,7 +82,8 @@ def test_outages_batches_and_the_toolbox():
     assert pp_acdc.compare_stored_state(net).agrees
     batch = pp_acdc.run_batch(net, {("load", "scaling"): pd.DataFrame({0: [0.9, 1.0]})})
     assert batch["res_bus.vm_pu"].iloc[1].to_numpy() == approx(net.res_bus.vm_pu.to_numpy(), nan_ok=True)
-    outages = pp_acdc.run_n_minus_1(net, ["line", "trafo", "trafo3w"], progress=False)
+    with pytest.warns(pp_acdc.NetworkWarning, match="part of a branch that is taken out"):
+        outages = pp_acdc.run_n_minus_1(net, ["line", "trafo", "trafo3w"], progress=False)
     assert outages[outages.outage_table == "trafo3w"].lost_load_mw.sum() == approx(20)
 
 

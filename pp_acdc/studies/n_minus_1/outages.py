@@ -80,6 +80,7 @@ def read_outages(net: Mapping[str, Any], reading: Reading, outages: Any, groups:
     findings += [Finding("groups", (name,), "", "this name is taken") for name in names[names.duplicated()]]
     raise_if_any(list({str(finding): finding for finding in findings}.values()))
     warn_of(Finding(table, tuple(off), "", "is off already, so it is no outage") for table, off in rows.off.items())
+    warn_of(_left_behind(net, found))
     if not found:
         cause = "the net has no converter or DC line in service" if by_default else "no element in service is named"
         message = (
@@ -87,6 +88,24 @@ def read_outages(net: Mapping[str, Any], reading: Reading, outages: Any, groups:
         )
         warn_of([Finding("outages", (), "", message)])
     return found
+
+
+def _left_behind(net: Mapping[str, Any], outages: list[Outage]) -> list[Finding]:
+    """A reader may make one record of a file a branch and a shunt beside it, such as a line's reactor."""
+    with_ids = [name for name in SPECS if "origin_id" in getattr(net.get(name), "columns", ())]
+    ids = {name: texts(net[name], "origin_id").to_dict() for name in with_ids if SPECS[name].role in ("branch", "load")}
+    beside: dict[str, list[Element]] = {}
+    for name in (name for name in ids if SPECS[name].role == "load"):
+        for row, origin in ids[name].items():
+            beside.setdefault(origin, []).append((name, row))
+    left: dict[str, dict[int, None]] = {}
+    for outage in outages if beside else ():
+        branches = [(table, row) for table, row in outage.elements if table in ids and SPECS[table].role == "branch"]
+        for origin in filter(None, (ids[table].get(row) for table, row in branches)):
+            for table, row in set(beside.get(origin, ())) - set(outage.elements):
+                left.setdefault(table, {})[row] = None
+    message = "it is part of a branch that is taken out, and stays on; name both in one of the groups"
+    return [Finding(table, tuple(sorted(rows)), "origin_id", message) for table, rows in left.items()]
 
 
 def converters_and_dc_lines() -> list[str]:

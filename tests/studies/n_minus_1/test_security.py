@@ -270,3 +270,12 @@ def test_a_batch_varies_limits_slopes_and_weights_that_the_equations_read():
             expected = getattr(alone, name.split(".")[0])[name.split(".")[1]]
             assert batch[f"res_{name}"].loc[step].tolist() == approx(expected.tolist())
     assert batch.violations.empty and batch["res_vsc.limited"][1].tolist() == ["", "max_p", "current", ""]
+
+
+def test_a_line_reactor_that_stays_on_is_warned_of():
+    net = meshed()
+    net.line["origin_id"] = ["0-1-1", "0-2-1", None, None, None]
+    pp.create_shunts(net, [1, 2], 3.0, origin_id=["0-1-1", None])
+    with pytest.warns(pp_acdc.NetworkWarning, match="shunt 0, column origin_id: it is part of a branch"):
+        pp_acdc.run_n_minus_1(net, "line")
+    assert pp_acdc.run_n_minus_1(net, {"line": [1, 2]}, groups=[{"line": [0], "shunt": [0]}]).outages.converged.all()

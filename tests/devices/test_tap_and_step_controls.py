@@ -1,6 +1,7 @@
 """Tap changers, phase shifters and switched shunts that the solver moves."""
 
 import copy
+from unittest.mock import patch
 
 import numpy as np
 import pandapower as pp
@@ -16,6 +17,7 @@ from pytest import approx
 
 import pp_acdc
 from pp_acdc import NetworkWarning
+from pp_acdc.solver.batch_solver import BatchSolver
 
 BAND = {"vm_lower_pu": 1.012, "vm_upper_pu": 1.028}
 both_kinds = pytest.mark.parametrize("kind", ["continuous", "stepped"])
@@ -272,3 +274,12 @@ def test_pandapower_solves_the_ac_equivalent_alike(kind, tmp_path):
     np.testing.assert_allclose(plain.res_bus, solve(net).bus, atol=1e-6)
     with pytest.warns(NetworkWarning, match="pp.runpp does not know this control"):
         pp_acdc.to_native(net)
+
+
+def test_steps_that_reach_other_end_stops_stay_on_the_fixed_factors():
+    net = substation("continuous", **BAND, tap_min=-5, tap_pos=-3)
+    add_transformer(net, 1, 2, tap_control="continuous", **BAND, tap_min=-4, tap_pos=-3)
+    inputs = {"load.scaling": pd.DataFrame({0: [0.0, 0.4, 0.9, 1.0, 1.5]})}
+    with patch.object(BatchSolver, "_alone") as alone:
+        batch = assert_equals_single_runs(net, inputs)
+    assert not alone.called and set(batch["res_trafo.limited"][0]) == {"", "min_tap"}

@@ -171,4 +171,4 @@ def phase_min(x: Value) -> Value:
     if not isinstance(x, Dual):
         return x.min(axis=-2, keepdims=True)
     value = value_of(x)
-    return phase_sum(x * (np.arange(len(value))[:, None] == value.argmin(axis=0)))
+    return phase_sum(x * (np.arange(value.shape[-2])[:, None] == value.argmin(axis=-2)[..., None, :]))

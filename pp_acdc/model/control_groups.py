@@ -22,7 +22,7 @@ from pp_acdc.arrays import Array, groups_of, marked, sum_at
 from pp_acdc.equations.choice import larger, smaller
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value, phase_min
-from pp_acdc.equations.linear import NOWHERE, Linear
+from pp_acdc.equations.linear import NOWHERE, SMOOTHING, Linear
 from pp_acdc.errors import Finding
 from pp_acdc.model.controls import Control, Measurement, concatenated, take
 from pp_acdc.names import Names
@@ -154,7 +154,7 @@ class ControlGroups:
         ):
             if len(groups):
                 sharing = _side_by_side([np.flatnonzero((group == number) & (weight > 0)) for number in groups])
-                self.equations.block("shared limit", _minus_minmod(scale), [nu[sharing]], [rows])
+                self.equations.block("shared limit", _minus_minmod(scale), [nu[sharing], SMOOTHING], [rows])
 
     def spare_shares(self, is_lost: Array) -> Array | None:
         """The λ of the groups that lose all their units, among the `sharing_units`.
@@ -202,8 +202,10 @@ def _occurring_once(keys: Array) -> Array:
     return distinct[counts == 1]
 
 
-def _minus_minmod(scale: Array | float) -> Callable[[Value], list[Value]]:
-    def terms(nu: Value) -> list[Value]:
+def _minus_minmod(scale: Array | float) -> Callable[[Value, Value], list[Value]]:
+    """It stays sharp. It takes the smoothing since a batch knows by that which blocks have corners."""
+
+    def terms(nu: Value, _: Value) -> list[Value]:
         return [-(larger(0.0, phase_min(nu), 0.0) + smaller(0.0, -phase_min(-nu), 0.0)) / scale]
 
     return terms

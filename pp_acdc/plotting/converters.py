@@ -93,6 +93,8 @@ def plot_droop(
     for k, index in enumerate(vsc.names.index):
         entry = label(f"vsc {index}", shortened(names[index])) + f", {vsc.mode[k]}"
         p, at = _characteristic(vsc.take(np.array([k])), power[k], u, reach)
+        if vsc.angle_droop_mw_per_degree[k] > 0 and vsc.mode[k] not in VDC_MODES:  # its angle has moved the line
+            p = p + power[k] - np.interp(results.vm_dc_pu[index], at, p)
         lower, upper = power[k] + _Converter(net, tables, results.loc[index]).room_mw()
         (line,) = ax.plot(np.fmin(np.fmax(p, lower), upper), at, label=entry)
         ax.plot(power[k], results.vm_dc_pu[index], "o", color=line.get_color(), mec="k", zorder=3)

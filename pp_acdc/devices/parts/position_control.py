@@ -159,6 +159,7 @@ class PositionControl:
             count = np.where(is_tabled, ends[1] - ends[0], self.segments).astype(int)
             spline = Spline.of(sample, ends[0], ends[1], count, self.degree)
             moved = Moved(rows, eq.unknowns(names, f"{self.noun} control of"), spline)
+            eq.warm_start(moved.position, names, self.position)
         self.vary(model, moved)
 
         scale = np.broadcast_to(regulated.scale, len(chosen))[chosen]

@@ -14,7 +14,7 @@ from pp_acdc.arrays import Array, any_of
 from pp_acdc.equations.choice import clip
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value, value_of, where
-from pp_acdc.equations.linear import LIMIT_RELAXATION, SMOOTHING, ZERO, Linear
+from pp_acdc.equations.linear import LIMIT_RELAXATION, SMOOTHING, Linear
 from pp_acdc.names import Names
 
 FAR = 1e6  # times a device's size: stands in for a missing bound
@@ -57,11 +57,8 @@ def unless_on_bound(demand: Value, held: Value, size: Array) -> Value:
     return where(abs(value_of(demand) - value_of(held)) <= ON_BOUND * size, demand, held)
 
 
-def limit(equations: Equations, names: Names, y: Linear, bounds: Array, size: Array, is_hard: bool = False) -> Linear:
-    """Keep y between the (lower or upper, devices) bounds, which are NaN where there is none, and return ν.
-
-    A limit that `is_hard`, such as an end stop, is not widened on the solver's way.
-    """
+def limit(equations: Equations, names: Names, y: Linear, bounds: Array, size: Array) -> Linear:
+    """Keep y between the (lower or upper, devices) bounds, which are NaN where there is none, and return ν."""
     (lower, upper), limited = bounds, any_of(np.isfinite(bounds))
     nu, size = shortfall(equations, names, limited), size[limited]
     lower, upper = finite(lower[limited], upper[limited], size)
@@ -69,8 +66,7 @@ def limit(equations: Equations, names: Names, y: Linear, bounds: Array, size: Ar
     def terms(y: Value, nu: Value, smoothing: Value, relaxation: Value) -> list[Value]:
         return [y - unless_on_bound(y + nu, within(y, nu, lower, upper, size, smoothing, relaxation), size)]
 
-    relaxation = ZERO if is_hard else LIMIT_RELAXATION
-    equations.block("limit", terms, [y[limited], nu[limited], SMOOTHING, relaxation], [nu[limited]])
+    equations.block("limit", terms, [y[limited], nu[limited], SMOOTHING, LIMIT_RELAXATION], [nu[limited]])
     return nu
 
 

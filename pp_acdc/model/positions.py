@@ -17,22 +17,29 @@ import numpy as np
 from pp_acdc.arrays import Array, groups_of, sum_at
 from pp_acdc.equations.choice import clip
 from pp_acdc.equations.collect import Equations
-from pp_acdc.equations.dual import Value
+from pp_acdc.equations.dual import Value, value_of, where
 from pp_acdc.equations.linear import SMOOTHING, ZERO, Linear
 from pp_acdc.equations.point import Point
 from pp_acdc.model import Check, DiscreteControl, Model, Stage
 from pp_acdc.model.control_groups import Members
 from pp_acdc.model.controls import AC_VOLTAGE, Control, Reading, concatenated, take
-from pp_acdc.model.limit_equations import limit
+from pp_acdc.model.limit_equations import shortfall, unless_on_bound
 from pp_acdc.names import Names
 
-AT_MIN, AT_MAX, BETWEEN_STEPS, HELD = "min", "max", "between_steps", "held"
+AT_MIN, AT_MAX, BETWEEN_STEPS, HELD, UNSETTLED = "min", "max", "between_steps", "held", "unsettled"
 _SIZE = 0.1  # pu or rad; the range in which such a unit moves V
 _ON_TARGET = 1e-7  # pu or rad
 _AT_END = 1e-6  # steps
 _CAUTION = 0.75  # the part of the estimated way to its band that a unit goes at once, so that it does not overshoot
 _FREE_REVERSALS = 2  # others that move may turn a unit back; after these, it turns only to a position that was better
 _MOST_REVERSALS = 6
+_FIRST_STRIDE, _LONGEST_STRIDE, _GROWTH = (
+    0.005,
+    0.04,
+    1.3,
+)  # pu or rad; the growth must not undo a halving in two passes
+_SETTLED = 1e-3  # pu or rad; a last stride below it
+_TRAVELLING_PASSES = 40  # enough to cross a range of 60°, and to settle
 
 
 class Units(NamedTuple):
@@ -149,7 +156,7 @@ class Positions:
         def limited(point: Point) -> Array:
             reasons = np.where(units.outside(point) != 0, HELD, "").astype(object)
             if len(own.names):
-                reasons[..., ~is_idle] = own.ends(point)
+                reasons[..., ~is_idle] = np.where(end_stops.is_unsettled(point), UNSETTLED, own.ends(point))
             return reasons
 
         self._limited[False] = limited
@@ -157,9 +164,9 @@ class Positions:
             return own
         own = self._with_first_bands(own, [])
         own = own._replace(lower=own.first_lower, upper=own.first_upper)  # they move together, so they have one band
-        way, size = (own.position - own.start) * own.drop, np.full(len(own.names), _SIZE)
-        room = np.sort((np.array([own.lowest, own.highest]) - own.start) * own.drop, axis=0)
-        nu = limit(eq, own.names, way, room, size, is_hard=True)
+        way = (own.position - own.start) * own.drop
+        end_stops = EndStops(model, own, way)
+        nu = end_stops.shortfall
         first, group = groups_of(own.key)
         target = eq.unknowns(own.names[first], "band of")
 
@@ -182,6 +189,49 @@ class Positions:
             )
         )
         return own
+
+
+class EndStops:
+    """The limits of continuous units, which the solver never widens.
+
+    Newton's method can circle where units have a weak or a reverse effect, since it cannot tell at which end they
+    belong. The fallback is then to let them travel as their relays would: each pass pins them, a stride nearer to their
+    bands. A stride grows while its direction stays, and else shrinks. In the end they are let go from there, but for
+    those that still swing against each other. These stay pinned, which `passes` of −1 says.
+    """
+
+    def __init__(self, model: Model, units: Units, way: Linear) -> None:
+        eq, count = model.equations, len(units.names)
+        self.units, self.shortfall = units, shortfall(eq, units.names, np.ones(count, dtype=bool))
+        self.room = np.sort((np.array([units.lowest, units.highest]) - units.start) * units.drop, axis=0)
+        self.passes, self.pin, self.stride = states = [eq.discrete_state(np.zeros(count)) for _ in range(3)]
+        eq.block("end stop", self._terms, [way, self.shortfall, self.passes, self.pin, SMOOTHING], [self.shortfall])
+        if not model.options.optimising:
+            state, first_pass = np.concatenate([own.position for own in states]), np.repeat([1.0, 0, 0], count)
+            names = Names.join([units.names] * 3)
+            model.discrete_controls.append(DiscreteControl(names, state, self._next_state, fallback=first_pass))
+            message = "it swings against other controls and does not settle, so it is left outside its band"
+            model.checks.append(Check(units.names, "", message, self.is_unsettled))
+
+    def _terms(self, way: Value, nu: Value, passes: Value, pin: Value, smoothing: Value) -> list[Value]:
+        lower, upper = self.room
+        free = unless_on_bound(way + nu, clip(way + nu, lower, upper, smoothing * _SIZE), np.array(_SIZE))
+        return [way - where(value_of(passes) != 0, pin, free)]
+
+    def _next_state(self, point: Point) -> Array:
+        passes, pin, stride = map(point, (self.passes, self.pin, self.stride))
+        if (travels := passes > 0).any():
+            direction = np.sign(self.units.outside(point))
+            size = np.where(stride == 0, _FIRST_STRIDE, abs(stride) * np.where(direction * stride > 0, _GROWTH, 0.5))
+            new_stride = direction * np.minimum(size, _LONGEST_STRIDE)
+            new_pin = np.clip(pin + new_stride, *self.room)
+            at_last = np.where(abs(new_pin - pin) > _SETTLED, -1, 0), pin, 0 * stride
+            moved = np.where(passes < _TRAVELLING_PASSES, (passes + 1, new_pin, new_stride), at_last)
+            passes, pin, stride = np.where(travels, moved, (passes, pin, stride))
+        return np.concatenate([passes, pin, stride], axis=-1)
+
+    def is_unsettled(self, point: Point) -> Array:
+        return (point(self.passes) < 0) & (self.units.outside(point) != 0)
 
 
 class Stepper:

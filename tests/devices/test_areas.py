@@ -83,6 +83,7 @@ def test_in_a_batch_outages_and_sensitivities():
     assert worst == approx(solve(net).line.loading_percent[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("controllable", [[True, True], [False, True], [False, False]])
 def test_an_optimum_keeps_the_schedule(controllable):
     net = two_areas(tie_ohm=3)
@@ -91,6 +92,7 @@ def test_an_optimum_keeps_the_schedule(controllable):
     assert net.res_area.p_export_mw[1] == approx(150)
 
 
+@pytest.mark.slow
 def test_without_areas_the_column_is_the_users_own(tmp_path):
     net = two_areas()
     del net["area"]
@@ -100,6 +102,7 @@ def test_without_areas_the_column_is_the_users_own(tmp_path):
     assert list(solve(net).gen.p_mw) == approx([200, 150]) and net.bus.area[0] == "west"
 
 
+@pytest.mark.slow
 def test_merged_and_saved_nets_keep_their_areas(tmp_path):
     net = toolbox.merge_nets(two_areas(), two_areas())
     pp.to_excel(net, str(tmp_path / "net.xlsx"))

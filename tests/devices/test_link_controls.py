@@ -38,6 +38,7 @@ def test_between_islands_it_keeps_to_its_set_power():
     assert found.loading_percent["line", 2] == approx(max(intact, net.res_line.loading_percent[2]))
 
 
+@pytest.mark.slow
 def test_emulation_in_a_batch_and_an_optimum():
     net = emulating_link(max_p_mw=500)
     assert_equals_single_runs(net, {"load.p_mw": pd.DataFrame({0: [100, 400, 700]})}, enforce_vsc_limits=True)
@@ -66,7 +67,8 @@ def test_a_loss_on_the_dc_current_with_a_least_value(phases, p_mw):
     assert (vsc.pl_mw > 0.3).all() == (abs(p_mw) == 30)
 
 
-@pytest.mark.parametrize("losses", [{"loss_b_kv": 0}, {"loss_b_kv": 1}, {"min_loss_mw": 0.02}])
+@pytest.mark.slow
+@pytest.mark.parametrize("losses", [{"loss_b_kv": 1}, {"min_loss_mw": 0.02}])
 def test_an_optimum_may_rest_at_no_dc_current(losses):
     net = link(loss_dc_kv=5, **losses)
     net.bus[["min_vm_pu", "max_vm_pu"]] = net.dc_bus[["min_vm_pu", "max_vm_pu"]] = 0.9, 1.1

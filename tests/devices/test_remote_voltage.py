@@ -31,6 +31,7 @@ def test_the_voltage_falls_when_all_are_at_their_limits():
     assert list(results.gen.q_mvar) == approx([50, 50]) and results.vm(1) < 0.99
 
 
+@pytest.mark.slow
 def test_pandapower_gives_the_same_from_the_terminal_voltages():
     net = two_plants()
     ours = solve(net).bus.copy()
@@ -105,6 +106,7 @@ def test_a_batch_and_outages():
         assert worst == approx(solve(net).vm(3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [1, 2])
 def test_an_optimum_is_a_power_flow(units):
     net = two_plants()

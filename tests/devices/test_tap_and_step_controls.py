@@ -17,7 +17,9 @@ from pytest import approx
 
 import pp_acdc
 from pp_acdc import NetworkWarning
+from pp_acdc.options import Options
 from pp_acdc.solver.batch_solver import BatchSolver
+from pp_acdc.studies.prepare import build_case
 
 BAND = {"vm_lower_pu": 1.012, "vm_upper_pu": 1.028}
 both_kinds = pytest.mark.parametrize("kind", ["continuous", "stepped"])
@@ -49,6 +51,7 @@ def test_stepped_controls_agree_with_open_load_flow(phases):
     assert (bank.step[0], bank.q_mvar[0]) == (5, approx(-98.628242))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tap_side", ["hv", "lv"])
 @both_kinds
 def test_taps_agree_with_pandapowers_controllers(kind, tap_side):
@@ -213,7 +216,7 @@ def test_bad_cells_are_refused_and_count_only_with_a_control(cells, column):
 
 
 @both_kinds
-@both_runs
+@pytest.mark.parametrize("phases", [1, pytest.param(3, marks=pytest.mark.slow)])
 def test_a_batch_is_a_loop_of_runs(kind, phases):
     net = substation(kind, **BAND)
     add_transformer(net, 1, 2, 50)
@@ -246,6 +249,7 @@ def test_in_sensitivities_a_continuous_tap_moves_and_a_stepped_one_stays(kind):
     assert found["res_bus.vm_pu", "load.q_mvar"].at[2, 0] == approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_an_optimum_follows_a_continuous_control_and_refuses_a_stepped_one():
     net = substation("continuous", vm_set_pu=1.0)
     pp.create_gen(net, 3, 10, min_p_mw=0, max_p_mw=40, min_q_mvar=-20, max_q_mvar=20, controllable=True)
@@ -264,6 +268,7 @@ def test_a_phase_shifter_on_a_tie_counts_in_the_export():
     assert (results.trafo.p_hv_mw[0], results.trafo.p_lv_mw[0] + results.line.p_to_mw[0]) == approx((100, -400))
 
 
+@pytest.mark.slow
 @both_kinds
 def test_pandapower_solves_the_ac_equivalent_alike(kind, tmp_path):
     net = substation(kind, **BAND)
@@ -283,3 +288,14 @@ def test_steps_that_reach_other_end_stops_stay_on_the_fixed_factors():
     with patch.object(BatchSolver, "_alone") as alone:
         batch = assert_equals_single_runs(net, inputs)
     assert not alone.called and set(batch["res_trafo.limited"][0]) == {"", "min_tap"}
+
+
+def test_the_fallback_lets_continuous_units_travel_to_the_same_solution():
+    net = substation("continuous", vm_set_pu=1.0)
+    pp.create_shunt(net, 1, -2, step=0, max_step=3, step_control="continuous", vm_set_pu=1.0)
+    case = build_case(net, Options())
+    (control,), s = case.model.discrete_controls, case.s.copy()
+    s[control.state] = control.fallback
+    *passes, last = case.solver.solve(s)
+    assert len(passes) > 10 and case.results(last, "shunt")["limited"][0] == "max_step"
+    assert case.results(last, "trafo")["tap_pos"][0] == approx(solve(net).trafo.tap_pos[0])

@@ -10,7 +10,9 @@ The units that hold one quantity form a group. The master's V_set counts, and th
     y − offset − w λ + ν = 0   for each        V − V_set − minmod(ν) / K = 0   for the group
 
 minmod is the ν nearest to 0, so the voltage is let go only when all of them are at a limit. A group with an overflow m
-keeps V even then, and has  m − minmod(ν / w) = 0,  with the weights as they were given.
+keeps V even then. Its last unit reaches a limit at λ_min or λ_max, and W are its weights as they were given:
+
+    m − (λ − clip(λ, λ_min, λ_max)) / ΣW = 0
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pp_acdc.arrays import Array, groups_of, marked, sum_at
-from pp_acdc.equations.choice import larger, smaller
+from pp_acdc.equations.choice import clip, larger, smaller
 from pp_acdc.equations.collect import Equations
 from pp_acdc.equations.dual import Value, phase_min
 from pp_acdc.equations.linear import NOWHERE, SMOOTHING, Linear
@@ -48,6 +50,8 @@ class Members(NamedTuple):
     added_weight: Linear
     offset: Linear
     overflow: Linear
+    lowest: Array
+    highest: Array
     is_master: Array
     is_free: Array
     value: Linear
@@ -146,15 +150,31 @@ class ControlGroups:
         in_reserve = (weight == 0) & ~has_limit & (can_run_out & ~overflows)[group]
         lets_go = np.flatnonzero(can_run_out & ~overflows & (np.bincount(group, in_reserve) == 0))
         stiffness = STIFFNESS * sum_at(members.size, group, len(can_run_out))
-        per_weight = members.shortfall / np.where(members.weight > 0, members.weight, 1)
-        for groups, rows, nu, scale in (
-            (lets_go, share[lets_go], members.shortfall, stiffness[lets_go]),
-            (group[in_reserve], members.rows[in_reserve], members.shortfall, 1.0),
-            (np.flatnonzero(overflows), overflow[overflows], per_weight, 1.0),
+
+        def sharing(groups: Array) -> Array:
+            return _side_by_side([np.flatnonzero((group == number) & (weight > 0)) for number in groups])
+
+        for groups, rows, scale in (
+            (lets_go, share[lets_go], stiffness[lets_go]),
+            (group[in_reserve], members.rows[in_reserve], 1.0),
         ):
             if len(groups):
-                sharing = _side_by_side([np.flatnonzero((group == number) & (weight > 0)) for number in groups])
-                self.equations.block("shared limit", _minus_minmod(scale), [nu[sharing], SMOOTHING], [rows])
+                nu = members.shortfall[sharing(groups)]
+                self.equations.block("shared limit", _minus_minmod(scale), [nu, SMOOTHING], [rows])
+        if overflows.any():
+            units = sharing(np.flatnonzero(overflows))
+            self._overflow(members, units, weight[units], share[overflows], overflow[overflows])
+
+    def _overflow(self, members: Members, units: Array, weight: Array, share: Linear, rows: Linear) -> None:
+        """`units` and their weights are (most members, groups)."""
+        bounds, part = (members.lowest[units], members.highest[units]), weight / members.weight[units]  # 1 / ΣW
+
+        def terms(share: Value, offset: Value, added_weight: Value) -> list[Value]:
+            down, up = ((bound - offset) / (weight + added_weight * part) for bound in bounds)
+            return [(clip(share, phase_min(down), -phase_min(-up), 0.0) - share) * part[0]]
+
+        offset = Linear(parameters=members.offset.parameters)  # these units have set powers
+        self.equations.block("overflow", terms, [share, offset[units], members.added_weight[units]], [rows])
 
     def spare_shares(self, is_lost: Array) -> Array | None:
         """The λ of the groups that lose all their units, among the `sharing_units`.

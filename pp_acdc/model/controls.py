@@ -71,6 +71,8 @@ class Control:
     added_weight: Linear = ZERO  # by which a study tunes a weight above 0
     offset: Linear = ZERO  # the actuator's value at a share of 0, if it goes by its own weight
     overflow: Linear = NO_UNKNOWN  # one for the group, which then keeps its quantity even with all units at a limit
+    lowest: Array | float = np.nan  # with an overflow: the actuator's bounds, which are finite if it has a limit
+    highest: Array | float = np.nan
     is_master: Array | bool = True  # its target counts; else it follows that of the others
     is_free: Array | bool = False  # the optimal power flow chooses the actuator, so it holds nothing
 

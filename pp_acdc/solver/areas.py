@@ -33,7 +33,8 @@ def unheld_areas(model: Model, is_pressed: Callable[[Array], Array]) -> Iterator
     for quantity in dict.fromkeys(measured.quantity for _, measured in model.controls):
         own = [(control, measured) for control, measured in model.controls if measured.quantity == quantity]
         at = np.concatenate([np.broadcast_to(control.shortfall.position, len(control.units)) for control, _ in own])
-        pressed = (at != NOWHERE) & is_pressed(at)
+        overflows = np.concatenate([np.broadcast_to(c.overflow.position, len(c.units)) != NOWHERE for c, _ in own])
+        pressed = (at != NOWHERE) & is_pressed(at) & ~overflows  # such a group holds on, and its own check refuses that
         if not pressed.any():
             continue
         first, second = np.concatenate([[measured.area, measured.other_area] for _, measured in own], axis=1)

@@ -101,6 +101,20 @@ def test_the_missing_power_is_named(phases, load_mw, words):
         solve(net, phases, **LIMITED)
 
 
+@pytest.mark.parametrize("scaling", [0.8, 1.15])
+def test_very_unequal_weights_in_a_large_island(scaling):
+    """The last free unit has almost no weight. What is missing follows from a run with all units at their limits."""
+    net = pn.case39()
+    net.ext_grid["in_service"], net.load["scaling"] = False, scaling * 0.89
+    net.gen["slack_weight"] = [50, 0.01, 1] * 3
+    net.gen["min_p_mw"], net.gen["max_p_mw"] = 0.9 * net.gen.p_mw, 1.05 * net.gen.p_mw
+    with pytest.raises(pp_acdc.NotConverged, match="the island of bus 0-38") as error:
+        solve(net, **LIMITED)
+    net.gen["p_mw"] = net.gen.max_p_mw if scaling > 1 else net.gen.min_p_mw
+    net.gen[["min_p_mw", "max_p_mw"]] = np.nan
+    assert f" {abs((solve(net, **SHARED).gen.p_mw - net.gen.p_mw).sum()):.4g} MW" in str(error.value)
+
+
 def test_a_lone_slack_has_its_limit_too():
     net = lossless()
     net.gen["slack_weight"], net.ext_grid["max_p_mw"] = 0.0, 20.0

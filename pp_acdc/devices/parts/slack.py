@@ -19,7 +19,7 @@ from pp_acdc.errors import Finding
 from pp_acdc.model import Check, Model, Stage
 from pp_acdc.model.ac_grid import AcGrid
 from pp_acdc.model.controls import AC_ANGLE, AcAngle, Control
-from pp_acdc.model.limit_equations import limit, plant_size
+from pp_acdc.model.limit_equations import finite, limit, plant_size
 from pp_acdc.names import Names
 from pp_acdc.options import Options
 from pp_acdc.tables.table import Table
@@ -74,7 +74,8 @@ def share_slack(
     if options.distributed_slack and options.enforce_p_lims:
         overflow, size = _overflow(model, names, island, is_master), plant_size(bounds)
         nu = limit(model.equations, names, p, np.where(slacks.weight > 0, bounds, np.nan), size)
-        angle = replace(angle, shortfall=nu, size=size, overflow=overflow)
+        lowest, highest = finite(bounds[0], bounds[1], size)
+        angle = replace(angle, shortfall=nu, size=size, overflow=overflow, lowest=lowest, highest=highest)
         drawn = drawn + overflow * (slacks.weight * shares)
         bounds = np.where(slacks.weight > 0, np.nan, bounds)
     _warn_beyond(model, names, p, scheduled, bounds)

@@ -15,7 +15,8 @@ from pp_acdc.errors import Finding, NetworkError, raise_if_any, warn_of
 from pp_acdc.exchange.controls import fix_controls
 from pp_acdc.exchange.pandapower_dc import remove_our_tables
 from pp_acdc.exchange.phases import only_in_three_phases
-from pp_acdc.studies.power_flow import runpp_acdc
+from pp_acdc.studies.edits import Edit, apply_edits
+from pp_acdc.studies.power_flow import run_power_flow, runpp_acdc
 from pp_acdc.tables.runpp_guard import lift_guard
 from pp_acdc.tables.spec import Spec
 from pp_acdc.tables.table import Tables
@@ -39,7 +40,7 @@ def ac_equivalent(net: pandapowerNet, **options: Any) -> pandapowerNet:
     plain = copy.deepcopy(net)
     clear_results(plain)
     try:
-        runpp_acdc(plain, **options)
+        wiring = run_power_flow(plain, options, phases=1).case.model.ac.wiring
     except NetworkError as error:
         if unbalanced := only_in_three_phases(error.findings):
             message = "pandapower cannot express this, so the net has no AC equivalent; solve it with runpp_acdc_3ph"
@@ -47,6 +48,8 @@ def ac_equivalent(net: pandapowerNet, **options: Any) -> pandapowerNet:
         raise
     tables = merge_native(read_tables(plain).tables)
     fix_controls(plain, tables)
+    if len(references := wiring.reserves.names[wiring.new_references]):  # pandapower would leave their islands dead
+        apply_edits(plain, [Edit("gen", "slack", tables["gen"].names.rows_of(references), True)])
     _add_vsc_sources(plain, tables)
     for spec in (spec for spec in SPECS.values() if spec.hidden_from_runpp and tables[spec.name].in_service.any()):
         _replace_with_loads(plain, tables, spec)

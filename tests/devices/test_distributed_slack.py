@@ -70,6 +70,7 @@ def test_a_new_reference_supplies_an_island_behind_a_link():
     pp.create_gen(net, far, 2, slack_weight=9)
     pp.create_load(net, far, 17)
     assert solve(net, **SHARED).gen.p_mw.tolist() == approx([11, 13, 11, 2])
+    assert pp_acdc.ac_equivalent(net, **SHARED).gen.slack.tolist() == [True, False, False, False]
 
 
 @both_runs

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,8 +95,11 @@ class Objects:
 
     def position_in(self, others: "Objects") -> Array:
         """Where each stands last among the `others`, or -1."""
-        places = dict(zip(others.ids, range(len(others)), strict=True)) | {"": -1}
-        return np.fromiter((places.get(key, -1) for key in self.ids), dtype=np.int64, count=len(self))
+        if not len(self) or not len(others):
+            return np.full(len(self), -1)
+        places = dict(zip(others.ids.tolist(), range(len(others)), strict=True))
+        places[""] = -1
+        return np.fromiter(map(places.get, self.ids.tolist(), repeat(-1)), dtype=np.int64, count=len(self))
 
     def or_else(self, others: "Objects") -> "Objects":
         return Objects(self.model, np.where(self.are_given, self.ids, others.ids))
@@ -130,7 +134,9 @@ class Objects:
 
     def _texts(self, attribute: str) -> Array:
         column = self.model.columns[attribute]
-        return np.array([column.get(key, "") for key in self.ids.tolist()], dtype=object)
+        if not column:
+            return np.full(len(self), "", dtype=object)
+        return np.fromiter(map(column.get, self.ids.tolist(), repeat("")), dtype=object, count=len(self))
 
     def text(self, attribute: str) -> Array:
         """Blank where an object has no such attribute."""

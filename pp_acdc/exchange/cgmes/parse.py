@@ -92,7 +92,7 @@ def _root(stream: Stream) -> tuple[Any, list[str]]:
 
 def _objects(texts: Iterator[str]) -> Iterator[Any]:
     """The children of the root. Each is dropped after its turn, so the tree stays as small as a chunk of text."""
-    parser = etree.XMLPullParser(events=["start"], tag=f"{_RDF}RDF", collect_ids=False, **_SAFE)
+    parser = etree.XMLPullParser(events=["start"], tag=f"{_RDF}RDF", collect_ids=False, remove_blank_text=True, **_SAFE)
     root = None
     for text in texts:
         parser.feed(text)
@@ -142,8 +142,7 @@ def _read(file: ProfileFile, objects: Iterator[Any]) -> ProfileFile | None:
             file.second_values.append((CLASS, key, kind))
         for child in element:
             if (column := column_of[child.tag]) is not None:
-                resource = child.get(_RESOURCE)
-                value = (child.text or "").strip() if resource is None else intern(plain_id(resource))
+                value = (child.text or "").strip() or intern(plain_id(child.get(_RESOURCE, "")))
                 if column.setdefault(key, value) != value:
                     file.second_values.append((_attribute(child.tag), key, value))
     return file

@@ -12,6 +12,7 @@ import failures
 import feeders
 import ieee_feeders
 import raw_file
+import secure
 import size
 import transmission
 
@@ -23,7 +24,7 @@ def main() -> None:
     parser.add_argument("--ieee8500", type=Path, help="the master file of that feeder alone")
     args = parser.parse_args()
     work = [
-        *(calls.single, calls.pypowsybl, calls.unbalanced, calls.optimum, calls.paper),
+        *(calls.single, calls.pypowsybl, calls.unbalanced, calls.optimum, secure.secure, calls.paper),
         *(transmission.outages, transmission.generators, transmission.converters, transmission.switches),
         *(
             transmission.bipole,

@@ -41,11 +41,12 @@ class Options:
     phases: int = 1
     optimising: bool = False  # the model is for an optimal power flow
     balancing: bool = False  # and that also chooses the negative-sequence current of converters
+    schedules_slacks: bool = False  # and its optimum is applied with a distributed slack
     flow_limit: str = "current"  # or "power": what its limits on branches bound
     tuned: frozenset[str] = frozenset()  # the `tunable` columns, as "table.column", that the model has as set points
 
 
-_OF_STUDIES = ("phases", "optimising", "balancing", "flow_limit", "tuned")
+_OF_STUDIES = ("phases", "optimising", "balancing", "schedules_slacks", "flow_limit", "tuned")
 NAMES = [field.name for field in fields(Options) if field.name not in _OF_STUDIES]
 CHOICES: dict[str, tuple[Any, ...]] = {
     **{field.name: (False, True) for field in fields(Options) if field.type is bool},

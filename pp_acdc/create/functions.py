@@ -686,6 +686,8 @@ def create_vsc(
     q_weight: float = nan,
     angle_droop_mw_per_degree: float = 0.0,
     angle_bus: int | None = None,
+    max_corrective_mw: float = nan,
+    max_corrective_mvar: float = nan,
     **extra: Any,
 ) -> int:
     """Add a voltage-source converter between an AC and a DC bus to `net.vsc`, and return its index.
@@ -755,6 +757,8 @@ def create_vsc(
     q_weight: its share of the reactive power of the units that hold one bus
     angle_droop_mw_per_degree: rise of `p_mw` per degree that `bus` leads `angle_bus`
     angle_bus: the far bus of the AC line that it emulates
+    max_corrective_mw: how far a secure optimum may move `p_mw` after an outage
+    max_corrective_mvar: the same for `q_mvar`
     name: a name for the row
     index: its index; by default the next free one
     """
@@ -828,6 +832,8 @@ def create_vscs(
     q_weight: ArrayLike = nan,
     angle_droop_mw_per_degree: ArrayLike = 0.0,
     angle_bus: ArrayLike | None = None,
+    max_corrective_mw: ArrayLike = nan,
+    max_corrective_mvar: ArrayLike = nan,
     **extra: Any,
 ) -> Array:
     """Add rows to `net.vsc`, and return their indices.

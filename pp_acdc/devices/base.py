@@ -50,6 +50,7 @@ class Dispatch(NamedTuple):
     releases: Mapping[str, Mapping[str, str]] = {}  # by quantity: from a mode that holds it to one with a set power
     holds_dc_voltage: Mapping[str, str] = {}  # from a mode with a set power to one that holds the DC voltage
     forms_grid: str = ""  # the mode in which it supplies an AC island
+    corrective: Mapping[str, str] = {}  # a set point -> the column that says how far it may move after an outage
 
 
 class Cells(NamedTuple):

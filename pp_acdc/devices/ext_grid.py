@@ -83,7 +83,7 @@ class ExtGrid(Device):
     def optimum(self, point: Point, table: Table, rows: Array) -> Iterator[Cells]:
         """A distributed slack starts from its schedule, if it has one."""
         yield Cells("vm_pu", rows, self.for_all_rows(self.machines.held_voltage(point)))
-        is_scheduled = (table.p_set_mw != 0) & self._is_alone()
+        is_scheduled = ((table.p_set_mw != 0) | self.options.schedules_slacks) & self._is_alone()
         yield Cells("p_set_mw", is_scheduled, self.for_all_rows(-point(self.machines.p)))
 
     def drawn(self, point: Point, side: str) -> list[Draw]:

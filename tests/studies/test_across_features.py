@@ -185,3 +185,34 @@ def test_an_optimum_is_a_power_flow(seed):
     optimum.apply(net)
     assert plain_run(study)
     assert_same(compared(study, net), found, 1e-4)
+
+
+@pytest.mark.slow
+@any_seed
+def test_a_secure_optimum_keeps_its_limits_in_plain_runs(seed):
+    study, random = mixed_study(seed), np.random.default_rng(seed)
+    net, rows = study.net, running_rows(study.net)
+    study.options.update(enforce_q_lims=False, enforce_vsc_limits=False)
+    net.line["max_loading_percent_nminus1"] = random.choice([8.0, 15.0, 100.0], len(net.line))
+    if len(net.get("vsc", ())):
+        net.vsc["max_corrective_mw"], net.vsc["max_corrective_mvar"] = random.choice([0, 5.0], (2, len(net.vsc)))
+    outages = [rows[k] for k in random.choice(len(rows), 3, replace=False)]
+    groups, before = {f"{table} {row}": {table: [row]} for table, row in outages}, input_tables(net)
+    try:
+        optimise = pp_acdc.runopp_acdc_3ph if study.three_phase else pp_acdc.runopp_acdc
+        optimum = optimise(net, groups=groups, **study.options)
+    except (NetworkError, NoOptimum) as error:
+        assert "cannot be proved" not in str(error)
+        return assert_no_results(net)
+    finally:
+        assert_unchanged(net, before)
+    for (table, row), name in zip(outages, groups, strict=True):
+        then = changed(net, [(table, row, status_of(table), False)])
+        optimum.apply(then, outage=name)
+        report = plain_run(study, then)
+        assert not (results(study, then, "line").loading_percent > then.line.max_loading_percent_nminus1 + 1e-3).any()
+        for kind, limit in (("vsc", 100.001), ("dc_line", 100.001)):
+            assert not len(net.get(kind, ())) or not (results(study, then, kind).loading_percent > limit).any()
+        was_dropped = len(plain_run(study, changed(then, [(table, row, status_of(table), True)])).unsupplied) > 0
+        assert was_dropped or not (optimum.outages.secure[name] and report.unsupplied.load_mw.any())
+    return None

@@ -23,6 +23,7 @@ DISPATCH = Dispatch(
     },
     holds_dc_voltage={f"p_{reactive}": f"vdc_{reactive}" for reactive in _REACTIVE},
     forms_grid="grid_forming",
+    corrective={"p_mw": "max_corrective_mw", "q_mvar": "max_corrective_mvar"},
 )
 
 Needed = tuple[str, Array, Array]  # a column, whether each converter that runs needs it, and their values
@@ -36,7 +37,9 @@ def setpoints(vsc: Table, at: Operating, p_bridge: Array, emulated_mw: Array, co
     always, e = np.ones(len(vsc), dtype=bool), sequence_of(at.e, POSITIVE)[0]
     band = vsc.deadband_pu * np.isin(vsc.mode, DROOP_MODES)
     slope = np.nan_to_num(vsc.droop_mw_per_pu) * np.where(vsc.reverse_droop, -1, 1)
-    measured = np.select([vsc.p_side == "dc", vsc.p_side == "bridge"], [-at.p_dc[0], p_bridge[0]], at.p[0])
+    measured = at.p[0]
+    for side, power in (("dc", -at.p_dc[0]), ("bridge", p_bridge[0])):
+        measured = np.where(vsc.p_side == side, power, measured) if side in vsc.p_side else measured
     yield "p_mw", always, measured + slope * band - emulated_mw
     yield "vm_dc_pu", always, at.u[0] - 2 * band
     yield "q_mvar", always, at.q[0]

@@ -126,6 +126,8 @@ VSC = Spec("vsc", role="link", owns=is_our_vsc, doc="a voltage-source converter 
     number("angle_droop_mw_per_degree", 0.0,
            "rise of `p_mw` per degree that `bus` leads `angle_bus`", "non-negative").tunable(),
     remote("angle_bus", "bus", "the far bus of the AC line that it emulates"),
+    number("max_corrective_mw", BLANK, "how far a secure optimum may move `p_mw` after an outage", "non-negative"),
+    number("max_corrective_mvar", BLANK, "the same for `q_mvar`", "non-negative"),
 ])  # fmt: skip
 
 

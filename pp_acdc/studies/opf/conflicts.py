@@ -6,7 +6,8 @@
 The limits that are broken there conflict with those that bind, and the multipliers say how strongly.
 """
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from pandapower.auxiliary import OPFNotConverged
@@ -15,10 +16,10 @@ from pp_acdc.arrays import Array
 from pp_acdc.derivatives.traced import Traced
 from pp_acdc.errors import Finding, NotConverged
 from pp_acdc.model.limits import LOADING
-from pp_acdc.studies.opf.constraints import Bounded, Constraints
-from pp_acdc.studies.opf.grid import Grid
-from pp_acdc.studies.opf.ipopt import INFEASIBLE, Program, minimise
-from pp_acdc.studies.opf.problem import between, joined
+from pp_acdc.studies.opf.constraints import Bounded
+from pp_acdc.studies.opf.grid import Grid, State
+from pp_acdc.studies.opf.ipopt import INFEASIBLE, Program, between, joined, minimise
+from pp_acdc.studies.opf.problem import Problem
 from pp_acdc.studies.text_columns import texts
 
 _BROKEN = 1e-6  # of a limit's typical size
@@ -28,28 +29,42 @@ _NAMED = 5  # in the message, of the broken limits and of the binding ones
 
 
 class NoOptimum(NotConverged, OPFNotConverged):
-    """No optimum was found. `conflicts` has the limits to blame: those that conflict, the worst first, or that lack."""
+    """No optimum was found. `conflicts` has the limits to blame: those that conflict, the worst first, or that lack.
 
-    def __init__(self, message: str, conflicts: tuple[Finding, ...] = ()) -> None:
+    `outages` has the names of those that stand in the way of a secure optimum.
+    """
+
+    def __init__(self, message: str, conflicts: tuple[Finding, ...] = (), outages: tuple[str, ...] = ()) -> None:
         super().__init__(message)
         self.conflicts = conflicts
+        self.outages = outages
 
 
-def feasible_point(grid: Grid, limits: Constraints, settings: dict[str, Any]) -> Array | None:
+class _Blame(NamedTuple):
+    finding: Finding
+    copy: str | None = None  # the name of the copy of the net in which it applies
+
+    def placed(self) -> Finding:
+        where = "" if self.copy is None else f", after the outage {self.copy!r}"
+        return replace(self.finding, message=self.finding.message + where)
+
+
+def feasible_point(problem: Problem, settings: dict[str, Any]) -> Array | None:
     """A point within all limits, or None if IPOPT fails. Raises `NoOptimum` if it finds that there is none."""
-    size, count = len(grid.start), len(limits)
+    size, count = len(problem.start), len(problem.limit_range.lower)
 
-    def function(unknowns: Traced) -> Traced:
-        state, over, under = grid.state(unknowns[:size]), unknowns[size : size + count], unknowns[size + count :]
+    def function(z: Traced) -> Traced:
+        states, over, under = problem.states(z), z[size : size + count], z[size + count :]
         parts = [
-            (unknowns[size:].sum() + grid.drift(state.z)).reshape(1),
-            grid.equations(state),
-            limits.at(state) - over + under,
+            (z[size:].sum() + problem.drift(z)).reshape(1),
+            *problem.equations(states, z),
+            np.concatenate(problem.limits(states)) - over + under,
         ]
         return np.concatenate(parts)  # type: ignore[return-value]
 
-    z_range, g_range = joined(grid.z_range, between(0, np.inf, 2 * count)), joined(grid.equation_range, limits.range)
-    outcome = minimise(Program(function, z_range, g_range), np.concatenate([grid.start, np.zeros(2 * count)]), settings)
+    z_range = joined(problem.z_range, between(0, np.inf, 2 * count))
+    program = Program(function, z_range, joined(problem.equation_range, problem.limit_range))
+    outcome = minimise(program, np.concatenate([problem.start, np.zeros(2 * count)]), settings)
     if outcome.status == INFEASIBLE:
         raise NoOptimum("The power flow has no solution for any set points, even without the limits.")
     if not outcome.solved:
@@ -58,29 +73,32 @@ def feasible_point(grid: Grid, limits: Constraints, settings: dict[str, Any]) ->
     if (excess <= _BROKEN).all():
         return z
 
-    entries, values = limits.entries(), limits.at(grid.state(z))
-    multipliers = outcome.g_multipliers[len(grid.equation_range.lower) :]
+    entries = [(part, entry) for part in problem.parts for entry in part.limits.entries()]
+    values = np.concatenate(problem.limits(problem.states(z)))
+    multipliers = outcome.g_multipliers[len(problem.equation_range.lower) :]
     pressure = np.where(excess > _BROKEN, 0, abs(multipliers))
 
-    def findings(weights: Array, least: float, broken: bool) -> list[Finding]:
-        by_cell: dict[tuple[Any, ...], Finding] = {}  # a branch has a limit at each end and in each phase
+    def blames(weights: Array, least: float, broken: bool) -> list[_Blame]:
+        by_cell: dict[tuple[Any, ...], _Blame] = {}  # a branch has a limit at each end and in each phase
         for k in np.argsort(-weights)[: (weights > least).sum()]:
-            finding = _finding(grid, entries[k], values[k], bool(multipliers[k] > 0), broken)
-            by_cell.setdefault((finding.table, finding.index, finding.column), finding)
+            part, entry = entries[k]
+            found = _finding(part.grid, entry, values[k], bool(multipliers[k] > 0), broken)
+            blame = _Blame(*part.copies.original(found)) if part.copies else _Blame(found)
+            by_cell.setdefault((found.table, found.index, found.column, part.copies), blame)
         return list(by_cell.values())
 
-    broken, binding = findings(excess, _BROKEN, True), findings(pressure, _BINDING * abs(multipliers).max(), False)
-    raise _blaming(grid, "The limits cannot all be met. At the point that breaks them least:", broken, binding)
+    broken, binding = blames(excess, _BROKEN, True), blames(pressure, _BINDING * abs(multipliers).max(), False)
+    raise _blaming(problem.grid, "The limits cannot all be met. At the point that breaks them least:", broken, binding)
 
 
-def unbounded(grid: Grid, z: Array) -> NoOptimum:
+def unbounded(state: State) -> NoOptimum:
     """The error for a point that has run away. It names the powers that went furthest."""
-    state, tables = grid.state(z), grid.dispatch
-    columns = [(table, column) for table in tables for column in ("p_mw", "q_mvar") if grid.by_phase(table, column)]
+    grid = state.grid
+    columns = [(table, name) for table in grid.dispatch for name in ("p_mw", "q_mvar") if grid.by_phase(table, name)]
     powers = {key: state.total(*key) for key in columns}
     far = _RUNAWAY * max(abs(power).max() for power in powers.values())
     found = [
-        Finding(table, (int(index),), f"{'max' if value > 0 else 'min'}_{column}", "nothing bounds this power")
+        _Blame(Finding(table, (int(index),), f"{'max' if value > 0 else 'min'}_{column}", "nothing bounds this power"))
         for (table, column), power in powers.items()
         for index, value in zip(grid.index(table), power, strict=True)
         if abs(value) > far
@@ -88,9 +106,11 @@ def unbounded(grid: Grid, z: Array) -> NoOptimum:
     return _blaming(grid, "There is no optimum: the objective is unbounded. Give at least one of these a limit:", found)
 
 
-def _blaming(grid: Grid, headline: str, *groups: list[Finding]) -> NoOptimum:
-    lines = [line for findings in groups for line in _listed(grid, findings)]
-    return NoOptimum("\n  - ".join([headline, *lines]), tuple(finding for group in groups for finding in group))
+def _blaming(grid: Grid, headline: str, *groups: list[_Blame]) -> NoOptimum:
+    findings = [[blame.placed() for blame in group] for group in groups]
+    lines = [line for group in findings for line in _listed(grid, group)]
+    copies = dict.fromkeys(blame.copy for group in groups for blame in group if blame.copy is not None)
+    return NoOptimum("\n  - ".join([headline, *lines]), tuple(f for group in findings for f in group), tuple(copies))
 
 
 def _finding(grid: Grid, place: tuple[Bounded, int], scaled: float, at_upper: bool, broken: bool) -> Finding:

@@ -1,5 +1,6 @@
 """The devices' limits as one scaled vector with its range, and the way back from an entry to the cell it came from."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,7 +27,10 @@ class Bounded(NamedTuple):
     unit: Array  # for each entry a typical size, to scale by
 
     def at(self, state: State) -> Value:
-        value = self.limit.parts(state.point)[self.parts, self.rows] / self.unit
+        return self.scaled(self.limit.parts(state.point)[self.parts, self.rows])
+
+    def scaled(self, value: Value) -> Value:
+        value = value / self.unit
         return (value * value.conj()).real if self.is_squared else value
 
     def range(self) -> Array:
@@ -63,9 +67,22 @@ class Constraints:
     def at(self, state: State) -> Value:
         return np.concatenate([state.z[:0], *(own.at(state) for own in self._bounded)])
 
+    def at_original(self, state: State) -> Array:
+        """For limits on `Copies` of a net: the values that each has in this state of the net itself."""
+        declared = {(table, limit.quantity, limit.columns): limit for table, limit in state.grid.limits}
+        values = [np.zeros(0)]
+        for own in self._bounded:
+            parts = declared[own.table, own.limit.quantity, own.limit.columns].parts(state.point)
+            values.append(own.scaled(parts[np.minimum(own.parts, len(parts) - 1), own.rows % parts.shape[1]]))
+        return np.concatenate(values)
+
     def take(self, kept: Array) -> "Constraints":
         masks = np.split(kept, np.cumsum([len(own.rows) for own in self._bounded]))
         return Constraints([own.take(mask) for own, mask in zip(self._bounded, masks, strict=False)])
+
+    def by_row(self, values: Mapping[str, Array]) -> Array:
+        """For each entry, the value that its row has among those of its table."""
+        return np.concatenate([np.zeros(0, dtype=bool), *(values[own.table][own.rows] for own in self._bounded)])
 
     def entries(self) -> list[tuple[Bounded, int]]:
         return [(own, entry) for own in self._bounded for entry in range(len(own.rows))]

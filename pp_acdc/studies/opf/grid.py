@@ -13,6 +13,7 @@ from pandapower import pandapowerNet
 from scipy import sparse
 
 from pp_acdc.arrays import Array, groups_of, lookup, marked
+from pp_acdc.convert.limits import tables_with_limits
 from pp_acdc.convert.write import guess_from_results
 from pp_acdc.derivatives.point import TracedPoint
 from pp_acdc.derivatives.tape import Derivatives
@@ -28,23 +29,26 @@ from pp_acdc.studies.opf.supernodes import Supernodes
 from pp_acdc.studies.prepare import build_case
 from pp_acdc.tables.table import Tables
 
-_PULL = 1e-8  # beside a scaled objective whose slopes are about 100
 # Of the typical power. It rounds the tip of size² ≥ |I|², where an idle converter would leave that without a slope.
 _LEAST_CURRENT = 1e-4
 
+Chosen = dict[tuple[str, str], Array]  # a table and a column of set points -> the rows in which u gives them
+
 
 class Grid:
-    def __init__(self, net: pandapowerNet, options: Options) -> None:
+    def __init__(self, net: pandapowerNet, options: Options, chosen: Chosen | None = None) -> None:
+        """Unless the options say `optimising`, the model is the power flow's, and only the `chosen` cells vary."""
         self.net, self.case = net, build_case(net, options)
         self.model, self.system, self.phases = self.case.model, self.case.model.system, options.phases
         self.tables = {name: device.table for name, device in self.model.devices.items()}
+        if not options.optimising:
+            with_limits = tables_with_limits(net, self.case.reading)
+            self.tables = {name: with_limits[name] for name in self.tables}
         self.dispatch = {name: device.dispatch for name, device in self.model.devices.items() if device.dispatch}
-        self.limits = [(name, limit) for name, own in self.model.devices.items() for limit in own.limits(own.table)]
-        self.chosen = {
-            (name, column): np.flatnonzero(self.model.devices[name].varied(self.tables[name]) & self.live(name))
-            for name, dispatch in self.dispatch.items()
-            for column in dispatch.setpoints
-        }
+        self.limits = [
+            (name, limit) for name, device in self.model.devices.items() for limit in device.limits(self.tables[name])
+        ]
+        self.chosen = self._varied() if chosen is None else chosen
         self._s_at_zero, self._s_per_u = self._linear_setpoints()
         self.base_mva = self._typical_power()
 
@@ -62,7 +66,6 @@ class Grid:
         self.scale[len(x) + EARTH_ROWS] = 0  # so that nothing depends on these two, which are always 0
         for size, _ in self._current_cones():
             self.start[size] = 1
-        self.centre = self.start  # of the `drift`
         self._sample = self.state(self.start)
 
     @property
@@ -89,9 +92,10 @@ class Grid:
     def equations(self, state: "State") -> Value:
         return (self.supernodes.summed(state.point, state.point.mismatch()) / self.row_scale)[self.rows]
 
-    def drift(self, z: Value) -> Value:
-        """A slight pull to the start. It settles what nothing else does, such as two free powers that cancel."""
-        return _PULL * ((z - self.centre) ** 2).sum()
+    def start_from(self, x: Array) -> None:
+        """Start from these unknowns of the power flow."""
+        own, scale = self.supernodes.unknowns(x), self.scale[: len(x)]
+        self.start[: len(x)] = np.divide(own, scale, out=np.zeros(len(x)), where=scale != 0)
 
     def set_state(self, positions: Array, values: Array | float) -> None:
         """Change set points that no table gives."""
@@ -126,6 +130,13 @@ class Grid:
         quantity, _, rest = column.partition("_")
         names, results = [f"{quantity}_{conductor}_{rest}" for conductor in conductors], self._sample.results(table)
         return [name for name in names if self.phases == 3 and name in results] or [column] * (column in results)
+
+    def _varied(self) -> Chosen:
+        return {
+            (name, column): np.flatnonzero(self.model.devices[name].varied(self.tables[name]) & self.live(name))
+            for name, dispatch in self.dispatch.items()
+            for column in dispatch.setpoints
+        }
 
     def _linear_setpoints(self) -> tuple[Array, sparse.csr_array]:
         """Some set points are linear only on one side of 0, so each is taken on the side where it is given."""
@@ -178,6 +189,11 @@ class State:
     def __init__(self, grid: Grid, z: Value, point: TracedPoint) -> None:
         self.grid, self.z, self.point = grid, z, point
         self._results: dict[str, _Results] = {}
+
+    def tables(self) -> Tables:
+        """With its values in the cells that are chosen."""
+        size = self.grid.system.size
+        return self.grid.with_setpoints(self.z[size:] * self.grid.scale[size:])
 
     def results(self, table: str) -> "_Results":
         if table not in self._results:

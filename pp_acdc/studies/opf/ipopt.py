@@ -24,6 +24,14 @@ class Range(NamedTuple):
     upper: Array
 
 
+def between(lower: float, upper: float, count: int) -> Range:
+    return Range(np.full(count, float(lower)), np.full(count, float(upper)))
+
+
+def joined(*ranges: Range) -> Range:
+    return Range(*map(np.concatenate, zip(*ranges, strict=True)))
+
+
 class Program(NamedTuple):
     """Minimise f(z) with g(z) and z within their ranges. `function(z)` gives f, followed by the entries of g."""
 

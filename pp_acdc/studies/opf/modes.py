@@ -24,6 +24,11 @@ _OTHER_SPLIT = (
 )
 
 
+def is_scheduled(grid: Grid, members: Members) -> Array:
+    """The slacks that have a set power, which becomes their optimal power."""
+    return np.isin(members.units.table, [table for table, _ in grid.chosen]) & (members.column == "va_degree")
+
+
 class Modes:
     def __init__(self, grid: Grid, state: State) -> None:
         self._grid, self._state = grid, state
@@ -83,8 +88,7 @@ class Modes:
     def _follow_their_rule(self, members: Members) -> bool:
         point = self._state.point
         drawn = point(members.actuator)
-        is_scheduled = self._has_set_power(members) & (members.column == "va_degree")
-        offset = np.where(is_scheduled, drawn, point(members.offset))  # a slack gen's p_mw becomes its optimal power
+        offset = np.where(is_scheduled(self._grid, members), drawn, point(members.offset))
         weight, by_own_rule = members.weights(np.zeros(len(drawn), dtype=int))
         shared = drawn - offset * by_own_rule
         return bool(abs(shared - weight * shared.sum()).max() < _SAME_SPLIT * self._grid.base_mva)
@@ -100,12 +104,9 @@ class Modes:
                 return int(position)
         return None
 
-    def _has_set_power(self, members: Members) -> Array:
-        return np.isin(members.units.table, [table for table, _ in self._grid.chosen])
-
     def _reweighted(self, slacks: Members) -> Members:
         """The optimum sets no power of an ext_grid, so its weight gives its share. A gen beside it keeps to `p_mw`."""
-        is_grid = ~self._has_set_power(slacks)
+        is_grid = ~is_scheduled(self._grid, slacks)
         weight = abs(self._state.point(slacks.actuator - slacks.offset)) * is_grid
         weight = weight / weight.sum() if weight.any() else 1.0 * ~is_grid
         for table, row, value in zip(slacks.units.table, slacks.units.index, weight, strict=True):

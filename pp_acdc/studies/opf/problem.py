@@ -1,80 +1,117 @@
-"""The optimal power flow as a nonlinear program.
+"""Several states of a net in one problem, and what links them.
 
-minimise    f(z) + Σ y
-subject to  F(z) = 0                   the power flow's equations, less the control rows of what is free
-            lower ≤ limits(z) ≤ upper
-            y ≥ offset + slope · P(z)  for each segment of each piecewise linear cost y
+    z = (z_1, z_2, …, y)
+
+Each part is a grid with its unknowns z_k and its limits, and may itself hold many `Copies` of the net. The links have
+unknowns y of their own, and ties between the parts. A plain optimal power flow has one part and no link.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pp_acdc.arrays import Array
-from pp_acdc.derivatives.tape import Derivatives
-from pp_acdc.derivatives.traced import Traced
+from pp_acdc.equations.dual import Value
 from pp_acdc.studies.opf.constraints import Constraints
-from pp_acdc.studies.opf.grid import Grid
-from pp_acdc.studies.opf.ipopt import Outcome, Program, Range, minimise
-from pp_acdc.studies.opf.objectives import Objective
+from pp_acdc.studies.opf.copies import Copies
+from pp_acdc.studies.opf.grid import Grid, State
+from pp_acdc.studies.opf.ipopt import Range, between, joined
 
-_ROUNDING = 1e-12
+_PULL = 1e-8  # beside a scaled objective whose slopes are about 100
 
-
-class Iterate(NamedTuple):
-    outcome: Outcome
-    z: Array
-    marginal_costs: Array  # what the objective would rise by, for each unit added to an equation of the grid
+Link = Callable[[Sequence[State], Value], Value]  # a function of the parts' states and of y
 
 
-def solve(grid: Grid, objective: Objective, limits: Constraints, start: Array, settings: dict[str, Any]) -> Iterate:
-    z_range, limits = _as_bounds(grid, limits)
-    segments = objective.segments
-    heights = segments.heights(grid.state(start)) / objective.unit if segments else np.zeros(0)
+class Part(NamedTuple):
+    grid: Grid
+    limits: Constraints
+    copies: Copies | None = None  # of which its net consists
+    setpoints: Link | None = None  # its chosen cells, if they are no unknowns but follow from the parts before it
 
-    def function(unknowns: Traced) -> Traced:
-        state, y = grid.state(unknowns[: len(start)]), unknowns[len(start) :]
-        f = (objective.smooth(state) + objective.tie_break(state)) / objective.unit + y.sum() + grid.drift(state.z)
-        above_lines = [y[segments.curve] - segments.lines(state) / objective.unit] if segments else []
-        return np.concatenate([f.reshape(1), grid.equations(state), limits.at(state), *above_lines])  # type: ignore
-
-    program = Program(
-        function,
-        joined(z_range, between(-np.inf, np.inf, len(heights))),
-        joined(grid.equation_range, limits.range, between(0, np.inf, len(segments.curve) if segments else 0)),
-    )
-    outcome = minimise(program, np.concatenate([start, heights]), settings)
-    multipliers = outcome.g_multipliers[: len(grid.equation_range.lower)]
-    return Iterate(outcome, outcome.z[: len(start)], objective.unit * multipliers)
+    @property
+    def unknowns(self) -> slice:
+        """Those of its grid that are the problem's."""
+        return slice(self.grid.system.size if self.setpoints else None)
 
 
-def between(lower: float, upper: float, count: int) -> Range:
-    return Range(np.full(count, float(lower)), np.full(count, float(upper)))
+class Links(NamedTuple):
+    y_range: Range = between(0, 0, 0)
+    y_weights: Array = np.zeros(0)  # in the scaled objective; they are minimised too, but not reported
+    ties: Link | None = None  # between parts that follow no other
+    tie_range: Range = between(0, 0, 0)
 
 
-def joined(*ranges: Range) -> Range:
-    return Range(*map(np.concatenate, zip(*ranges, strict=True)))
+class Problem:
+    """The objective is a function of the first part."""
 
+    def __init__(self, parts: Sequence[Part], links: Links | None = None) -> None:
+        self.parts, self.links, self.grid = parts, links or Links(), parts[0].grid
+        starts = [part.grid.start[part.unknowns] for part in parts]
+        self.start = np.concatenate([*starts, np.zeros(len(self.links.y_weights))])
+        self.centre = self.start  # of the `drift`
+        self._ends = np.cumsum([0, *map(len, starts)]).tolist()
+        self.limit_range = joined(*(part.limits.range for part in parts))
 
-def _as_bounds(grid: Grid, limits: Constraints) -> tuple[Range, Constraints]:
-    """Turn each limit that is linear in one unknown into a bound on it, and return the others.
+    @property
+    def z_range(self) -> Range:
+        own = (Range(*(bound[part.unknowns] for bound in part.grid.z_range)) for part in self.parts)
+        return joined(*own, self.links.y_range)
 
-    IPOPT keeps within bounds all the way, and they do not enlarge its matrix.
-    """
-    here, there = grid.start + np.random.default_rng(0).uniform(-0.1, 0.1, (2, len(grid.start)))
-    values = limits.at(grid.state(Traced.unknowns(here)))
-    slopes = Derivatives(values.step).jacobian
-    slopes.eliminate_zeros()
-    surprise = limits.at(grid.state(there)) - values.value - slopes @ (there - here)
-    simple = (np.diff(slopes.indptr) == 1) & (abs(surprise) < _ROUNDING * (1 + abs(values.value)))
+    @property
+    def equation_range(self) -> Range:
+        return joined(*(part.grid.equation_range for part in self.parts), self.links.tie_range)
 
-    unknown, slope = slopes[simple].indices, slopes[simple].data
-    ends = here[unknown] + (np.array(limits.range)[:, simple] - values.value[simple]) / slope
-    lower, upper = (bound.copy() for bound in grid.z_range)
-    np.maximum.at(lower, unknown, ends.min(axis=0))
-    np.minimum.at(upper, unknown, ends.max(axis=0))
-    upper = np.where(abs(upper - lower) < _ROUNDING, lower, upper)
+    @property
+    def tolerance(self) -> Array:
+        """Of the scaled equations, by `tolerance_mva`. The ties get the widest."""
+        own = np.concatenate(
+            [(part.grid.system.tolerance / part.grid.row_scale)[part.grid.rows] for part in self.parts]
+        )
+        return np.append(own, np.full(len(self.links.tie_range.lower), own.max(initial=0)))
 
-    crossed = lower > upper  # these stay constraints, for IPOPT to find them infeasible
-    simple[simple] = ~crossed[unknown]
-    return Range(*np.where(crossed, grid.z_range, [lower, upper])), limits.take(~simple)
+    def y(self, z: Value) -> Value:
+        return z[self._ends[-1] : len(self.start)]
+
+    def states(self, z: Value) -> list[State]:
+        """`z` may have further entries at its end."""
+        states: list[State] = []
+        for part, start, end in zip(self.parts, self._ends, self._ends[1:], strict=False):
+            own = z[start:end]
+            if part.setpoints:
+                own = np.concatenate([own, part.setpoints(states, self.y(z)) / part.grid.scale[len(own) :]])
+            states.append(part.grid.state(own))
+        return states
+
+    def equations(self, states: Sequence[State], z: Value) -> list[Value]:
+        own = [state.grid.equations(state) for state in states]
+        return [*own, self.links.ties(states, self.y(z))] if self.links.ties else own
+
+    def limits(self, states: Sequence[State]) -> list[Value]:
+        return [part.limits.at(state) for part, state in zip(self.parts, states, strict=True)]
+
+    def keeping(self, kept: Array) -> "Problem":
+        """With only these of its limits."""
+        masks = np.split(kept, np.cumsum([len(part.limits) for part in self.parts]))
+        parts = [part._replace(limits=part.limits.take(mask)) for part, mask in zip(self.parts, masks, strict=False)]
+        problem = Problem(parts, self.links)
+        problem.centre = self.centre
+        return problem
+
+    def without_followers(self) -> tuple["Problem", Array]:
+        """Without the parts whose set points follow from others; and the positions in z that are left."""
+        sizes = [*np.diff(self._ends), len(self.links.y_weights)]
+        is_left = np.repeat([*(part.setpoints is None for part in self.parts), True], sizes)
+        return Problem([part for part in self.parts if part.setpoints is None], self.links), np.flatnonzero(is_left)
+
+    def by_part(self, of_equations: Array) -> list[Array]:
+        return np.split(of_equations, np.cumsum([len(part.grid.rows) for part in self.parts]))[:-1]
+
+    def drift(self, z: Value) -> Value:
+        """A slight pull to the start. It settles what nothing else does, such as two free powers that cancel."""
+        return _PULL * ((z[: len(self.start)] - self.centre) ** 2).sum()
+
+    def preference(self, z: Value) -> Value:
+        """What is minimised besides the objective."""
+        weights = self.links.y_weights
+        return self.drift(z) + (weights * self.y(z)).sum() if len(weights) else self.drift(z)

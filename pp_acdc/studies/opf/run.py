@@ -1,7 +1,7 @@
 """`runopp_acdc`: read the limits and the objective, let IPOPT minimise, and write results and prices."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,18 +12,20 @@ from pp_acdc.convert.for_pandapower import forget_earlier_runs
 from pp_acdc.convert.read import read_tables
 from pp_acdc.convert.write import clear_results, write_results
 from pp_acdc.errors import Finding, NetworkError, NotConverged, raise_if_any, require_net, warn_of
-from pp_acdc.options import Options, read_options
+from pp_acdc.options import Options, given_options, read_options
 from pp_acdc.results.unsupplied import Unsupplied
 from pp_acdc.studies.edits import Edit, edited
+from pp_acdc.studies.n_minus_1.outages import Elements, read_outages
 from pp_acdc.studies.opf.conflicts import NoOptimum
 from pp_acdc.studies.opf.constraints import Constraints, unbounded_voltages
 from pp_acdc.studies.opf.grid import Grid
 from pp_acdc.studies.opf.ipopt import import_casadi
 from pp_acdc.studies.opf.objectives import read_objective
 from pp_acdc.studies.opf.prices import write_prices
+from pp_acdc.studies.opf.problem import Part, Problem
 from pp_acdc.studies.opf.refusals import idle_input, refusals, refuse_native_tables
-from pp_acdc.studies.opf.search import find_optimum
-from pp_acdc.studies.opf.setpoints import Optimum, optimum_of
+from pp_acdc.studies.opf.secure import SecureSearch, optimise
+from pp_acdc.studies.opf.setpoints import Optimum
 from pp_acdc.studies.power_flow import run_quietly
 
 _SETTINGS = {"tol": 1e-8, "max_iter": 500, "bound_relax_factor": 1e-10}
@@ -37,6 +39,9 @@ def runopp_acdc(
     flow_limit: str = "current",
     init: str = "flat",
     ipopt: dict[str, Any] | None = None,
+    *,
+    outages: Iterable[str] | Elements | None = None,
+    groups: Mapping[str, Elements] | Iterable[Elements] | None = None,
     **options: Any,
 ) -> Optimum:
     """Solve the balanced AC/DC optimal power flow. Needs the extra `opf`.
@@ -48,13 +53,15 @@ def runopp_acdc(
     flow_limit: whether `max_loading_percent` bounds the "current" of branches, as in pandapower, or their "power".
     init: "flat"; "pf", from a power flow; or "results".
     ipopt: options for IPOPT, such as {"print_level": 5}.
+    outages, groups: as in `run_n_minus_1`. All limits then also hold after each of these outages, in the power flow of
+        the optimal set points. A converter's may move by `max_corrective_mw` and `max_corrective_mvar`.
     options: those of `runpp_acdc` that describe the grid, such as `trafo_model`.
 
     What is `controllable` is free within its `min_` and `max_` columns. By default those are generators, converters
-    and DC transformers. Raises `NetworkError` for bad input, and `NoOptimum`, with the limits that conflict most, if
-    there is no solution; then all results are NaN.
+    and DC transformers. Raises `NetworkError` for bad input, and `NoOptimum`, with the limits that conflict most and
+    the outages in the way, if there is no solution; then all results are NaN.
     """
-    return _run(net, 1, objective, flow_limit, init, ipopt, options)
+    return _run(net, 1, objective, flow_limit, init, ipopt, outages, groups, options)
 
 
 def runopp_acdc_3ph(
@@ -63,6 +70,9 @@ def runopp_acdc_3ph(
     flow_limit: str = "current",
     init: str = "flat",
     ipopt: dict[str, Any] | None = None,
+    *,
+    outages: Iterable[str] | Elements | None = None,
+    groups: Mapping[str, Elements] | Iterable[Elements] | None = None,
     **options: Any,
 ) -> Optimum:
     """The optimal power flow of `runopp_acdc` in three phases. Voltage and current limits apply to each phase.
@@ -70,38 +80,58 @@ def runopp_acdc_3ph(
     `objective` may also be "unbalance": the mean square of the buses' `unbalance_percent`. With that objective, or if
     a bus has a `max_unbalance_percent`, controllable converters also choose their negative-sequence current.
     """
-    return _run(net, 3, objective, flow_limit, init, ipopt, options)
+    return _run(net, 3, objective, flow_limit, init, ipopt, outages, groups, options)
 
 
 def _run(
-    net: pandapowerNet, phases: int, name: str, flow_limit: str, init: str, ipopt: Any, passed: dict[str, Any]
+    net: pandapowerNet,
+    phases: int,
+    name: str,
+    flow_limit: str,
+    init: str,
+    ipopt: Any,
+    outages: Any,
+    groups: Any,
+    passed: dict[str, Any],
 ) -> Optimum:
     require_net(net)
+    is_secure = outages is not None or groups is not None
     try:
         import_casadi()
         options = read_options(net, passed | {"init": "auto"}, phases)
-        _check_arguments(options, name, flow_limit, init, ipopt)
+        _check_arguments(options, name, flow_limit, init, ipopt, is_secure)
         with np.errstate(all="ignore"):
-            grid = _grid(net, replace(options, flow_limit=flow_limit, **_ALWAYS_APPLIED), name, init, passed)
-            findings = refusals(grid)
+            intact = replace(options, flow_limit=flow_limit, **_ALWAYS_APPLIED)
+            intact = replace(intact, distributed_slack=False, schedules_slacks=options.distributed_slack)
+            grid = _grid(net, intact, name, init, passed, is_secure)
+            findings, settings = refusals(grid), _SETTINGS | (ipopt or {})
             objective = read_objective(name, grid, findings)
             raise_if_any(list(dict.fromkeys(findings)))
-            solution = find_optimum(grid, objective, Constraints.of(grid), _SETTINGS | (ipopt or {}))
-            state, model = grid.state(solution.z), grid.model
+            if is_secure:
+                chosen = read_outages(net, grid.case.reading, outages, groups)
+                found = SecureSearch(net, grid, objective, settings, chosen, _after_outage(net, passed)).run()
+            else:
+                found, _ = optimise(net, Problem([Part(grid, Constraints.of(grid))]), objective, settings)
+            state, model = found.states[0], grid.model
             forget_earlier_runs(net, options)
             write_results(net, model, state.point, grid.case.reading.indices)
-            write_prices(net, grid, state, solution.marginal_costs)
-            net["res_cost"], net["OPF_converged"] = objective.value(state), True
-            optimum = optimum_of(net, grid, state, solution.outcome.iterations)
+            write_prices(net, found.states, found.marginal_costs)
+            net["res_cost"], net["OPF_converged"] = found.optimum.objective, True
             cautions = Unsupplied.of(model, grid.case.merged).findings(model) + model.cautions(state.point)
-        warn_of(grid.case.ignored + idle_input(grid) + cautions + unbounded_voltages(grid, state))
+        warn_of(grid.case.ignored + idle_input(grid) + cautions + unbounded_voltages(grid, state) + found.cautions)
     except BaseException:
         clear_results(net)
         raise
-    return optimum
+    return found.optimum
 
 
-def _check_arguments(options: Options, objective: Any, flow_limit: Any, init: Any, ipopt: Any) -> None:
+def _after_outage(net: pandapowerNet, passed: dict[str, Any]) -> dict[str, Any]:
+    """The options of the power flow after an outage, as N-1 has them. Within all limits, none needs enforcing."""
+    start = {"init": "auto", "init_vm_pu": None, "init_va_degree": None}
+    return {"uncontrolled_dc": "disconnect", **given_options(net, passed), **start, **_ALWAYS_APPLIED}
+
+
+def _check_arguments(options: Options, objective: Any, flow_limit: Any, init: Any, ipopt: Any, is_secure: bool) -> None:
     choices = {
         "objective": (objective, ("cost", "losses", "unbalance")),
         "flow_limit": (flow_limit, ("current", "power")),
@@ -115,17 +145,23 @@ def _check_arguments(options: Options, objective: Any, flow_limit: Any, init: An
         ("objective", str(objective) == "unbalance" and options.phases == 1, "'unbalance' needs runopp_acdc_3ph"),
         ("ipopt", not isinstance(ipopt, dict | None), "must be a dict of IPOPT's options"),
         ("run_control", options.run_control, "controllers do not act in an optimal power flow; run them first"),
-        ("distributed_slack", options.distributed_slack, "the optimal power flow chooses the dispatch; pass False"),
+        (
+            "distributed_slack",
+            options.distributed_slack and not is_secure,
+            "the optimal power flow chooses the dispatch, so it acts only after outages; pass False",
+        ),
+        ("flow_limit", is_secure and str(flow_limit) == "power", "with outages it is 'current', which N-1 checks"),
     ]
     raise_if_any([Finding("option", (name,), "", message) for name, broken, message in rules if broken])
 
 
-def _grid(net: pandapowerNet, options: Options, objective: str, init: str, passed: Any) -> Grid:
+def _grid(net: pandapowerNet, options: Options, objective: str, init: str, passed: Any, is_secure: bool) -> Grid:
     tables = read_tables(net).tables
     refuse_native_tables(tables)
     if init == "pf":
         net = _with_power_flow(net, passed, options.phases)
     balancing = objective == "unbalance" or bool(np.isfinite(tables["bus"].max_unbalance_percent).any())
+    balancing &= not is_secure  # an impedance that gives the chosen current is no set point for other states
     options = replace(options, init="flat" if init == "flat" else "results", optimising=True, balancing=balancing)
     grid = Grid(net, options)
     while former := next(_possible_formers(grid), None):

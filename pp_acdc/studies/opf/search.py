@@ -11,11 +11,11 @@ from pp_acdc.derivatives.tape import Derivatives
 from pp_acdc.derivatives.traced import Traced
 from pp_acdc.equations.linear import SMOOTHING
 from pp_acdc.studies.opf.conflicts import NoOptimum, feasible_point, unbounded
-from pp_acdc.studies.opf.constraints import Constraints
-from pp_acdc.studies.opf.grid import Grid
+from pp_acdc.studies.opf.grid import Grid, State
 from pp_acdc.studies.opf.ipopt import INFEASIBLE
 from pp_acdc.studies.opf.objectives import Objective
-from pp_acdc.studies.opf.problem import Iterate, solve
+from pp_acdc.studies.opf.problem import Problem
+from pp_acdc.studies.opf.program import Iterate, solve
 
 _SMOOTHINGS = (1e-2, 1e-4, 1e-7)  # of the corners of dead bands and thyristor limits, which IPOPT cannot turn
 _INVENTED = 1e-3  # of the typical power: by this much a relaxed current may exceed the true one
@@ -27,40 +27,59 @@ _FAR = 1e3  # times the typical power; from here on, the pull to the start has a
 _TIME_LIMITS = {"Maximum_CpuTime_Exceeded": "max_cpu_time", "Maximum_WallTime_Exceeded": "max_wall_time"}
 _BUDGETS = {"Maximum_Iterations_Exceeded": "max_iter", **_TIME_LIMITS}
 _WARM = {"mu_init": 1e-4, "bound_push": 1e-6, "bound_frac": 1e-6}
+# From the optimum of a smaller problem. MUMPS's own scaling would cost a large one more time than it saves.
+_NEAR: dict[str, Any] = {"mu_strategy": "adaptive", "expect_infeasible_problem": "yes"}
+_NEAR |= {"mumps_scaling": 0, "mumps_permuting_scaling": 0, "min_refinement_steps": 0}
 
 
-def find_optimum(grid: Grid, objective: Objective, limits: Constraints, settings: dict[str, Any]) -> Iterate:
-    def attempt(start: Array, warm: bool = True, smoothing: float = _SMOOTHINGS[-1]) -> Iterate:
-        grid.set_state(SMOOTHING.position, smoothing)
-        solution = solve(grid, objective, limits, start, _WARM | settings if warm else settings)
+def find_optimum(
+    problem: Problem, objective: Objective, settings: dict[str, Any], near: Array | None = None
+) -> Iterate:
+    """`near` is a point to go on from, such as the optimum of a problem with fewer limits."""
+    grids = [part.grid for part in problem.parts]
+
+    def attempt(start: Array, more: dict[str, Any] = _WARM, smoothing: float = _SMOOTHINGS[-1]) -> Iterate:
+        for grid in grids:
+            grid.set_state(SMOOTHING.position, smoothing)
+        solution = solve(problem, objective, start, more | settings)
         if solution.outcome.status in _TIME_LIMITS:
             raise _gave_up(solution.outcome.status, settings)
         return solution
 
-    solution = attempt(grid.start, warm=False)
-    if (distance := abs(solution.z - grid.start).max()) > _FAR:
+    _relax_currents(grids, True)
+    solution = attempt(problem.start, {}) if near is None else attempt(near, _NEAR)
+    if (distance := abs(solution.z - problem.start).max()) > _FAR and near is None:
         # The pull to the start may be all that stopped it. Then it runs as far again when the pull moves with it.
-        grid.centre = solution.z
+        problem.centre = solution.z
         solution = attempt(solution.z)
-        if abs(solution.z - grid.centre).max() > distance / 2:
-            raise unbounded(grid, solution.z)
-    if not solution.outcome.solved and grid.model.equations.has_corners:
-        z = grid.start
+        if abs(solution.z - problem.centre).max() > distance / 2:
+            raise unbounded(problem.states(solution.z)[0])
+    if not solution.outcome.solved and any(grid.model.equations.has_corners for grid in grids):
+        z = problem.start
         for smoothing in _SMOOTHINGS:
-            z = (solution := attempt(z, z is not grid.start, smoothing)).z
-    if not solution.outcome.solved and (feasible := feasible_point(grid, limits, settings)) is not None:
+            z = (solution := attempt(z, {} if z is problem.start else _WARM, smoothing)).z
+    if not solution.outcome.solved and (feasible := feasible_point(problem, settings)) is not None:
         solution = attempt(feasible)
-    while solution.outcome.solved and _tighten(grid, solution.z):
+    while solution.outcome.solved and any([_tighten(state) for state in problem.states(solution.z)]):  # noqa: C419
         solution = attempt(solution.z)
     if solution.outcome.status == INFEASIBLE:
         raise NoOptimum("The power flow has no solution within the limits, and none was found beyond them.")
     if not solution.outcome.solved:
         raise _gave_up(solution.outcome.status, settings)
 
-    grid.set_state(SMOOTHING.position, 0.0)
-    for cone in grid.model.equations.current_cones:
-        grid.set_state(cone.applies.position, 0.0)
-    return solution._replace(z=_checked(grid, _projected(grid, solution.z)))
+    for grid in grids:
+        grid.set_state(SMOOTHING.position, 0.0)
+    _relax_currents(grids, False)
+    z, (leading, own) = solution.z.copy(), problem.without_followers()  # those are left to power flows
+    z[own] = _projected(leading, z[own])
+    _check(problem.states(z)[0])
+    return solution._replace(z=z)
+
+
+def _relax_currents(grids: list[Grid], is_relaxed: bool) -> None:
+    for grid in grids:
+        for cone in grid.model.equations.current_cones:
+            grid.set_state(cone.applies.position, float(is_relaxed))
 
 
 def _gave_up(status: str, settings: dict[str, Any]) -> NoOptimum:
@@ -70,9 +89,9 @@ def _gave_up(status: str, settings: dict[str, Any]) -> NoOptimum:
     return NoOptimum(f"No optimum was found; IPOPT says: {status.replace('_', ' ').lower()}. {advice}")
 
 
-def _tighten(grid: Grid, z: Array) -> bool:
+def _tighten(state: State) -> bool:
     """Where losses pay, as at a negative price, a relaxed current invents some. Those converters get the exact form."""
-    point, changed = grid.state(z).point, False
+    grid, point, changed = state.grid, state.point, False
     for size, applies in grid.model.equations.current_cones:
         gap = point.mismatch()[size.position] / np.maximum(point(size), 1e-300)  # (size² − |I|²) / size
         invents = (gap > _INVENTED * grid.base_mva).any(axis=0) & (point(applies) == 1)
@@ -81,12 +100,13 @@ def _tighten(grid: Grid, z: Array) -> bool:
     return changed
 
 
-def _projected(grid: Grid, z: Array) -> Array:
+def _projected(problem: Problem, z: Array) -> Array:
     """The nearest point that meets `tolerance_mva`, which is finer than IPOPT's: Newton steps of least norm."""
-    exact, found = grid.equation_range.upper == 0, z
-    tolerance = (grid.system.tolerance / grid.row_scale)[grid.rows][exact]
+    exact, found = problem.equation_range.upper == 0, z
+    tolerance = problem.tolerance[exact]
     for _ in range(_PROJECTIONS):
-        f = grid.equations(grid.state(Traced.unknowns(z)))[exact]
+        traced = Traced.unknowns(z)
+        f: Any = np.concatenate(problem.equations(problem.states(traced), traced))[exact]
         if (abs(f.value) <= tolerance).all() and abs(z - found).max() < _FURTHEST_PROJECTION:
             return z
         slopes = Derivatives(f.step).jacobian
@@ -95,8 +115,8 @@ def _projected(grid: Grid, z: Array) -> Array:
     raise NoOptimum("No optimum was found: IPOPT stopped at a point that does not solve the power flow.")
 
 
-def _checked(grid: Grid, z: Array) -> Array:
-    point, newton = grid.state(z).point, grid.case.solver.newton
+def _check(state: State) -> None:
+    grid, point, newton = state.grid, state.point, state.grid.case.solver.newton
     if not newton.voltages.lowest(point.x) > _LOWEST_VOLTAGE:
         raise NoOptimum(f"The optimum has a voltage below {_LOWEST_VOLTAGE} pu. Give the buses a min_vm_pu.")
     if (beyond := newton.out_of_step(point.x, point.s)).any():
@@ -105,4 +125,3 @@ def _checked(grid: Grid, z: Array) -> Array:
     for check in grid.model.checks:
         if check.fatal and (faulty := check.faulty(point)).any():
             raise NoOptimum(check.message.format(check.names[faulty]))
-    return z

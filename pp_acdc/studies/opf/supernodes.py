@@ -62,6 +62,10 @@ class Supernodes:
         """The power flow's x, from unknowns that have drops in place of some voltages."""
         return self._accumulation @ unknowns if len(self.drops) else unknowns
 
+    def unknowns(self, x: Array) -> Array:
+        """The reverse of `voltages`."""
+        return np.where(self.parent == np.arange(len(x)), x, x - x[self.parent])
+
     def summed(self, point: Point, mismatch: Value) -> Value:
         """The mismatch, with the sums in the rows of the sets' first nodes."""
         mismatch = mismatch.copy()

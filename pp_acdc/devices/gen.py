@@ -117,7 +117,8 @@ class Gen(Device):
         def voltage(point: Point) -> Value:
             return self.for_all_rows(magnitudes(point, self.machines.nodes, self.machines.star), np.nan)
 
-        yield from power_limits(gen, power, self.varied(gen) | gen.slack, True)
+        balances = gen.slack | ((gen.slack_weight > 0) & self.options.distributed_slack)
+        yield from power_limits(gen, power, self.varied(gen) | balances, True)
         yield Limit.between(gen, "vm_pu", "terminal voltage", voltage, size=VOLTAGE_SIZE, is_monitored=False)
 
     def varied(self, table: Table) -> Array:

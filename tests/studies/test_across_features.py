@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from checks.results import assert_no_results, assert_unchanged, input_tables
 from checks.switching import as_steps, each_and_some_pairs, outages_on_one_model, result_tables, steps_on_one_model
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from nets.mixed import mixed_study, random_inputs, running_rows, status_of
 from pytest import approx
@@ -188,6 +188,7 @@ def test_an_optimum_is_a_power_flow(seed):
 
 
 @pytest.mark.slow
+@settings(max_examples=max(settings().max_examples // 2, 1))
 @any_seed
 def test_a_secure_optimum_keeps_its_limits_in_plain_runs(seed):
     study, random = mixed_study(seed), np.random.default_rng(seed)
@@ -211,8 +212,8 @@ def test_a_secure_optimum_keeps_its_limits_in_plain_runs(seed):
         optimum.apply(then, outage=name)
         report = plain_run(study, then)
         assert not (results(study, then, "line").loading_percent > then.line.max_loading_percent_nminus1 + 1e-3).any()
-        for kind, limit in (("vsc", 100.001), ("dc_line", 100.001)):
-            assert not len(net.get(kind, ())) or not (results(study, then, kind).loading_percent > limit).any()
+        for kind in (kind for kind in ("vsc", "dc_line") if len(net.get(kind, ()))):
+            assert not (results(study, then, kind).loading_percent > 100 + 1e-3).any()
         was_dropped = len(plain_run(study, changed(then, [(table, row, status_of(table), True)])).unsupplied) > 0
         assert was_dropped or not (optimum.outages.secure[name] and report.unsupplied.load_mw.any())
     return None

@@ -65,13 +65,13 @@ class Settings:
         self.all = []
         for table, column in dict.fromkeys([*optimised, *corrective]):
             own, declared = tables[table], self.grid.model.devices[table].spec.by_name[column]
-            is_read = np.isin(own.mode, declared.read_in) if declared.read_in else True
+            is_read = np.isin(own.mode, declared.read_in) if declared.read_in else np.ones(len(own), dtype=bool)
             reach = np.zeros(len(own))
             if limit := corrective.get((table, column)):
-                reach = np.nan_to_num(own[limit], posinf=np.inf) * 1.0
+                reach = np.nan_to_num(own[limit], posinf=np.inf)
                 reach[~self.grid.live(table)] = 0
                 message = f"it has no effect, since this mode does not follow {column}"
-                self.cautions += own.findings((reach > 0) & np.logical_not(is_read), limit, message)
+                self.cautions += own.findings((reach > 0) & ~is_read, limit, message)
             is_optimised = optimised.get((table, column), False) & is_read
             if len(rows := np.flatnonzero((is_optimised | (reach > 0)) & is_read)):
                 self.all.append(Setting(table, column, rows, is_optimised, own[column], reach[rows]))
@@ -131,34 +131,34 @@ class AfterOutages:
         self.move_range = Range(np.zeros(2 * len(reach)), np.tile(reach, 2))
 
     def part(self, intact: State | None, watched: Iterable[tuple[str, str, int]]) -> Part:
-        """With the limits that matter: those of the `watched` (outage, table, index), and those that are near.
+        """With the limits that are near, and with a margin those of each `watched` (outage, table, index).
 
         `intact` is given if the start is the power flow of its set points. A limit whose value no outage has changed
         there, such as a held voltage, only repeats the intact one, and would leave IPOPT without unique multipliers.
         """
-        grid, limits, given = self.grid, Constraints.of(self.grid), self.settings.grid
+        limits, copies, given = Constraints.of(self.grid), self.copies, self.settings.grid
         lower, upper = limits.range
-        kept = lower < upper
+        kept, is_changed = lower < upper, np.ones(len(limits), dtype=bool)
         if intact is not None:
-            values = limits.at(grid.state(grid.start))
-            is_same = abs(values - limits.at_original(intact)) < _SAME
-            can_move = limits.by_row(self._marked(self.settings.movable()))
-            kept = (np.minimum(values - lower, upper - values) < _NEAR) & (~is_same | (can_move & kept))
+            values = limits.at(self.grid.state(self.grid.start))
+            is_changed = ~(abs(values - limits.at_original(intact)) < _SAME)
+            can_move = self._in_rows(
+                limits, [(name, copies.rows(name, rows)) for name, rows in self.settings.movable()]
+            )
+            kept = (np.minimum(values - lower, upper - values) < _NEAR) & (is_changed | (can_move & kept))
         rows = [
-            (table, self.copies.rows(table, given.index(table).get_indexer([label]))[self.copies.names.index(name)])
-            for name, table, label in watched
+            (table, copies.rows(table, given.index(table).get_indexer([label]))[copies.names.index(outage)])
+            for outage, table, label in watched
         ]
-        masks = self._marked([])
-        for table, row in rows:
-            masks[table][row] = True
-        return Part(grid, limits.take(kept | limits.by_row(masks)), self.copies, self._setpoints)
+        is_watched = self._in_rows(limits, rows)
+        limits = limits.narrowed(is_watched & is_changed).take(kept | is_watched)
+        return Part(self.grid, limits, copies, self._setpoints)
 
-    def _marked(self, rows: Iterable[tuple[str, Array]]) -> dict[str, Array]:
-        """A mask for each table, with these rows of the given net in all copies."""
+    def _in_rows(self, limits: Constraints, rows: Iterable[tuple[str, Array]]) -> Array:
         masks = {name: np.zeros(len(table), dtype=bool) for name, table in self.grid.tables.items()}
         for table, own in rows:
-            masks[table][self.copies.rows(table, own)] = True
-        return masks
+            masks[table][own] = True
+        return limits.by_row(masks)
 
     def aim(self, intact: State, y: Array) -> Array:
         """Give the start these set points, and return the power flow's s for them."""

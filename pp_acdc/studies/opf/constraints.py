@@ -1,6 +1,6 @@
 """The devices' limits as one scaled vector with its range, and the way back from an entry to the cell it came from."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from pp_acdc.studies.opf.grid import Grid, State
 from pp_acdc.studies.opf.ipopt import Range
 
 _WIDEST = 1.0  # pu to either side of the rated voltage, where a bus has no limit; as in pandapower
+_MARGIN = 1e-6  # of a limit's typical size; it makes up for the last error of a point that must not break the limit
+_BY_ENTRY = ("parts", "rows", "unit", "is_narrowed")
 
 
 class Bounded(NamedTuple):
@@ -25,6 +27,7 @@ class Bounded(NamedTuple):
     rows: Array
     is_squared: bool  # a complex value is bounded by its square, which has no kink at 0
     unit: Array  # for each entry a typical size, to scale by
+    is_narrowed: Array  # the entries that keep a margin
 
     def at(self, state: State) -> Value:
         return self.scaled(self.limit.parts(state.point)[self.parts, self.rows])
@@ -36,10 +39,12 @@ class Bounded(NamedTuple):
     def range(self) -> Array:
         lower, upper = self.limit.bounds[:, self.rows] / self.unit
         lower = -upper if self.limit.is_magnitude and not self.is_squared else lower
-        return np.array([filled(lower, -np.inf), filled(upper**2 if self.is_squared else upper, np.inf)])
+        lower, upper = filled(lower, -np.inf), filled(upper**2 if self.is_squared else upper, np.inf)
+        margin = np.minimum(_MARGIN, (upper - lower) / 2) * self.is_narrowed
+        return np.array([lower + margin, upper - margin])
 
     def take(self, entries: Array) -> "Bounded":
-        return self._replace(parts=self.parts[entries], rows=self.rows[entries], unit=self.unit[entries])
+        return self._replace(**{name: getattr(self, name)[entries] for name in _BY_ENTRY})
 
 
 class Constraints:
@@ -58,7 +63,8 @@ class Constraints:
                 value = limit.parts(point)
                 parts, rows = np.nonzero(is_kept & np.isfinite(value))
                 unit = limit.upper[rows] if limit.is_magnitude else np.full(len(rows), limit.size or grid.base_mva)
-                bounded.append(Bounded(table, limit, parts, rows, np.iscomplexobj(value), unit))
+                none = np.zeros(len(rows), dtype=bool)
+                bounded.append(Bounded(table, limit, parts, rows, np.iscomplexobj(value), unit, none))
         return Constraints(bounded)
 
     def __len__(self) -> int:
@@ -77,8 +83,13 @@ class Constraints:
         return np.concatenate(values)
 
     def take(self, kept: Array) -> "Constraints":
-        masks = np.split(kept, np.cumsum([len(own.rows) for own in self._bounded]))
-        return Constraints([own.take(mask) for own, mask in zip(self._bounded, masks, strict=False)])
+        return Constraints([own.take(mask) for own, mask in self._split(kept)])
+
+    def narrowed(self, entries: Array) -> "Constraints":
+        return Constraints([own._replace(is_narrowed=mask) for own, mask in self._split(entries)])
+
+    def _split(self, mask: Array) -> Iterator[tuple[Bounded, Array]]:
+        return zip(self._bounded, np.split(mask, np.cumsum([len(own.rows) for own in self._bounded])), strict=False)
 
     def by_row(self, values: Mapping[str, Array]) -> Array:
         """For each entry, the value that its row has among those of its table."""

@@ -6,6 +6,8 @@ linear in them. So one linear program finds the moves of all outages, and power 
     minimise  Σ |m| + penalty · Σ excess        with        lower ≤ g + dg/dm · (m − m_last) ∓ excess ≤ upper
 """
 
+from itertools import compress
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -23,10 +25,9 @@ from pp_acdc.studies.opf.ipopt import Range
 _PASSES = 6
 _LINEARISED = 2  # passes; the later steps are too short to change the slopes
 _NEWTON_STEPS = 8
+_SETTLED = 1e-7  # of the typical power
 _PENALTY = 1e5  # a voltage far from the converters needs a move of a thousand times its excess
-# Of a limit's typical size:
-_BROKEN = 1e-8  # less than N-1 reports
-_INSIDE = 1e-6  # by this much the moves aim within a broken limit, which makes up for the last error
+_BROKEN = 1e-8  # of a limit's typical size; less than N-1 reports
 
 
 def least_corrections(after: AfterOutages, intact: State) -> dict[str, Array]:
@@ -37,21 +38,22 @@ def least_corrections(after: AfterOutages, intact: State) -> dict[str, Array]:
     limits = Constraints.of(grid)
     lower, upper = limits.range
     outage = limits.by_row({name: np.arange(len(table)) * count // len(table) for name, table in grid.tables.items()})
-    inside = np.minimum(_INSIDE, (upper - lower) / 2)
+    aim = limits.narrowed(np.ones(len(limits), dtype=bool)).range
 
-    found, is_kept, state = {}, np.zeros(len(limits), dtype=bool), grid.state(grid.start)
+    found: dict[str, Array] = {}
+    is_kept, state = np.zeros(len(limits), dtype=bool), grid.state(grid.start)
     for done in range(_PASSES):
         values = limits.at(state)
         is_broken = np.maximum(lower - values, values - upper) > _BROKEN
         is_kept |= is_broken
         is_secured = ~marked(outage[is_broken], count)
-        found |= {after.copies.names[number]: after.moves(y)[number] for number in np.flatnonzero(is_secured)}
+        found |= compress(zip(after.copies.names, after.moves(y), strict=True), is_secured)
         if done < _LINEARISED:
             slopes = _slopes(after, limits, outage)
         unmoved = values - slopes @ y
-        room = Range((lower + inside - unmoved)[is_kept], (upper - inside - unmoved)[is_kept])
+        room = Range((aim.lower - unmoved)[is_kept], (aim.upper - unmoved)[is_kept])
         last, y = y, _least_moves(slopes[is_kept], room, after.move_range)
-        if abs(y - last).max() < _INSIDE:
+        if abs(y - last).max() < _SETTLED:
             break
         try:
             grid.start_from(grid.case.solver.newton.solve(state.point.x, after.aim(intact, y), _NEWTON_STEPS))

@@ -22,7 +22,8 @@ def write_prices(net: pandapowerNet, states: Sequence[State], marginal_costs: Se
 
 def _prices(state: State, marginal_costs: Array) -> dict[tuple[str, str], Array]:
     """`marginal_costs` are those of `grid.equations`. A load S adds S to a power balance, and S / E to a current's."""
-    grid, model, point, prices = state.grid, state.grid.model, state.point, {}
+    grid, model, point = state.grid, state.grid.model, state.point
+    prices: dict[tuple[str, str], Array] = {}
     marginal_costs = scatter(marginal_costs, grid.rows, grid.system.size) / grid.row_scale
     marginal_costs = grid.supernodes.spread(point, marginal_costs)
     if "bus" in model.devices:

@@ -18,12 +18,14 @@ from pp_acdc.studies.opf.objectives import Objective
 from pp_acdc.studies.opf.problem import Problem
 
 _ROUNDING = 1e-12
+_AT_BOUND = 1e-6
 
 
 class Iterate(NamedTuple):
     outcome: Outcome
     z: Array
     marginal_costs: list[Array]  # for each part: what the objective would rise by, for each unit added to an equation
+    is_at_bound: Array  # for each entry of z
 
 
 def solve(problem: Problem, objective: Objective, start: Array, settings: dict[str, Any]) -> Iterate:
@@ -44,7 +46,8 @@ def solve(problem: Problem, objective: Objective, start: Array, settings: dict[s
         joined(problem.equation_range, problem.limit_range, between(0, np.inf, len(segments.curve) if segments else 0)),
     )
     outcome = minimise(program, np.concatenate([start, heights]), settings)
-    return Iterate(outcome, outcome.z[: len(start)], problem.by_part(objective.unit * outcome.g_multipliers))
+    z, marginal_costs = outcome.z[: len(start)], problem.by_part(objective.unit * outcome.g_multipliers)
+    return Iterate(outcome, z, marginal_costs, np.minimum(z - z_range.lower, z_range.upper - z) < _AT_BOUND)
 
 
 def _as_bounds(problem: Problem) -> tuple[Range, Problem]:

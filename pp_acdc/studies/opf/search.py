@@ -20,6 +20,7 @@ from pp_acdc.studies.opf.program import Iterate, solve
 _SMOOTHINGS = (1e-2, 1e-4, 1e-7)  # of the corners of dead bands and thyristor limits, which IPOPT cannot turn
 _INVENTED = 1e-3  # of the typical power: by this much a relaxed current may exceed the true one
 _PROJECTIONS = 8
+_RELUCTANCE = 1e4  # of an unknown at its bound to move in a projection, beside that of the others
 _FURTHEST_PROJECTION = 1e-3
 _LOWEST_VOLTAGE = 0.5  # pu
 _FAR = 1e3  # times the typical power; from here on, the pull to the start has a say in the optimum
@@ -71,7 +72,7 @@ def find_optimum(
         grid.set_state(SMOOTHING.position, 0.0)
     _relax_currents(grids, False)
     z, (leading, own) = solution.z.copy(), problem.without_followers()  # those are left to power flows
-    z[own] = _projected(leading, z[own])
+    z[own] = _projected(leading, z[own], solution.is_at_bound[own])
     _check(problem.states(z)[0])
     return solution._replace(z=z)
 
@@ -100,7 +101,7 @@ def _tighten(state: State) -> bool:
     return changed
 
 
-def _projected(problem: Problem, z: Array) -> Array:
+def _projected(problem: Problem, z: Array, is_at_bound: Array) -> Array:
     """The nearest point that meets `tolerance_mva`, which is finer than IPOPT's: Newton steps of least norm."""
     exact, found = problem.equation_range.upper == 0, z
     tolerance = problem.tolerance[exact]
@@ -110,7 +111,10 @@ def _projected(problem: Problem, z: Array) -> Array:
         if (abs(f.value) <= tolerance).all() and abs(z - found).max() < _FURTHEST_PROJECTION:
             return z
         slopes = Derivatives(f.step).jacobian
-        blocks = [[sparse.eye_array(len(z)), slopes.T], [slopes, -1e-14 * sparse.eye_array(len(f))]]
+        blocks = [
+            [sparse.diags_array(np.where(is_at_bound, _RELUCTANCE, 1.0)), slopes.T],
+            [slopes, -1e-14 * sparse.eye_array(len(f))],
+        ]
         z = z - splu(sparse.block_array(blocks, format="csc")).solve(np.append(np.zeros(len(z)), f.value))[: len(z)]
     raise NoOptimum("No optimum was found: IPOPT stopped at a point that does not solve the power flow.")
 

@@ -72,7 +72,7 @@ class SecureSearch:
         self._watched: set[tuple[str, str, int]] = set()  # an outage in the problem, and an element that it has broken
 
     def run(self) -> Found:
-        found, _ = optimise(self._net, Problem([self._intact], self._ties), self._objective, self._ipopt)
+        found = self._optimise_intact()
         applied = with_cells(self._net, found.optimum.setpoints)
         settings = Settings(applied, found.states[0])
         while True:
@@ -87,6 +87,14 @@ class SecureSearch:
             applied = with_cells(self._net, found.optimum.setpoints)
         summary = proof.summary().assign(in_problem=proof.outages.index.isin(list(self._moves)))
         return found._replace(optimum=replace(optimum, outages=summary), cautions=settings.cautions + proof.cautions())
+
+    def _optimise_intact(self) -> Found:
+        try:
+            return optimise(self._net, Problem([self._intact], self._ties), self._objective, self._ipopt)[0]
+        except NoOptimum as error:
+            sharing = ", in which units that hold one voltage or angle must share as their modes say"
+            message = f"The intact net has no optimum{sharing if self._ties.ties else ''}. {error}"
+            raise NoOptimum(message, error.conflicts) from None
 
     def _prove(
         self, applied: pandapowerNet, found: Found, settings: Settings, moves: dict[str, Array]

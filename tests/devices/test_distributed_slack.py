@@ -7,6 +7,7 @@ import pandapower as pp
 import pandapower.networks as pn
 import pandas as pd
 import pytest
+from checks.marks import quick_only
 from checks.runs import both_runs, findings, solve
 from checks.switching import as_steps, outages_on_one_model, steps_on_one_model
 from nets.small import add_line
@@ -165,8 +166,9 @@ def test_an_area_that_is_left_alone_balances_itself():
         assert solve(net, **SHARED).gen.p_mw.tolist() == approx([11, 13, 11])
 
 
-@both_runs
-@pytest.mark.parametrize("has_grid", [True, False])
+@pytest.mark.parametrize(
+    ("phases", "has_grid"), quick_only([(1, True), (1, False), (3, True), (3, False)], [(1, True)])
+)
 def test_outages_on_one_model(phases, has_grid):
     """Line 0 leaves an ext_grid that cannot give its least power, and line 1 two islands that both live on."""
     net = lossless(45)

@@ -13,7 +13,7 @@ from nets.every_device import EVERY_RUN, NETS
 
 from pp_acdc.convert.catalogue import OUR_SPECS
 from pp_acdc.devices.base import Device
-from pp_acdc.options import Options
+from pp_acdc.options import NAMES, Options
 
 DOCS = ROOT / "docs"
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]}
@@ -51,8 +51,7 @@ def test_every_result_column_is_described():
 def test_options_are_listed_with_their_defaults():
     listed = dict(re.findall(r"^\| `(\w+)` \| `(.+?)` \|", TEXT["running.md"], re.MULTILINE))
     defaults = {name: repr(value).replace("'", '"') for name, value in dataclasses.asdict(Options()).items()}
-    del defaults["phases"], defaults["optimising"], defaults["balancing"], defaults["flow_limit"]
-    assert listed == defaults
+    assert listed == {name: defaults[name] for name in NAMES}
 
 
 def test_the_messages_that_are_explained_exist():

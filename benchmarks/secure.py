@@ -2,11 +2,13 @@
 
 import copy
 import sys
+from time import process_time
+from typing import Any
 
 import nets
 import numpy as np
 import pandapower as pp
-from timing import median_ms, show
+from timing import show
 
 import pp_acdc
 
@@ -50,20 +52,22 @@ def secure() -> None:
         _compare(f"Secure optimum, case118 hybrid, {kind}", net, outages)
 
 
+def _timed(net: pp.pandapowerNet, **arguments: Any) -> tuple[float, pp_acdc.Optimum]:
+    started = process_time()
+    optimum = pp_acdc.runopp_acdc(net, **arguments)
+    return 1e3 * (process_time() - started), optimum
+
+
 def _compare(work: str, net: pp.pandapowerNet, outages: dict[str, list[int]]) -> None:
-    found = {}
-    ours, plain = median_ms(
-        lambda _: found.update(secure=pp_acdc.runopp_acdc(net, outages=outages)),
-        lambda _: found.update(plain=pp_acdc.runopp_acdc(net)),
-        seconds=0,
-        turns=1,
-    )
-    optimum, applied = found["secure"], copy.deepcopy(net)
+    """One secure run, between plain ones. Finding the survivable outages has loaded all that it needs."""
+    runs = [_timed(net), _timed(net, outages=outages), _timed(net), _timed(net)]
+    (ours, optimum), plain_cost = runs.pop(1), runs[0][1].objective
+    plain, applied = float(np.median([ms for ms, _ in runs])), copy.deepcopy(net)
     optimum.apply(applied)
     if len(left := pp_acdc.run_n_minus_1(applied, outages, actions=optimum.actions, all_limits=True)):
         sys.exit(f"N-1 finds {len(left)} violations")
     note = (
-        f"costs {optimum.objective:.2f} and {found['plain'].objective:.2f}; {len(optimum.outages)} outages, "
+        f"costs {optimum.objective:.2f} and {plain_cost:.2f}; {len(optimum.outages)} outages, "
         f"{optimum.outages.in_problem.sum()} in the problem, {len(optimum.actions)} with an action"
     )
     show(work, ours, "without outages", plain, note)

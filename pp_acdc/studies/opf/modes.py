@@ -30,7 +30,8 @@ def is_scheduled(grid: Grid, members: Members) -> Array:
 
 
 class Modes:
-    def __init__(self, grid: Grid, state: State) -> None:
+    def __init__(self, grid: Grid, state: State, is_optimal: bool = True) -> None:
+        """How the units share counts only in a state that `is_optimal`."""
         self._grid, self._state = grid, state
         self.modes = {
             table: pd.Series(grid.tables[table].mode, grid.index(table), name="mode", dtype=object, copy=True)
@@ -40,7 +41,7 @@ class Modes:
         self.slack_weights: dict[str, dict[int, float]] = {}
         self.made_local = Names.join([])  # the machines that give up their `controlled_bus`
         self.cautions: list[Finding] = []  # the splits that no set point can give
-        for quantity in (AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE):
+        for quantity in (AC_ANGLE, AC_VOLTAGE, DC_VOLTAGE) if is_optimal else ():
             for members in self._freed_groups(quantity):
                 self._settle(members, quantity)
 

@@ -25,7 +25,7 @@ from pp_acdc.studies.opf.prices import write_prices
 from pp_acdc.studies.opf.problem import Part, Problem
 from pp_acdc.studies.opf.refusals import idle_input, refusals, refuse_native_tables
 from pp_acdc.studies.opf.secure import SecureSearch, optimise
-from pp_acdc.studies.opf.setpoints import Optimum
+from pp_acdc.studies.opf.setpoints import Optimum, dc_holders, with_cells
 from pp_acdc.studies.power_flow import run_quietly
 
 _SETTINGS = {"tol": 1e-8, "max_iter": 500, "bound_relax_factor": 1e-10}
@@ -166,6 +166,8 @@ def _grid(net: pandapowerNet, options: Options, objective: str, init: str, passe
     grid = Grid(net, options)
     while former := next(_possible_formers(grid), None):
         grid = Grid(edited(grid.net, [former]), options)
+    if is_secure and (holders := dc_holders(grid)):  # the modes decide what an outage does, and who shares with whom
+        grid = Grid(with_cells(grid.net, holders), options)
     return grid
 
 

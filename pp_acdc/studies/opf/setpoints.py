@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 from pp_acdc.convert.read import read_tables
 from pp_acdc.errors import Finding, NetworkError, raise_if_any, require_net, warn_of
 from pp_acdc.studies.edits import Edit, apply_edits, edited
-from pp_acdc.studies.opf.grid import State
+from pp_acdc.studies.opf.grid import Grid, State
 from pp_acdc.studies.opf.modes import Modes
 from pp_acdc.studies.power_flow import validate
 
@@ -85,8 +85,20 @@ def _changes(net: pandapowerNet, edit: Edit) -> Iterator[Finding]:
 
 
 def optimum_of(net: pandapowerNet, state: State, objective: float, iterations: int) -> Optimum:
+    controls = Modes(state.grid, state)
+    return Optimum(objective, iterations, _setpoints(net, state, controls), tuple(controls.cautions))
+
+
+def dc_holders(grid: Grid) -> dict[str, pd.Series]:
+    """The modes that must change in the grid's net for every DC voltage to be held, whatever the optimum is."""
+    state = grid.state(grid.start)
+    setpoints = _setpoints(grid.net, state, Modes(grid, state, is_optimal=False))
+    return {key: cells for key, cells in setpoints.items() if key.endswith(".mode")}
+
+
+def _setpoints(net: pandapowerNet, state: State, controls: Modes) -> dict[str, pd.Series]:
     grid, optimal = state.grid, state.tables()
-    controls, given, values = Modes(grid, state), read_tables(net).tables, {}
+    given, values = read_tables(net).tables, {}
     for table in dict.fromkeys(controls.made_local.table):
         is_local = grid.index(table).isin(controls.made_local.index[controls.made_local.table == table])
         optimal[table] = optimal[table].with_columns(
@@ -110,4 +122,4 @@ def optimum_of(net: pandapowerNet, state: State, objective: float, iterations: i
         )
 
     controls.hold_dc_grids(faults)
-    return Optimum(objective, iterations, setpoints(), tuple(controls.cautions))
+    return setpoints()

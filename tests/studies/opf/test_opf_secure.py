@@ -164,6 +164,30 @@ def test_both_poles_keep_forming_the_grid_and_one_can_carry_the_wind():
     assert after(net, optimum, "vsc 1").res_vsc.loading_percent[0] == approx(100, abs=1e-3)
 
 
+@slow
+def test_a_missing_dc_holder_is_chosen_before_the_units_are_made_to_share():
+    """Without a return, one pole at sea must hold its DC voltage, so the two no longer form the grid together."""
+    net = offshore_market(metallic_return=False)
+    pp.create_load(net, 0, 2000)
+    net.vsc.loc[1, "sn_mva"] = 700.0
+    cost = pp_acdc.runopp_acdc(net).objective
+    pp.create_load(net, 0, 1.0, scaling=0.0)
+    optimum = pp_acdc.runopp_acdc(net, outages={"load": [1]})
+    assert optimum.objective == approx(cost, rel=1e-6)
+    assert optimum.setpoints["vsc.mode"].str.startswith("vdc").any()
+
+
+@slow
+def test_an_idle_converter_with_a_kink_in_its_losses_is_proved_secure():
+    net = corridor(200.0)
+    net.vsc["loss_b_kv"] = 1.0
+    optimum = pp_acdc.runopp_acdc(net, outages=["line"])
+    assert net.res_vsc.p_mw.tolist() == approx([0, 0], abs=0.05)
+    assert net.res_gen.p_mw[0] == approx(120 + 2 * 80 / (np.sqrt(3) * 110), abs=0.05)
+    optimum.apply(net)
+    assert not len(pp_acdc.run_n_minus_1(net, ["line"], actions=optimum.actions, all_limits=True))
+
+
 # Three buses at 110 kV in a ring, and a 100 kV cable of 6 Ω between converters at the first two.
 LINES = [(0, 1, 2.0 + 12j), (0, 2, 2.5 + 14j), (1, 2, 1.5 + 9j)]
 LOADS = {1: 90 + 25j, 2: 70 + 20j}

@@ -28,8 +28,9 @@ _FAR = 1e3  # times the typical power; from here on, the pull to the start has a
 _TIME_LIMITS = {"Maximum_CpuTime_Exceeded": "max_cpu_time", "Maximum_WallTime_Exceeded": "max_wall_time"}
 _BUDGETS = {"Maximum_Iterations_Exceeded": "max_iter", **_TIME_LIMITS}
 _WARM = {"mu_init": 1e-4, "bound_push": 1e-6, "bound_frac": 1e-6}
-# From the optimum of a smaller problem. MUMPS's own scaling would cost a large one more time than it saves.
-_NEAR: dict[str, Any] = {"mu_strategy": "adaptive", "expect_infeasible_problem": "yes"}
+# From the optimum of a smaller problem. `feasible_point` tells sooner than IPOPT's restoration that there is no
+# solution, and MUMPS's own scaling would cost a large problem more time than it saves.
+_NEAR: dict[str, Any] = {"mu_strategy": "adaptive", "expect_infeasible_problem": "yes", "max_resto_iter": 30}
 _NEAR |= {"mumps_scaling": 0, "mumps_permuting_scaling": 0, "min_refinement_steps": 0}
 
 

@@ -96,7 +96,7 @@ class BaseCase:
         if k not in kept or kept[k].point is not point:
             last = kept.pop(k, None)
             linear = last.linear if last else linear_solver(self.system.pattern, self.solver.options.linear_solver)
-            kept[k] = Linearisation(self.solver.model, point, linear)
+            kept[k] = Linearisation(self.solver.newton.guards, point, linear)
         return kept[k]
 
 

@@ -24,8 +24,8 @@ class Compensation:
         step, row, place = _rows_of(change)
         self.rank = np.bincount(step, minlength=steps)
         slot, width = np.arange(len(step)) - step.searchsorted(step), self.rank.max()
-        distinct, number = np.unique(row, return_inverse=True)
-        self.z, self.z_of_slot = responses(distinct), np.zeros((steps, width), dtype=int)
+        self.rows, number = np.unique(row, return_inverse=True)
+        self.z, self.z_of_slot = responses(self.rows), np.zeros((steps, width), dtype=int)
         self.z_of_slot[step, slot] = number
         self.v = change._replace(row=slot[place])
 
@@ -36,6 +36,15 @@ class Compensation:
         )
         coupling = (v @ self.z[self.z_of_slot[change.owner], change.column[:, None]]).reshape(steps, width, width)
         self.gain = _inverses(np.eye(width) + coupling)
+
+    def solve(self, f: Array, y: Array, steps: Array, cleared: Entries) -> Array:
+        """(J + ΔJ)⁻¹ f for each of these steps, from y = J⁻¹ f. Each takes f as 0 in its `cleared` rows."""
+        own = np.tile(y, (len(steps), 1))
+        step, row, _, _ = cleared.where((f[cleared.row] != 0) & np.isin(cleared.row, self.rows))
+        if len(step):
+            own -= sparse.csr_array((f[row], (step, self.rows.searchsorted(row))), (len(steps), len(self.z))) @ self.z
+        self.apply(own, steps)
+        return own
 
     def apply(self, y: Array, steps: Array) -> None:
         """`y` has a row for each of these steps."""

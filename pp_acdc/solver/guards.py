@@ -54,10 +54,23 @@ class Guards:
 
         It is near 1 in a strong grid, grows without bound at the nose of the PV curve, and is negative below the nose.
         """
+        return self.voltages.changes(x, linear.solve(self.common_rise(x, s)))
+
+    def common_rise(self, x: Array, s: Array) -> Array:
+        """−dF/ds for that rise."""
         system = self.model.system
-        return self.voltages.changes(
-            x, linear.solve(-system.by_setpoints(x, s, s * (system.kinds == ParameterKind.VOLTAGE)))
-        )
+        return -system.by_setpoints(x, s, s * (system.kinds == ParameterKind.VOLTAGE))
+
+    def falls(self, x: Array, dx: Array) -> Array:
+        """For each row of dx, a response to the `common_rise`: whether the weakest voltage is on its lower branch."""
+        v, rise = self.voltages.values(x), self.voltages.changes(x, dx)
+        weakest = (abs(rise - v) * self._can_be_weakest(v)).argmax(axis=1)
+        return rise[np.arange(len(rise)), weakest] < -_NO_RESPONSE * v[weakest]
+
+    def _can_be_weakest(self, v: Array) -> Array:
+        """The direction of a voltage near 0 means nothing."""
+        is_dc = np.arange(len(v)) >= len(self.voltages.nodes)
+        return (~is_dc | (v < _HIGHEST_DC_NOSE)) & (self.model.ac.is_polar | (v > _NO_VOLTAGE))
 
     def is_at_nose(self, x: Array, sensitivity: Array) -> bool:
         """Whether the weakest voltage is about to collapse."""
@@ -79,13 +92,12 @@ class Guards:
         if (v[is_dc] < _COLLAPSED).any():
             return True
 
-        can_be_weakest, is_suspect = ~is_dc | (v < _HIGHEST_DC_NOSE), v < _LOW
+        is_suspect = v < _LOW
         if not self.model.ac.is_polar:
             # Current balances have no false root, and the direction of a voltage near 0 means nothing.
             is_suspect[~is_dc] &= self.model.ac.has_nose[self.voltages.nodes]
             is_suspect &= v > _NO_VOLTAGE
-            can_be_weakest &= v > _NO_VOLTAGE
-        weakness = np.nan_to_num(abs(rise - v)) * can_be_weakest
+        weakness = np.nan_to_num(abs(rise - v)) * self._can_be_weakest(v)
         if weakness.any():
             is_suspect[weakness.argmax()] = True
 

@@ -12,18 +12,19 @@ from pp_acdc.equations.linear import SMOOTHING
 from pp_acdc.equations.point import Point
 from pp_acdc.equations.switching import UNSWITCHED, Entries, Switching
 from pp_acdc.equations.system import Targets, is_earth
-from pp_acdc.model import Model
 from pp_acdc.solver import kernel
 from pp_acdc.solver.chord import Factors, chord
 from pp_acdc.solver.compensation import Compensation, affordable
+from pp_acdc.solver.guards import Guards
 from pp_acdc.solver.linear import LinearSolver
 
 _MOST_CORNERS = 4  # that a step may turn, one after the other
 
 
 class Linearisation:
-    def __init__(self, model: Model, point: Point, linear: LinearSolver) -> None:
+    def __init__(self, guards: Guards, point: Point, linear: LinearSolver) -> None:
         """Raises `Singular`."""
+        self.guards, model = guards, guards.model
         self.system, self.options, self.point, self.linear = model.system, model.options, point, linear
         states = [own.state for own in model.discrete_controls] + model.equations.tunings
         self._states = np.concatenate([np.zeros(0, dtype=int), *states])
@@ -71,7 +72,31 @@ class Linearisation:
         change = self.change(targets, x if at_own_corners else None)
         change = affordable(change, lambda: self._row_sizes, without_slight=self.system.ac.is_polar)
         compensation = Compensation(change, len(x), self.factors.responses) if len(change.owner) else None
-        return chord(self.factors.iteration(targets, compensation), x)
+        converged = chord(self.factors.iteration(targets, compensation), x)
+        if compensation is not None:
+            steps = np.flatnonzero(converged)
+            beyond = steps[self._is_beyond_nose(compensation, steps, targets.switching.pins)]
+            converged[beyond], x[beyond] = False, np.nan
+        return converged
+
+    def _is_beyond_nose(self, compensation: Compensation, steps: Array, pins: Entries) -> Array:
+        """Whether J + ΔJ is that of a lower branch. The iteration is then drawn to the solution there, not repelled.
+
+        For a change of admittances alone, that takes a determinant of the other sign than J's.
+        """
+        changes_kind = marked(pins.owner, len(compensation.rank)) | bool(len(self._states)) | self._turns_corners
+        is_beyond = (changes_kind & (compensation.rank > 0))[steps] | (
+            np.linalg.slogdet(compensation.gain[steps])[0] < 0
+        )
+        if len(suspects := steps[is_beyond]):
+            dx = compensation.solve(*self._common_rise, suspects, pins.take(suspects))
+            is_beyond[is_beyond] = self.guards.falls(self.point.x, dx)
+        return is_beyond
+
+    @cached_property
+    def _common_rise(self) -> tuple[Array, Array]:
+        f = self.guards.common_rise(self.point.x, self.point.s)
+        return f, self.linear.solve(f)
 
     def _changes_in_blocks(self, s: Array, x: Array | None) -> Iterator[tuple[Array, Array, Array, Array]]:
         system, base, states = self.system, self.point, self._states

@@ -36,7 +36,7 @@ def switched_steps(phases, solver="auto"):
     assert plan.fits.all()
     s, system = plan.setpoints(case.s), case.model.system
     s[5, case.model.discrete_controls[0].state] = 1
-    base = Linearisation(case.model, case.solve()[0], linear_solver(system.pattern, solver))
+    base = Linearisation(case.solver.newton.guards, case.solve()[0], linear_solver(system.pattern, solver))
     return base, system.targets(s, plan.switching)
 
 
@@ -101,9 +101,26 @@ def test_a_step_that_leaves_a_dead_band_stays_on_the_factors():
     droop = {"mode": "droop_q", "droop_mw_per_pu": 50_000, "deadband_pu": 0.01, "p_mw": 0}
     net = star("vdc_q", droop)
     case = build_case(net, Options())
-    base = Linearisation(case.model, case.solve()[0], linear_solver(case.model.system.pattern, "auto"))
+    base = Linearisation(case.solver.newton.guards, case.solve()[0], linear_solver(case.model.system.pattern, "auto"))
     net.vsc.loc[0, "vm_dc_pu"] = 1.02
     s = build_case(net, Options(), case).s
     x, converged = base.solve(base.point.x, s[None], base.point.switching)
     assert converged.all()
     np.testing.assert_allclose(x[0], case.solver.solve(s)[-1].x, atol=1e-7)
+
+
+@both_runs
+@pytest.mark.parametrize("table", ["gen", "line"])
+def test_an_outage_that_leaves_the_bus_below_its_nose_gets_the_upper_branch(table, phases):
+    """With X = 0.5 and B = 0.8, the load of 1.6 pu has V⁴ − (V / 0.6)² + (1.6 · 0.5 / 0.6)² = 0, so V = 1 or 4/3.
+
+    The intact net is at 1 pu, since a generator holds that or a second line leads to one.
+    """
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 10.0)
+    pp.create_ext_grid(net, 0), pp.create_load(net, 1, 1.6), pp.create_shunt(net, 1, -0.8)
+    pp.create_lines_from_parameters(net, [1, 0], [2, 1], 1, 0, [5, 50], 0, 1)
+    pp.create_gen(net, 2 if table == "line" else 1, 0.0, 1.0)
+    output = "res_bus.vm_pu" if phases == 1 else "res_bus_3ph.vm_a_pu"
+    result = pp_acdc.run_n_minus_1(net, {table: [0]}, phases == 3, outputs=output, zero_sequence="positive")
+    np.testing.assert_allclose(result.monitored[output][1], [1, 4 / 3], atol=1e-6)

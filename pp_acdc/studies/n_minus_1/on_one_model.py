@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pp_acdc.model import Model
 from pp_acdc.names import Names
 from pp_acdc.options import Options
 from pp_acdc.solver import kernel
-from pp_acdc.solver.base_case import BaseCase
+from pp_acdc.solver.base_case import BaseCase, block_size
 from pp_acdc.studies.batch.cases import contradictions
 from pp_acdc.studies.batch.grouping import group_steps
 from pp_acdc.studies.monitor import Monitor, Readings, rows_of
@@ -47,27 +48,18 @@ class OnOneModel:
     def _solve(self, steps: Steps, is_left: Array) -> Iterator[int]:
         model, s = steps.case.model, steps.setpoints(steps.tables())
         may_fit = np.array([outage.action is None or outage.action.only_setpoints for outage in self.outages], bool)
-        plans = [
-            (own, *self._plan(steps, own))
-            for own in in_parts(np.flatnonzero(may_fit & is_left.any(axis=0)), _PLANNED_TOGETHER)
-        ]
-        read, together = self.monitor.reader(model), max(_READ_TOGETHER // model.system.size, 4)
-        for group in group_steps(steps.inputs, np.arange(len(s)), _STEPS_PER_BASE_CASE):
-            middle = group[abs(s[group] - s[group].mean(axis=0)).sum(axis=1).argmin()]
-            if (base := self._base_case(steps, middle, s[middle], read)) is None:
-                continue
-            for own, plan, by_action in plans:
-                step, k = np.nonzero(is_left[group][:, own] & plan.fits)
-                step, chosen = group[step], plan.take(k)
-                setpoints = chosen.setpoints(s[0] if len(s) == 1 else s[step])
-                if by_action:
-                    setpoints = np.array(setpoints)
-                    for acting, values in by_action.items():
-                        setpoints[k == acting] = values[step[k == acting]]
-                    setpoints = chosen.setpoints(setpoints)
-                for solved, found in base.in_blocks(setpoints, chosen.switching):
-                    for part in in_parts(np.arange(len(solved)), together):
-                        point, done = found.take(slice(part[0], part[-1] + 1)), solved[part]
+        read, groups = self.monitor.reader(model), group_steps(steps.inputs, np.arange(len(s)), _STEPS_PER_BASE_CASE)
+        middles = [group[abs(s[group] - s[group].mean(axis=0)).sum(axis=1).argmin()] for group in groups]
+        base_case = cache(lambda step: self._base_case(steps, step, s[step], read))
+        for own in in_parts(np.flatnonzero(may_fit & is_left.any(axis=0)), _PLANNED_TOGETHER):
+            plan, by_action = self._plan(steps, own)
+            for group, middle in zip(groups, middles, strict=True):
+                pairs = np.argwhere(is_left[group][:, own] & plan.fits)
+                if not len(pairs) or (base := base_case(middle)) is None:
+                    continue
+                for block in in_parts(pairs, block_size(steps.case.solver)):
+                    step, k = group[block[:, 0]], block[:, 1]
+                    for done, point in _solve_block(base, plan.take(k), _setpoints(s, by_action, step, k)):
                         self._record(steps, steps.places[step[done]], own[k[done]], point, plan, k[done], read)
                         is_left[step[done], own[k[done]]] = False
                         yield len(done)
@@ -130,6 +122,24 @@ class OnOneModel:
         if is_tripped.any() or (is_own.any() and is_dead.any()):
             lost_mw = rows_of(served.served_mw, step) * ((is_dead[:, served.bus] | is_tripped) & ~is_own)
         recorder.add(found, lost_mw, shown=shown)
+
+
+def _setpoints(s: Array, by_action: dict[int, Array], step: Array, outage: Array) -> Array:
+    """For each pair of a step and an outage, or one row for all."""
+    if len(s) == 1 and not by_action:
+        return s[0]
+    s = s[step]
+    for acting, values in by_action.items():
+        s[outage == acting] = values[step[outage == acting]]
+    return s
+
+
+def _solve_block(base: BaseCase, plan: Plan, s: Array) -> Iterator[tuple[Array, Point]]:
+    """Some of the solved ones at a time."""
+    solved, found = base.solve(plan.setpoints(s), plan.switching)
+    together = max(_READ_TOGETHER // base.system.size, 4)
+    for first in range(0, len(solved), together):
+        yield solved[first : first + together], found.take(slice(first, first + together))
 
 
 def _rows_off(model: Model, outages: list[Outage]) -> dict[str, Changed]:

@@ -103,6 +103,12 @@ def given_options(net: Mapping[str, Any], passed: Mapping[str, Any]) -> dict[str
     return {**(stored or {}), **passed}
 
 
+def require_flags(**arguments: Any) -> None:
+    """Any text, "no" too, would count as True."""
+    faulty = {name: value for name, value in arguments.items() if not _among(value, (False, True))}
+    raise_if_any([Finding("option", (name,), "", f"{value!r} is not True or False") for name, value in faulty.items()])
+
+
 def _among(value: Any, values: tuple[Any, ...]) -> bool:
     return (value is None or np.isscalar(value)) and value in values
 

@@ -70,4 +70,5 @@ class Bus(Device):
             total = total + (np.concatenate([at_buses, padding], axis=-2) if padding.size else at_buses)
         if len(self.nodes) == 1:
             return np.where(self.table.in_service, total, NO_POWER)
-        return np.where((self.nodes < 0) & (self.nodes >= 0).any(axis=0), NO_POWER, point.if_live(self.nodes, total, 0))
+        exists = point.if_live(self.nodes, self.nodes >= 0, False)
+        return np.where(exists, total, np.where(exists.any(axis=-2, keepdims=True), NO_POWER, 0))

@@ -28,6 +28,7 @@ from pp_acdc.model.wiring import EARTHED, Wiring
 from pp_acdc.results.columns import SQRT3, ResultColumns, loading, per_phase
 from pp_acdc.tables.conductors import CONDUCTORS, EARTH, NEUTRAL, PHASES, parse_conductors
 from pp_acdc.tables.spec import (
+    BLANK,
     CIRCUITS,
     ENDS,
     IN_SERVICE,
@@ -50,7 +51,7 @@ class Line(PassiveBranch):
     spec = Spec("line", role="branch", columns=[
         *ENDS, *positive("length_km"), number("r_ohm_per_km"), number("x_ohm_per_km"), number("c_nf_per_km"),
         number("g_us_per_km", 0.0), number("g0_us_per_km", 0.0), *CIRCUITS, MAX_LOADING,
-        *optional("max_i_ka", "temperature_degree_celsius", *_ZERO_SEQUENCE),
+        number("max_i_ka", BLANK, domain="non-negative"), *optional("temperature_degree_celsius", *_ZERO_SEQUENCE),
         Column("alpha", "number", 0.0, if_missing=0.004),  # per K, as in pandapower
         *(matrix(name, 0) for name in LINE_MATRICES), text("phases"), text("to_phases"), IN_SERVICE,
     ], study_columns=ANGLE_COLUMNS)  # fmt: skip

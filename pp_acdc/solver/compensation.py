@@ -15,6 +15,7 @@ from pp_acdc.equations.switching import Entries
 
 _HIGHEST_RANK = 150  # of one step; beyond it the update costs more than a new factorisation
 _WORTHWHILE_RANK = 24  # beyond it, the slower convergence without the slight changes costs less than they do
+_DENSE_SPEED = 12  # of a dense product over a sparse one, for each entry
 _SLIGHT = 0.25  # of a row's size, as by a few steps of a tap
 
 
@@ -52,7 +53,8 @@ class Compensation:
         v_y = np.bincount(owner * width + slot, value * y[owner, column], len(steps) * width)
         amounts = (self.gain[steps] @ v_y.reshape(len(steps), width, 1)).ravel()
         starts = np.arange(len(steps) + 1) * width
-        y -= sparse.csr_array((amounts, self.z_of_slot[steps].ravel(), starts), (len(steps), len(self.z))) @ self.z
+        of_z = sparse.csr_array((amounts, self.z_of_slot[steps].ravel(), starts), (len(steps), len(self.z)))
+        y -= (of_z.toarray() if len(self.z) < _DENSE_SPEED * width else of_z) @ self.z
 
 
 def affordable(change: Entries, row_sizes: Callable[[], Array], without_slight: bool) -> Entries:

@@ -24,7 +24,6 @@ from pp_acdc.tables.spec import BUS_TABLES
 # From "res_bus", "trafo" or a `Monitor` to its columns, for one step or with a row for each.
 Results = Callable[[str | Monitor], Mapping[str, Any]]
 Wanted = dict[str | Monitor, set[str]]  # columns by table
-_ELEMENTS = {phases: {result_name(element, phases): element for element in ELEMENTS} for phases in (1, 3)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,11 +122,16 @@ def results_of(case: Case, point: Point, wanted: Wanted, settings: Sequence[Vari
     def columns(table: str | Monitor) -> Mapping[str, Any]:
         if isinstance(table, Monitor):
             return table.columns(case.model, point)
-        if element := _ELEMENTS[case.options.phases].get(table):
+        if element := _elements(case.options.phases).get(table):
             return case.results(point, element, wanted.get(table, ()))
         return varied(case.tables, settings)[table].columns
 
     return columns
+
+
+def _elements(phases: int) -> dict[str, str]:
+    """By their result tables."""
+    return {result_name(element, phases): element for element in ELEMENTS}
 
 
 def _without_figures(finding: Finding) -> Finding:
@@ -137,7 +141,7 @@ def _without_figures(finding: Finding) -> Finding:
 def read_outputs(asked: Iterable[str] | None, case: Case, samples: Iterator[Results], controlled: bool) -> list[Output]:
     """`samples` are results that tell what columns there are. All but the first are costly, so drawn only at need."""
     phases, indices = case.options.phases, case.reading.indices
-    tables = _ELEMENTS[phases]
+    tables = _elements(phases)
     settings = [f"{name}.{c}" for name, spec in SPECS.items() for c in POSITIONS if c in spec.by_name]
     if asked is None:
         ac = ["vm_pu"] if phases == 1 else ["vm_a_pu", "vm_b_pu", "vm_c_pu"]

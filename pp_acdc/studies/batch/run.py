@@ -12,7 +12,7 @@ from pandapower import pandapowerNet
 
 from pp_acdc.arrays import Array
 from pp_acdc.errors import warn_of
-from pp_acdc.options import given_options, read_options
+from pp_acdc.options import given_options, read_options, require_flags
 from pp_acdc.studies.batch.cases import Cases
 from pp_acdc.studies.batch.controllers import idle_controllers, run_controllers
 from pp_acdc.studies.batch.inputs import Profiles, read_inputs
@@ -58,6 +58,7 @@ def run_batch(
     """
     read = read_options(net, options, 3 if three_phase else 1)
     executor = read_sharing(executor, chunk_size)
+    require_flags(violations=violations, all_limits=all_limits)
     controlled = has_controllers(net, read)
     with np.errstate(all="ignore"):
         cases, given = with_inputs(Cases(net, read, take_case(net)), {} if inputs is None else inputs)

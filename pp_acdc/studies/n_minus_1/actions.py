@@ -13,6 +13,7 @@ from pp_acdc.studies.batch.inputs import Profiles, Variation
 from pp_acdc.studies.batch.unread import unread_inputs
 from pp_acdc.studies.edits import Edit
 from pp_acdc.studies.keys import tables_with, why_fixed
+from pp_acdc.studies.n_minus_1.held import CONTROLS
 from pp_acdc.studies.n_minus_1.outages import Action, Outage, status_column
 from pp_acdc.studies.prepare import Case
 from pp_acdc.tables.columns import read_column
@@ -21,7 +22,7 @@ Actions = Mapping[str, Mapping[str, Any]]  # an outage's name -> "table.column" 
 _EXAMPLE = "{'vsc 1': {'sgen.p_mw': {0: 480.0}}}"
 
 
-def with_actions(outages: list[Outage], actions: Actions | None, case: Case) -> list[Outage]:
+def with_actions(outages: list[Outage], actions: Actions | None, case: Case, hold_taps: bool) -> list[Outage]:
     if actions is None:
         return outages
     if not isinstance(actions, Mapping):
@@ -37,6 +38,8 @@ def with_actions(outages: list[Outage], actions: Actions | None, case: Case) -> 
             by_name[name] = by_name[name]._replace(action=_action(by_name[name], cells, case, findings))
     raise_if_any(findings)
     warn_of(dict.fromkeys(finding for outage in by_name.values() for finding in _idle_cells(outage, case)))
+    if hold_taps:
+        warn_of(finding for outage in by_name.values() for finding in _cells_of_held(outage, case))
     return list(by_name.values())
 
 
@@ -80,3 +83,12 @@ def _idle_cells(outage: Outage, case: Case) -> Iterator[Finding]:
     setpoints = [own for own in action.setpoints if SPECS[own.table].source not in reshaped]
     for found in unread_inputs(Profiles(pd.RangeIndex(1), setpoints, []), case):
         yield Finding(found.table, found.index, found.column, f"in the action of {outage.name}: {found.message}")
+
+
+def _cells_of_held(outage: Outage, case: Case) -> Iterator[Finding]:
+    message = f"in the action of {outage.name}: it has no effect, since hold_taps keeps this control from acting"
+    for name, column, rows, _ in outage.action.setpoints if outage.action else ():
+        for control in CONTROLS.keys() & SPECS[name].by_name.keys() if SPECS[name].by_name[column].read_if else ():
+            yield from case.tables[name].names.findings(
+                rows[case.tables[name][control][rows] == "stepped"], column, message
+            )

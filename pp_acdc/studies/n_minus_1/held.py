@@ -13,7 +13,7 @@ from pp_acdc.studies.edits import edited
 from pp_acdc.studies.n_minus_1.steps import Steps
 from pp_acdc.studies.prepare import compile_case
 
-_CONTROLS = {"tap_control": ("tap_pos", "tap"), "step_control": ("step",)}  # with the columns of their positions
+CONTROLS = {"tap_control": ("tap_pos", "tap"), "step_control": ("step",)}  # with the columns of their positions
 
 
 class Positions:
@@ -24,9 +24,9 @@ class Positions:
 
     def note(self, steps: Array, point: Point) -> None:
         for name, device in self._steps.case.model.devices.items():
-            for control in _CONTROLS.keys() & device.spec.by_name.keys():
+            for control in CONTROLS.keys() & device.spec.by_name.keys():
                 if len(rows := np.flatnonzero((device.table[control] == "stepped") & device.table.in_service)):
-                    column = next(column for column in _CONTROLS[control] if column in device.spec.by_name)
+                    column = next(column for column in CONTROLS[control] if column in device.spec.by_name)
                     given = np.tile(device.table[column][rows], (len(self._steps.places), 1))
                     noted = self._noted.setdefault((name, control), Variation(name, column, rows, given))
                     found = next((group[column] for group in device.results(point) if column in group), None)

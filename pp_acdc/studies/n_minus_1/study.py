@@ -13,7 +13,7 @@ from pandapower import pandapowerNet
 
 from pp_acdc.convert.read import read_tables
 from pp_acdc.errors import Finding, NetworkError, NotConverged, raise_if_any, warn_of
-from pp_acdc.options import read_options
+from pp_acdc.options import read_options, require_flags
 from pp_acdc.studies.batch.cases import Cases
 from pp_acdc.studies.batch.controllers import idle_controllers
 from pp_acdc.studies.batch.inputs import Profiles
@@ -78,11 +78,12 @@ def run_n_minus_1(
     """
     read = read_options(net, options, 3 if three_phase else 1)
     executor = read_sharing(executor, chunk_size)
+    require_flags(hold_taps=hold_taps)
     after_outage = {"uncontrolled_dc": "disconnect", **(net.get("user_pf_options") or {}), **options}
     after_outage |= {"run_control": False} if hold_taps else {}
     with np.errstate(all="ignore"):
         cases, profile = with_inputs(Cases(net, read, take_case(net)), inputs, may_tune=not actions)
-        chosen = with_actions(_outages_in(cases, profile, outages, groups), actions, cases.own)
+        chosen = with_actions(_outages_in(cases, profile, outages, groups), actions, cases.own, hold_taps)
         flows = len(profile.steps) * (len(chosen) + 1)
         record = Record(
             [] if outputs is None else read_outputs(outputs, cases.own, cases.samples(profile), False), flows

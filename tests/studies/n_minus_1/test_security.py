@@ -248,6 +248,17 @@ def test_a_batch_lists_its_violations_under_ratings_that_vary(run_control):
     assert found.value[0] == approx(batch[outputs[0]][1][HOURS[0]]) and found.limit.tolist() == [100, 100, 100, 0.9]
 
 
+def test_held_taps_take_no_new_band_and_arguments_are_checked():
+    net = tapped()
+    net.trafo[["tap_control", "vm_lower_pu", "vm_upper_pu"]] = ["stepped", 0.99, 1.01]
+    with pytest.warns(pp_acdc.NetworkWarning, match="hold_taps keeps this control from acting"):
+        pp_acdc.run_n_minus_1(net, "line", actions={"line 0": {"trafo.vm_upper_pu": {0: 1.03}}}, hold_taps=True)
+    with pytest.raises(pp_acdc.NetworkError, match="is not True or False"):
+        pp_acdc.run_n_minus_1(net, "line", hold_taps="no")
+    with pytest.raises(pp_acdc.NetworkError, match="negative"):
+        pp_acdc.run_batch(net, {"line.max_i_ka": pd.DataFrame({0: [-0.1]})})
+
+
 def test_a_limit_that_a_batch_does_not_check_is_warned_of():
     with pytest.warns(pp_acdc.NetworkWarning, match="no effect without violations=True"):
         pp_acdc.run_batch(tapped(), {"bus.max_vm_pu": pd.DataFrame({0: [1.1, 0.9]})})

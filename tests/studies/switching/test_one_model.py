@@ -5,7 +5,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from checks.runs import both_runs
-from checks.switching import as_steps, each_and_some_pairs, outages_on_one_model, steps_on_one_model
+from checks.switching import as_steps, each_and_some_pairs, outages_on_one_model, result_tables, steps_on_one_model
 from nets import bipoles, every_device, feeders
 from nets.small import add_line, feeder, star
 from pytest import approx
@@ -166,6 +166,12 @@ def test_regulator_taps_give_their_ratio():
     batch = pp_acdc.run_batch(net, {"trafo1ph.tap_pos": taps}, ["res_trafo1ph_3ph"], three_phase=True)
     ratio = batch["res_trafo1ph_3ph.u_lv_kv"] / batch["res_trafo1ph_3ph.u_hv_kv"]
     assert ratio[cores].to_numpy() == approx(1 + 0.00625 * taps.to_numpy(), abs=1e-3)
+
+
+def test_the_results_of_a_lateral_that_is_cut_off():
+    net = pp_acdc.networks.ieee13()
+    found = outages_on_one_model(net, singly(line=[4, 5]), three_phase=True, outputs=result_tables(net, True))
+    assert found == names(line=[4, 5])
 
 
 def test_a_position_that_a_run_refuses_fails_alone():

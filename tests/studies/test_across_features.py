@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from checks.results import assert_no_results, assert_unchanged, input_tables
 from checks.switching import as_steps, each_and_some_pairs, outages_on_one_model, result_tables, steps_on_one_model
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from nets.mixed import mixed_study, random_inputs, running_rows, status_of
 from pytest import approx
@@ -189,6 +189,7 @@ def test_an_optimum_is_a_power_flow(seed):
 
 @pytest.mark.slow
 @settings(max_examples=max(settings().max_examples // 2, 1))
+@example(10)  # two outages join the problem, and three need a corrective move
 @any_seed
 def test_a_secure_optimum_keeps_its_limits_in_plain_runs(seed):
     study, random = mixed_study(seed), np.random.default_rng(seed)

@@ -77,7 +77,7 @@ class Problem:
         """`z` may have further entries at its end."""
         states: list[State] = []
         for part, start, end in zip(self.parts, self._ends, self._ends[1:], strict=False):
-            own = z[start:end]
+            own = _section(z, start, end)
             if part.setpoints:
                 own = np.concatenate([own, part.setpoints(states, self.y(z)) / part.grid.scale[len(own) :]])
             states.append(part.grid.state(own))
@@ -109,9 +109,14 @@ class Problem:
 
     def drift(self, z: Value) -> Value:
         """A slight pull to the start. It settles what nothing else does, such as two free powers that cancel."""
-        return _PULL * ((z[: len(self.start)] - self.centre) ** 2).sum()
+        return _PULL * ((_section(z, 0, len(self.start)) - self.centre) ** 2).sum()
 
     def preference(self, z: Value) -> Value:
         """What is minimised besides the objective."""
         weights = self.links.y_weights
         return self.drift(z) + (weights * self.y(z)).sum() if len(weights) else self.drift(z)
+
+
+def _section(z: Value, start: int, end: int) -> Value:
+    """Even a slice of the whole would be one more step to trace."""
+    return z if end - start == len(z) else z[start:end]

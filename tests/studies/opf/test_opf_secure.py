@@ -50,7 +50,7 @@ def after(net, optimum, outage, **options):
     return net
 
 
-@pytest.mark.parametrize(("corrective_mw", "link_mw"), [(np.nan, 80), (30.0, 50), pytest.param(np.inf, 0, marks=slow)])
+@pytest.mark.parametrize(("corrective_mw", "link_mw"), [(np.nan, 80), (30.0, 50)])
 def test_a_link_that_may_react_need_not_run_ahead(corrective_mw, link_mw):
     net = corridor(corrective_mw)
     before = input_tables(net)
@@ -87,6 +87,7 @@ def test_the_limit_after_an_outage_applies_even_without_one_before():
     assert net.res_gen.p_mw[0] == approx(300 - 130 - 80, abs=1e-3)
 
 
+@slow
 def test_the_outage_in_the_way_is_named():
     net = corridor()
     net.gen["max_p_mw"] = 130.0  # enough without one line, but not without both
@@ -179,13 +180,32 @@ def test_a_missing_dc_holder_is_chosen_before_the_units_are_made_to_share():
 
 @slow
 def test_an_idle_converter_with_a_kink_in_its_losses_is_proved_secure():
-    net = corridor(200.0)
+    net = corridor(np.inf)
     net.vsc["loss_b_kv"] = 1.0
     optimum = pp_acdc.runopp_acdc(net, outages=["line"])
     assert net.res_vsc.p_mw.tolist() == approx([0, 0], abs=0.05)
     assert net.res_gen.p_mw[0] == approx(120 + 2 * 80 / (np.sqrt(3) * 110), abs=0.05)
     optimum.apply(net)
     assert not len(pp_acdc.run_n_minus_1(net, ["line"], actions=optimum.actions, all_limits=True))
+
+
+@slow
+def test_thyristors_taps_and_a_remote_control_act_after_the_outage():
+    net = corridor()
+    start, end = pp_acdc.create_dc_buses(net, 2, 100.0, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp_acdc.create_dc_line(net, start, end, 100, 0.02)
+    valves = {"vn_valve_kv": 42.0, "x_ohm": 6.0, "bridges": 2, "tap_min": 0.85, "tap_max": 1.15}
+    pp_acdc.create_lcc(net, 0, start, "rectifier", "p", p_mw=12, tap_control="continuous", **valves)
+    pp_acdc.create_lcc(net, 1, end, "inverter", "vdc", tap_control="continuous", **valves)
+    plant, feeder = pp.create_buses(net, 2, [110.0, 20.0], min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_line_from_parameters(net, plant, 1, 1, 0, 2.0, 0, 2.0)
+    net.gen["bus"], net.gen["controlled_bus"] = plant, 1
+    pp.create_transformer(net, 1, feeder, "40 MVA 110/20 kV", tap_control="continuous", vm_set_pu=1.02)
+    pp.create_load(net, feeder, 20.0, 5.0)
+    optimum = pp_acdc.runopp_acdc(net, outages={"line": [0]})
+    then = after(net, optimum, "line 0")
+    assert [then.res_line.loading_percent[1], then.res_bus.vm_pu[feeder]] == approx([100, 1.02], abs=1e-4)
+    assert net.res_ext_grid.p_mw[0] == approx(100 + 80 + net.res_lcc.p_mw[0], abs=1e-2)
 
 
 # Three buses at 110 kV in a ring, and a 100 kV cable of 6 Ω between converters at the first two.

@@ -24,6 +24,8 @@ from pp_acdc.toolbox.balance import power_at
 from pp_acdc.toolbox.edit import drop_rows
 from pp_acdc.toolbox.references import index_of
 
+_OUR_LAW = ("vn_kv", "p_exponent", "q_exponent", "band_min_pu", "band_max_pu", "band_low_pu", "cutoff_pu")
+
 
 def ac_equivalent(net: pandapowerNet, **options: Any) -> pandapowerNet:
     """A copy without the DC part, for short-circuit studies, state estimation and the rest of pandapower.
@@ -32,7 +34,7 @@ def ac_equivalent(net: pandapowerNet, **options: Any) -> pandapowerNet:
     its solved MW and Mvar, and a grid-forming one an `ext_grid` at its voltage. Their column `vsc` has the converter's
     index. In a short circuit either feeds its rated current, or its solved current if it has no `sn_mva`.
     Any other converter becomes a `load`, which feeds no short circuit, with its index in a column such as `lcc`.
-    The controls that pandapower does not know are fixed at what they reached.
+    The controls and the voltage dependence of loads that pandapower does not know are fixed at what they reached.
 
     Costs, measurements and controllers of the DC part go with it. What only a three-phase run can express is refused
     by name, and so is an AC element that pandapower does not have.
@@ -48,6 +50,7 @@ def ac_equivalent(net: pandapowerNet, **options: Any) -> pandapowerNet:
         raise
     tables = merge_native(read_tables(plain).tables)
     fix_controls(plain, tables)
+    _fix_voltage_dependence(plain, tables)
     if len(references := wiring.reserves.names[wiring.new_references]):  # pandapower would leave their islands dead
         apply_edits(plain, [Edit("gen", "slack", tables["gen"].names.rows_of(references), True)])
     _add_vsc_sources(plain, tables)
@@ -63,6 +66,20 @@ def ac_equivalent(net: pandapowerNet, **options: Any) -> pandapowerNet:
     if plain.res_bus.vm_pu.notna().any():
         runpp_acdc(plain, **options)  # so that the new elements have results too
     return plain
+
+
+def _fix_voltage_dependence(plain: pandapowerNet, tables: Tables) -> None:
+    """A row with a law that pandapower does not know becomes a constant power, at its result."""
+    for name, table in tables.items():
+        if not (len(table) and all(column in table.columns for column in _OUR_LAW)):
+            continue
+        result = plain[f"res_{name}"]
+        has_our_law = ~np.isnan([table[column] for column in _OUR_LAW]).all(axis=0)
+        if len(rows := np.flatnonzero(has_our_law & ((result.p_mw != 0) | (result.q_mvar != 0)).to_numpy())):
+            cells: dict[str, Any] = {power: result[power].to_numpy()[rows] for power in ("p_mw", "q_mvar")}
+            cells |= {"scaling": 1.0} | {column: np.nan for column in _OUR_LAW if column in plain[name]}
+            cells |= {column: 0.0 for column in plain[name] if str(column).startswith(("const_z_", "const_i_"))}
+            apply_edits(plain, [Edit(name, column, rows, new) for column, new in cells.items()])
 
 
 def _add_vsc_sources(plain: pandapowerNet, tables: Tables) -> None:

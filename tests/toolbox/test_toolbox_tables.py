@@ -5,6 +5,7 @@ import copy
 import networkx as nx
 import numpy as np
 import pandapower as pp
+import pandapower.networks
 import pandas as pd
 import pytest
 from checks.runs import both_runs, solve
@@ -182,6 +183,21 @@ def test_the_ac_equivalent_stands_for_every_table():
     pd.testing.assert_frame_equal(plain.res_bus, solve(net).bus, atol=1e-5)
     assert not any("dc_" in table or table in ("vsc", "lcc", "bus_dc") for table in elements(plain))
     assert {target.split()[0] for _, _, target in links(plain)} <= {*elements(plain), "controller", "characteristic"}
+
+
+@pytest.mark.parametrize(
+    "law", [{"p_exponent": 1.4, "q_exponent": 2.5}, {"vn_kv": 330, "p_exponent": 2}, {"band_min_pu": 1.02}]
+)
+def test_the_ac_equivalent_fixes_a_load_law_that_pandapower_does_not_know(law):
+    net = pandapower.networks.case9()
+    net.load["scaling"] = 1.1
+    for column, value in law.items():
+        net.load.loc[net.load.index[:2], column] = value
+    pp_acdc.runpp_acdc(net)
+    assert abs(net.res_load.p_mw / net.load.p_mw - 1.1).max() > 1e-3
+    plain = pp_acdc.ac_equivalent(net)
+    pp.runpp(plain, numba=False, tolerance_mva=1e-9)
+    np.testing.assert_allclose(plain.res_bus, net.res_bus[plain.res_bus.columns], atol=1e-6)
 
 
 def test_a_feeder_has_no_ac_equivalent():

@@ -98,21 +98,24 @@ def schedules(hours: int = 48) -> None:
 
 @cache
 def _peer_outages(case: str, table: str, count: int) -> lightsim.Peer:
-    return lightsim.outages(case, table, nets.sample(nets.ac_case(case)[table], count))
+    return lightsim.outages(case, table, _outage_rows(case, table, count))
+
+
+def _outage_rows(case: str, table: str, count: int) -> pd.Index:
+    return nets.sample(nets.ac_case(case)[table].drop(BEYOND_THE_NOSE.get((case, table), [])), count)
 
 
 def _same_outages(kind: str, case: str, table: str, count: int) -> None:
     net, peer = nets.hybrid(case), _peer_outages(case, table, count)
-    rows = nets.sample(net[table], count)
+    rows = _outage_rows(case, table, count)
 
     def our_call(_: int) -> pd.DataFrame:
         return pp_acdc.run_n_minus_1(net, {table: rows}, progress=False).outages
 
     ours, theirs = median_ms(our_call, peer.call, turns=3)
     solved = (peer.vm > 0).all(axis=1)  # it leaves out the outages that split the grid
-    alike = solved & ~rows.isin(BEYOND_THE_NOSE.get((case, table), []))
-    on_ac = pp_acdc.run_n_minus_1(peer.net, {table: rows[alike]}, progress=False).worst_voltage
-    same = agreement(on_ac.min_vm_pu, np.minimum(peer.vm[alike].min(axis=0), peer.net.res_bus.vm_pu), TIE_PU)
+    on_ac = pp_acdc.run_n_minus_1(peer.net, {table: rows[solved]}, progress=False).worst_voltage
+    same = agreement(on_ac.min_vm_pu, np.minimum(peer.vm[solved].min(axis=0), peer.net.res_bus.vm_pu), TIE_PU)
     note = f"{our_call(0).converged.sum()} and {solved.sum()} of {count} solved, {same}"
     show(f"{kind} outage, {case} hybrid", ours / count, peer.name, theirs / count, note)
 

@@ -51,8 +51,11 @@ class Cases:
         self._retaining: tuple[Hashable, Ready] | None = None
 
     def groups(self, inputs: Profiles, steps: Array, most: int | None = None) -> list[Array]:
-        kernel.expect(len(steps), self.own.model.system)
-        size = max(_STEPS_PER_BASE_CASE, block_size(self.own.solver) * (2 if self.own.model.ac.is_polar else 8))
+        model = self.own.model
+        kernel.expect(len(steps), model.system)
+        # Each discrete state that differs from the base case's adds to the rank of a step, so those need nearer ones.
+        blocks = 8 if not model.ac.is_polar else 0.5 if model.discrete_controls else 2
+        size = max(_STEPS_PER_BASE_CASE, int(blocks * block_size(self.own.solver)))
         return group_steps(inputs, steps, min(size, most or size))
 
     def samples(self, inputs: Profiles) -> Iterator[Results]:

@@ -30,6 +30,7 @@ class Linearisation:
         self._states = np.concatenate([np.zeros(0, dtype=int), *states])
         # At the limits of converters, nothing may be left to hold a voltage. Only the guards of Newton's method tell.
         self._turns_corners = model.equations.has_corners and not model.options.enforce_vsc_limits
+        self._factors: dict[bool, Factors] = {}
         self._values = self.system.jacobian(point.x, self.system.targets(point.s))
         linear.factor_and_solve(self._values, point.x)
 
@@ -64,9 +65,12 @@ class Linearisation:
         pin, _, column, slope = self._jacobian.take(row)
         return Entries.of([change.where(~is_pinned), (step, row, row, 1.0), (step[pin], row[pin], column, -slope)])
 
-    @cached_property
+    @property
     def factors(self) -> Factors:
-        return kernel.factors_of(self.system, self.linear, self.options)
+        """A net keeps its base case from call to call, so the kernel may come into use meanwhile."""
+        if (is_compiled := kernel.is_used(self.options)) not in self._factors:
+            self._factors = {is_compiled: kernel.factors_of(self.system, self.linear, self.options)}
+        return self._factors[is_compiled]
 
     def _iterate(self, x: Array, targets: Targets, at_own_corners: bool) -> Array:
         change = self.change(targets, x if at_own_corners else None)

@@ -97,6 +97,17 @@ def test_the_kernel_is_left_alone_for_little_work_and_on_request(monkeypatch):
         pp_acdc.run_batch(net, {"load.p_mw": pd.DataFrame({0: np.linspace(1, 9, 200)})})
 
 
+def test_a_kept_base_case_takes_up_the_kernel(monkeypatch):
+    pytest.importorskip("numba")
+    case = build_case(star("vdc_q", "p_q"), Options())
+    base = Linearisation(case.solver.newton.guards, case.solve()[0], linear_solver(case.model.system.pattern, "auto"))
+    monkeypatch.setattr(kernel, "PAYS_FROM", kernel._asked + 1)
+    assert isinstance(base.factors, NumpyFactors)
+    kernel.expect(1, case.model.system)
+    assert not isinstance(base.factors, NumpyFactors)
+    assert base.factors is base.factors
+
+
 def test_a_step_that_leaves_a_dead_band_stays_on_the_factors():
     droop = {"mode": "droop_q", "droop_mw_per_pu": 50_000, "deadband_pu": 0.01, "p_mw": 0}
     net = star("vdc_q", droop)

@@ -120,6 +120,8 @@ def select_subnet(net: pandapowerNet, buses: Iterable[int], dc_buses: Iterable[i
     subnet = copy.deepcopy(net)
     outside = {table: [index for index in index_of(net, table) if (table, index) not in kept] for table in BUS_TABLES}
     warn_of(drop_rows(subnet, outside))
+    if len(areas := index_of(net, "area")) and "area" in net.bus:
+        warn_of(drop_rows(subnet, {"area": areas[areas.isin(net.bus.area) & ~areas.isin(subnet.bus.area)].tolist()}))
     clear_results(subnet)
     return subnet
 

@@ -34,18 +34,18 @@ def test_every_result_by_every_set_point(name, phases):
     options = {"zero_sequence": "positive", "tolerance_mva": 1e-10}
     outputs = [result_name(name, phases) for name in tables]
     result = pp_acdc.sensitivities(net, map(".".join, inputs), outputs, phases == 3, **options)
+    holders = [("gen", "vm_pu"), ("dcline", "vm_from_pu"), ("dcline", "vm_to_pu")]
+    holders += [("vsc", "vm_pu")] * (name == "controls")
     for table, column in inputs:
         values, is_voltage = tables[table][column], column.endswith("_pu") or column in ("ratio", "tap")
         direction = np.full(len(values), 1e-6) if is_voltage else 1e-5 * random.uniform(0.5, 1, len(values))
         direction *= 1e-2 if "neg" in column or name == "four_wires" else 1
         ends = [copy.deepcopy(net) for _ in "+-"]
+        together = [key for key in holders if key in inputs] if (table, column) in holders else [(table, column)]
+        moved = {".".join(key): len(tables[key[0]]) for key in together}
         for end, sign in zip(ends, (1, -1), strict=True):
-            end[table][column] = values + sign * direction
-            if (table, column) in (("gen", "vm_pu"), ("dcline", "vm_from_pu"), ("dcline", "vm_to_pu")):
-                end.gen["vm_pu"] = end.dcline["vm_from_pu"] = end.dcline["vm_to_pu"] = values[0] + sign * direction[0]
-                moved = {"gen.vm_pu": 3, "dcline.vm_from_pu": 1, "dcline.vm_to_pu": 1}
-            else:
-                moved = {f"{table}.{column}": len(values)}
+            for own, header in together:
+                end[own][header] = tables[own][header] + sign * np.resize(direction, len(tables[own]))
             solve(end, phases, **options)
         for output in dict.fromkeys(output for output, _ in result):
             first, second = (end[output.partition(".")[0]][output.partition(".")[2]].to_numpy() for end in ends)

@@ -187,5 +187,7 @@ def test_a_position_that_a_run_refuses_fails_alone():
 def test_every_device(name, phases):
     net = getattr(every_device, name)()
     groups = each_and_some_pairs(net, np.random.default_rng(0), pairs=3, most=10)
-    assert outages_on_one_model(net, groups, phases == 3, **SEQUENCES)
-    assert steps_on_one_model(net, as_steps(net, groups), phases == 3, **SEQUENCES) > 1
+    # In three phases, each of these outages cuts off or trips a thyristor converter that shares its bus.
+    some_fit = (name, phases) != ("thyristors", 3)
+    assert bool(outages_on_one_model(net, groups, phases == 3, **SEQUENCES)) == some_fit
+    assert (steps_on_one_model(net, as_steps(net, groups), phases == 3, **SEQUENCES) > 1) == some_fit

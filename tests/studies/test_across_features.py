@@ -21,6 +21,7 @@ from pp_acdc import NetworkError, NoOptimum, NotConverged, toolbox
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_acdc.NetworkWarning")
 any_seed = given(st.integers(0, 2**32 - 1))
+BUDGET = {"ipopt": {"max_wall_time": 8.0}}  # where IPOPT does not converge, its attempts can take many minutes
 COMPARED = {"bus": "^vm(_[abc]n?)?_pu$", "dc_bus": "^vm_pu$", "vsc": "^(p_mw|q_mvar)$", "line": "^loading_percent$"}
 COMPARED |= {"trafo": "^tap_pos$", "shunt": "^step$", "area": "^p_export_mw$"}
 
@@ -175,7 +176,7 @@ def test_an_optimum_is_a_power_flow(seed):
         {name: value for name, value in study.options.items() if "zero" in name or "dc" in name},
     )
     try:
-        optimum = (pp_acdc.runopp_acdc_3ph if study.three_phase else pp_acdc.runopp_acdc)(net, **describing)
+        optimum = (pp_acdc.runopp_acdc_3ph if study.three_phase else pp_acdc.runopp_acdc)(net, **describing, **BUDGET)
     except (NetworkError, NoOptimum):
         return assert_no_results(net)
     found = compared(study, net)
@@ -202,7 +203,7 @@ def test_a_secure_optimum_keeps_its_limits_in_plain_runs(seed):
     groups, before = {f"{table} {row}": {table: [row]} for table, row in outages}, input_tables(net)
     try:
         optimise = pp_acdc.runopp_acdc_3ph if study.three_phase else pp_acdc.runopp_acdc
-        optimum = optimise(net, groups=groups, **study.options)
+        optimum = optimise(net, groups=groups, **study.options, **BUDGET)
     except (NetworkError, NoOptimum) as error:
         assert "cannot be proved" not in str(error)
         return assert_no_results(net)
